@@ -1,0 +1,5 @@
+# The load that each busy truck is to haul. A load stands here until it has been delivered.
+
+builtin_interfaces/Time stamp
+Load[] loads
+uint32 open_requests   # requests with tonnes that are not delivered yet

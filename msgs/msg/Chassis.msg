@@ -1,0 +1,5 @@
+# What the truck measures of itself, beside its odometry.
+
+builtin_interfaces/Time stamp
+float64 steering_rad   # rad, at the front wheels; positive turns left
+float64 payload_t      # t

@@ -1,0 +1,8 @@
+# One truckload of a haul request.
+
+string id        # unique: the request's id, a slash and a count
+string request   # the request's id
+string truck     # the truck that hauls it
+string source    # the node where it is loaded
+string target    # the node where it is dumped
+float64 tonnes   # t

@@ -1,0 +1,11 @@
+# A truck's trip, and how far along it the truck may drive. The limit never shrinks.
+
+builtin_interfaces/Time stamp
+string truck
+uint32 trip          # rises by one for each trip; 0 is the truck standing at its start
+string[] moves       # the names of the trip's moves in the site's network, in order
+string goal          # the node where the trip ends
+float64 length_m     # m, of the whole trip
+float64 limit_m      # m along the trip; the truck stops here at the latest
+string reason        # why the truck may go no further, in words; empty when nothing holds it
+string waiting_for   # the truck that holds it up, or empty

@@ -1,0 +1,18 @@
+# What a truck is doing and where it wants to go. Each message tells the whole state.
+
+uint8 IDLE=0
+uint8 TO_LOAD=1
+uint8 LOADING=2
+uint8 TO_DUMP=3
+uint8 DUMPING=4
+
+builtin_interfaces/Time stamp
+string truck
+uint8 phase
+string load          # the id of the load in hand, or empty
+string delivered     # the id of the last load that it delivered, or empty
+string destination   # the node where it wants to be, or empty
+string node          # the node where its last trip ended; empty while a trip is under way
+uint32 trip          # the trip that it is on or has finished, as numbered by traffic
+float64 progress_m   # m along that trip
+float64 payload_t    # t

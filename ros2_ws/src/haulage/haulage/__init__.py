@@ -1,0 +1,1 @@
+"""An open autonomous haulage stack for mines. This package holds its logic, and imports no ROS."""

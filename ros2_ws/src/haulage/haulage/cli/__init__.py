@@ -1,0 +1,1 @@
+"""The `haulage` command. Commands import their work late, so that `--help` is instant."""

@@ -1,0 +1,1 @@
+"""Steering, throttle and brakes."""

@@ -1,0 +1,48 @@
+"""Numbers, as they are written on either side of the decimal comma."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from haulage.errors import quoted
+
+GAPS = re.compile(r"(?<=\d)[ '\u2019\xa0\u202f](?=\d{3}(?!\d))")
+SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?(([1-9]\d{{0,2}}([{group}]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?"
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+def readings(text: str) -> dict[str, float]:
+    """Return what `text` means under each decimal mark that can spell it."""
+    text = GAPS.sub("", text).replace("\u2212", "-")
+    return {
+        mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+        for mark, spelling in SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Return the decimal marks that some cell proves: 12,5 proves the comma, and 1,200 nothing."""
+    return {next(iter(found)) for found in map(readings, set(cells)) if len(found) == 1}
+
+
+def parse_number(text: str, marks: set[str], point_is_usual: bool) -> float:
+    """Read a number, given the `marks` that the rest of its table proves."""
+    found = readings(text)
+    if not found or not all(map(math.isfinite, found.values())):
+        raise ValueError(f"{quoted(text)} is not a number")
+    if len(set(found.values())) == 1:
+        return next(iter(found.values()))
+    if len(marks) == 1:
+        return found[next(iter(marks))]
+    if not marks and point_is_usual and "." in text:
+        return found["."]
+    low, high = sorted(found.values())
+    raise ValueError(
+        f"{quoted(text)} could be {low:g} or {high:g}; "
+        "write it without a thousands separator, or with another number of decimals"
+    )

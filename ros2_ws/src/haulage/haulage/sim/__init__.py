@@ -1,0 +1,1 @@
+"""The simulated mine, and the referees that score a run."""

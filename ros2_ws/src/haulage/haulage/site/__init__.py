@@ -1,0 +1,1 @@
+"""The mine and its trucks: what every other part stands on."""

@@ -1,0 +1,81 @@
+"""A make of truck: its shape, its masses and its limits."""
+
+import math
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, model_validator
+
+from haulage.errors import InputError
+from haulage.files.shipped import locate
+from haulage.files.text import read_text
+from haulage.site.schema import validated
+
+DEFAULT_MODEL = "xg90g"
+GRAVITY_MPS2 = 9.81
+RETARDER_FADE_MPS = (4 / 3.6, 8 / 3.6)
+"""The retarder gives nothing below the first speed, and all that it has above the second."""
+
+
+class TruckModel(BaseModel):
+    """A pose is that of the middle of the rear axle, as `base_link` is."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    format: Literal[1] = 1
+    name: str
+    length_m: PositiveFloat
+    width_m: PositiveFloat
+    wheelbase_m: PositiveFloat
+    rear_overhang_m: PositiveFloat
+    empty_t: PositiveFloat
+    payload_t: PositiveFloat
+    top_speed_kmh: PositiveFloat
+    max_steering_rad: Annotated[float, Field(ge=0.1, le=1.2)]
+    steering_rate_radps: PositiveFloat
+    steering_lag_s: PositiveFloat
+    drive_lag_s: PositiveFloat
+    power_kw: PositiveFloat
+    traction_kn: PositiveFloat
+    retarder_kw: PositiveFloat
+    retarder_kn: PositiveFloat
+    brake_kn: PositiveFloat
+    rolling_resistance: Annotated[float, Field(ge=0, le=0.2)]
+
+    @model_validator(mode="after")
+    def _axles_are_under_the_body(self) -> Self:
+        if self.rear_overhang_m + self.wheelbase_m > self.length_m:
+            raise ValueError("rear_overhang_m and wheelbase_m add up to more than length_m")
+        return self
+
+    @property
+    def front_m(self) -> float:
+        """From the rear axle to the front bumper."""
+        return self.length_m - self.rear_overhang_m
+
+    @property
+    def max_curvature(self) -> float:
+        return math.tan(self.max_steering_rad) / self.wheelbase_m
+
+    def mass_kg(self, payload_t: float) -> float:
+        return 1000 * (self.empty_t + payload_t)
+
+    def traction_n(self, speed_mps: float) -> float:
+        """The push at full throttle."""
+        return 1000 * min(self.traction_kn, self.power_kw / max(abs(speed_mps), 0.1))
+
+    def retarder_n(self, speed_mps: float) -> float:
+        """The drag at full retarder."""
+        none_mps, full_mps = RETARDER_FADE_MPS
+        share = min(max((abs(speed_mps) - none_mps) / (full_mps - none_mps), 0.0), 1.0)
+        return 1000 * share * min(self.retarder_kn, self.retarder_kw / max(abs(speed_mps), 0.1))
+
+
+def load_model(name_or_path: str | Path) -> TruckModel:
+    """Read a truck model file, or the shipped model of that name."""
+    path = locate(name_or_path, "trucks")
+    try:
+        return validated(TruckModel, tomllib.loads(read_text(path, 2**20)), str(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None

@@ -1,0 +1,19 @@
+from setuptools import find_packages, setup
+
+NODES = ["dispatch", "driver", "executor", "recorder", "simulator", "traffic"]
+
+setup(
+    name="haulage_ros",
+    version="0.1.0",
+    packages=find_packages(include=["haulage_ros*"]),
+    package_data={"haulage_ros": ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/haulage_ros"]),
+        ("share/haulage_ros", ["package.xml"]),
+    ],
+    extras_require={"test": ["pytest"]},
+    entry_points={
+        "console_scripts": [f"{node} = haulage_ros.nodes.{node}:main" for node in NODES],
+        "haulage.commands": ["demo = haulage_ros.commands:demo"],
+    },
+)
