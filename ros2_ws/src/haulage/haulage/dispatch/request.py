@@ -1,0 +1,57 @@
+"""Haul requests, and their table."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from haulage.errors import quoted
+from haulage.files.table import Columns, Row, Table
+from haulage.site.model import Kind, Site
+from haulage.site.names import NodeNames
+
+COLUMNS = Columns(
+    required=("id", "from", "to", "tonnes"),
+    optional=("priority", "created", "needs"),
+    numeric=("tonnes", "priority", "created"),
+)
+MAX_TONNES = 1e9
+PRIORITY_WORDS = {"low": -1, "normal": 0, "no": 0, "high": 1, "yes": 1, "urgent": 2}
+
+
+@dataclass(frozen=True)
+class Request:
+    """Higher priorities go first. `needs` are sensors, and `truck` is the only one that may go."""
+
+    id: str
+    source: str
+    target: str
+    tonnes: float
+    priority: float = 0
+    created_s: float = 0.0
+    needs: frozenset[str] = frozenset()
+    truck: str | None = None
+
+
+def read_requests(path: Path, site: Site) -> list[Request]:
+    names = NodeNames(site)
+    table = Table(path, COLUMNS, site.nodes)
+    requests: dict[str, Request] = {}
+    for row, created_s in zip(table, table.seconds("created"), strict=True):
+        id_, tonnes = row.text("id"), row.positive("tonnes")
+        source, target = names.journey(row, "from", "to")
+        if id_ in requests:
+            raise row.error(f"id {quoted(id_)} is used twice")
+        if tonnes > MAX_TONNES:
+            raise row.error(f"tonnes is past the limit of {MAX_TONNES:,.0f}")
+        for column, node, kind in (("from", source, Kind.LOAD), ("to", target, Kind.DUMP)):
+            if site.nodes[node].kind is not kind:
+                found = site.nodes[node].kind
+                raise row.error(f"{column}: {node} is of kind {found}, and must be of kind {kind}")
+        requests[id_] = Request(
+            id_, source, target, tonnes, _priority(row), created_s, row.words("needs")
+        )
+    return list(requests.values())
+
+
+def _priority(row: Row) -> float:
+    word = row.text("priority", "").casefold()
+    return PRIORITY_WORDS[word] if word in PRIORITY_WORDS else row.number("priority", 0)

@@ -1,0 +1,159 @@
+"""A site as traffic sees it: moves between places, and the resources that each move needs.
+
+A resource is a node, a direction of a narrow road, or a patch of ground. Two trucks may not hold
+conflicting resources at once, and that one rule is all that the scheduler and the permits know.
+`traffic.nominal` builds a network from the centre lines, and `paths.blocks` from real footprints.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import networkx as nx
+
+from haulage.site.model import Kind, Pace, Site
+
+HAIR_M = 1e-3
+"""A claim starts this much before its ground does, so that a truck which waits for it still
+holds the ground that it stands on."""
+
+
+class Claim(NamedTuple):
+    """A move's need of one resource, in metres and seconds from the start of the move.
+
+    The resource stays taken for `lag_s` after the truck passes `leave_m`; `leave_s` includes that.
+    """
+
+    resource: int
+    enter_m: float
+    leave_m: float
+    enter_s: float
+    leave_s: float
+    lag_s: float = 0.0
+
+
+class Place(NamedTuple):
+    """A way to stand at a node. A truck that stands there takes the resource `hold`."""
+
+    node: str
+    kind: Kind
+    hold: int
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """A stretch that is planned to be driven without a wait.
+
+    `marks` are the nodes that it passes or ends at, with their distances. `milestones` are pairs
+    of metres and seconds, one wherever a claim ends. `back` names the move that undoes it.
+    """
+
+    name: str
+    source: str
+    target: str
+    marks: tuple[tuple[str, float], ...]
+    milestones: tuple[tuple[float, float], ...]
+    claims: tuple[Claim, ...]
+    back: str = ""
+
+    @property
+    def length_m(self) -> float:
+        return self.milestones[-1][0]
+
+    @property
+    def duration_s(self) -> float:
+        return self.milestones[-1][1]
+
+
+class Resources:
+    """Numbered resources. Every site has one for each node and each way along a one-lane road."""
+
+    def __init__(self, site: Site) -> None:
+        self.labels: list[str] = []
+        self.conflicts: list[list[int]] = []
+        self.nodes = {node: self.add(node) for node in site.nodes}
+        self.narrow_ways = {
+            (a, b): self.add(f"the one-lane road from {a} to {b}", exclusive=False)
+            for (a, b), road in site.ways.items()
+            if road.shares_its_lane
+        }
+        for (a, b), resource in self.narrow_ways.items():
+            self.conflicts[resource].append(self.narrow_ways[b, a])
+
+    def add(self, label: str, exclusive: bool = True) -> int:
+        resource = len(self.labels)
+        self.labels.append(label)
+        self.conflicts.append([resource] if exclusive else [])
+        return resource
+
+
+class Moves:
+    """All of a network's moves, timed for one pace."""
+
+    def __init__(self, moves: Iterable[Move], places: dict[str, Place]) -> None:
+        self.named = {move.name: move for move in moves}
+        self.leaving: dict[str, list[Move]] = defaultdict(list)
+        self._places = places
+        self._backwards = nx.MultiDiGraph()
+        self._backwards.add_nodes_from(places)
+        self._times_to: dict[str, dict[str, float]] = {}
+        for move in self.named.values():
+            self.leaving[move.source].append(move)
+            self._backwards.add_edge(move.target, move.source, weight=move.duration_s)
+
+    def times_to(self, node: str) -> dict[str, float]:
+        """Return the time to `node`, with no other traffic, from each place that leads to it."""
+        if node not in self._times_to:
+            goals = [name for name, place in self._places.items() if place.node == node]
+            self._times_to[node] = (
+                nx.multi_source_dijkstra_path_length(self._backwards, goals) if goals else {}
+            )
+        return self._times_to[node]
+
+    def quickest(self, place: str, node: str) -> list[Move]:
+        """Return the moves of the quickest way to `node`, or none if there is no way."""
+        to_go = self.times_to(node)
+        route = []
+        while 0 < to_go.get(place, inf) < inf:
+            move = min(self.leaving[place], key=lambda m: m.duration_s + to_go.get(m.target, inf))
+            route.append(move)
+            place = move.target
+        return route
+
+
+class Network:
+    """`places` are where a truck can stand. Moves may also meet elsewhere, at speed."""
+
+    def __init__(
+        self,
+        site: Site,
+        resources: Resources,
+        places: dict[str, Place],
+        timed_moves: Callable[[Pace], Iterable[Move]],
+    ) -> None:
+        self.site = site
+        self.resources = resources
+        self.places = places
+        self._timed_moves = timed_moves
+        self._moves: dict[Pace, Moves] = {}
+        self._fastest_mps = max(max(road.empty_mps, road.loaded_mps) for road in site.roads)
+        self._first_place = {place.node: name for name, place in reversed(places.items())}
+
+    def moves(self, pace: Pace) -> Moves:
+        pace = Pace(pace.loaded, min(pace.top_speed_mps, self._fastest_mps))
+        if pace not in self._moves:
+            self._moves[pace] = Moves(self._timed_moves(pace), self.places)
+        return self._moves[pace]
+
+    def place_at(self, node: str) -> str | None:
+        """Return the place where a truck that starts at `node` stands, if it can."""
+        return self._first_place.get(node)
+
+    def stops(self, *kinds: Kind) -> list[str]:
+        """Return the nodes of these kinds where a truck can stand."""
+        return [node for node in self.site.of_kind(*kinds) if node in self._first_place]
+
+    def travel_s(self, source: str, target: str, pace: Pace) -> float:
+        return self.moves(pace).times_to(target).get(self._first_place.get(source, ""), inf)

@@ -1,0 +1,114 @@
+"""Who has booked which resource, and when."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from math import inf
+
+from haulage.site.network import HAIR_M, Claim, Network
+from haulage.traffic.mission import Plan
+
+Interval = tuple[float, float]
+
+
+@dataclass(eq=False, slots=True)
+class Booking:
+    """A claim on the clock, and in metres along the truck's trip.
+
+    Once a permit covers it, its `enter_s` is minus infinity: nobody can be planned in before it.
+    Once the truck has passed, it is `passed`, and `leave_s` is the true time that it comes free.
+    """
+
+    truck: str
+    resource: int
+    enter_m: float
+    leave_m: float
+    enter_s: float
+    leave_s: float
+    lag_s: float
+    passed: bool = False
+
+
+def halts(plan: Plan, network: Network) -> Iterator[tuple[str, float, float, float]]:
+    """Yield each place where the plan may stand: its name, distance, arrival and departure."""
+    place, at_m, arrive_s = plan.mission.start, 0.0, -inf
+    for item in plan.items:
+        if at_m == 0 or (place in network.places and network.places[place].kind.is_stop):
+            yield place, at_m, arrive_s, item.depart_s
+        place, at_m, arrive_s = item.move.target, at_m + item.move.length_m, item.arrive_s
+    yield place, at_m, arrive_s, inf
+
+
+def bookings(plan: Plan, network: Network) -> list[Booking]:
+    """Return all that a plan needs, in the order that the truck comes to it."""
+    truck, lag_s = plan.mission.truck, network.site.headway_s
+    needs = []
+    halts_m = set()
+    for place, at_m, arrive_s, depart_s in halts(plan, network):
+        hold = network.places[place].hold
+        needs.append(
+            Booking(truck, hold, at_m - HAIR_M, at_m + HAIR_M, arrive_s, depart_s + lag_s, lag_s)
+        )
+        halts_m.add(at_m)
+    at_m = 0.0
+    for move, depart_s in plan.items:
+        # A truck may drive up to a halt whatever lies beyond it.
+        first_m = at_m if at_m in halts_m else -inf
+        needs += [
+            Booking(
+                truck,
+                claim.resource,
+                max(at_m + claim.enter_m, first_m),
+                at_m + claim.leave_m,
+                depart_s + claim.enter_s,
+                depart_s + claim.leave_s,
+                claim.lag_s,
+            )
+            for claim in move.claims
+        ]
+        at_m += move.length_m
+    return sorted(needs, key=lambda booking: booking.enter_m)
+
+
+class Timetable:
+    def __init__(self, network: Network) -> None:
+        self._conflicts = network.resources.conflicts
+        self._booked: dict[int, list[Booking]] = defaultdict(list)
+        self.settled_s = 0.0
+        """Nothing changes after this time: all that is left is trucks standing for ever."""
+
+    def add(self, new: Iterable[Booking]) -> None:
+        for booking in new:
+            self._booked[booking.resource].append(booking)
+            last_s = booking.leave_s if booking.leave_s < inf else booking.enter_s
+            self.settled_s = max(self.settled_s, last_s)
+
+    def remove(self, booking: Booking) -> None:
+        self._booked[booking.resource].remove(booking)
+
+    def mark_passed(self, booking: Booking, free_s: float) -> None:
+        booking.passed, booking.leave_s = True, free_s
+        self.settled_s = max(self.settled_s, free_s)
+
+    def rivals(self, resource: int, truck: str) -> list[Booking]:
+        """Return other trucks' bookings that cannot be held together with `resource`."""
+        return [
+            booking
+            for other in self._conflicts[resource]
+            for booking in self._booked.get(other, ())
+            if booking.truck != truck
+        ]
+
+    def safe_intervals(self, claims: Iterable[Claim], truck: str) -> list[Interval]:
+        """Return, in order, the times at which `truck` can start on `claims` and meet nobody."""
+        unsafe = sorted(
+            (rival.enter_s - claim.leave_s, rival.leave_s - claim.enter_s)
+            for claim in claims
+            for rival in self.rivals(claim.resource, truck)
+        )
+        safe, since_s = [], -inf
+        for start_s, end_s in [*unsafe, (inf, inf)]:
+            if start_s > since_s:
+                safe.append((since_s, start_s))
+            since_s = max(since_s, end_s)
+        return safe
