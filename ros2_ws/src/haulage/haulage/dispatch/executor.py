@@ -27,14 +27,16 @@ class Executor:
         if self._load is None and load.truck == self.permit.truck and load.id != self._delivered:
             self._load, self._phase = load, Phase.TO_LOAD
 
-    def offer(self, permit: Permit) -> None:
-        """Take a permit, unless it is another truck's or older than the last."""
+    def offer(self, permit: Permit) -> bool:
+        """Take a permit and say so, unless it is another truck's, the same again, or older."""
         last = self._offered
-        is_newer = (permit.trip, permit.limit_m) >= (last.trip, last.limit_m)
-        if permit.truck == last.truck and is_newer:
-            self._offered = permit
-            if permit.trip == self.permit.trip:
-                self.permit = permit
+        is_older = (permit.trip, permit.limit_m) < (last.trip, last.limit_m)
+        if permit.truck != last.truck or is_older or permit == last:
+            return False
+        self._offered = permit
+        if permit.trip == self.permit.trip:
+            self.permit = permit
+        return True
 
     def update(self, trip: int, progress_m: float, payload_t: float) -> TruckStatus:
         """Step on, given how far the driver has come along which trip."""

@@ -1,6 +1,9 @@
 """Haul requests, and their table."""
 
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 
 from haulage.errors import quoted
@@ -29,6 +32,21 @@ class Request:
     created_s: float = 0.0
     needs: frozenset[str] = frozenset()
     truck: str | None = None
+
+
+class Arrivals:
+    """Hands out requests as their times come."""
+
+    def __init__(self, requests: Iterable[Request]) -> None:
+        self._waiting = deque(sorted(requests, key=lambda request: request.created_s))
+
+    @property
+    def next_s(self) -> float:
+        return self._waiting[0].created_s if self._waiting else inf
+
+    def due(self, now_s: float) -> Iterator[Request]:
+        while self.next_s <= now_s + 1e-6:
+            yield self._waiting.popleft()
 
 
 def read_requests(path: Path, site: Site) -> list[Request]:

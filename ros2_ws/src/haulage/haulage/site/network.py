@@ -155,5 +155,10 @@ class Network:
         """Return the nodes of these kinds where a truck can stand."""
         return [node for node in self.site.of_kind(*kinds) if node in self._first_place]
 
+    def too_close(self, node: str, other: str) -> bool:
+        """Whether trucks that start at these two nodes would be in each other's way."""
+        hold, other_hold = (self.places[self._first_place[n]].hold for n in (node, other))
+        return hold in self.resources.conflicts[other_hold]
+
     def travel_s(self, source: str, target: str, pace: Pace) -> float:
         return self.moves(pace).times_to(target).get(self._first_place.get(source, ""), inf)

@@ -1,0 +1,116 @@
+"""The network of real trucks: a survey cut into blocks of ground, as a railway is.
+
+A block is all the ground that the body and its margin sweep over a few metres of one stretch.
+Blocks conflict where they overlap, and that covers following, meeting, crossing and reversing.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from haulage.paths.ground import footprints
+from haulage.paths.speeds import ACCELERATION_MPS2, BRAKING_MPS2, driving_times_s, speed_limits
+from haulage.paths.survey import Stretch, Survey
+from haulage.site.model import Floats, Pace
+from haulage.site.network import HAIR_M, Claim, Move, Network, Place, Resources
+
+Block = tuple[int, int, int]
+"""A resource, and the first and the last point of its stretch that it covers."""
+
+BLOCK_M = 12.0
+"""Trucks stop only where a block ends, so this is also about the gap in a queue."""
+REACTION_S = 2.0
+
+
+def surveyed_network(survey: Survey) -> Network:
+    site, resources = survey.site, Resources(survey.site)
+    shapes: dict[int, BaseGeometry] = {}
+    places = {}
+    for name, spot in survey.spots.items():
+        places[name] = Place(spot.node, site.nodes[spot.node].kind, resources.add(spot.node))
+        shapes[places[name].hold] = footprints(np.array([spot.pose]), survey.model)[0]
+    blocks: dict[Stretch, list[Block]] = {}
+    for stretch in survey.stretches.values():
+        bodies = footprints(stretch.path.poses, survey.model)
+        blocks[stretch] = []
+        for first, last in _cuts(stretch):
+            resource = resources.add(_label(stretch))
+            blocks[stretch].append((resource, first, last))
+            shapes[resource] = shapely.union_all(bodies[first : last + 1])
+    numbers, tree = list(shapes), shapely.STRtree(list(shapes.values()))
+    for one, other in tree.query(tree.geometries, "intersects").T.tolist():
+        if one != other:
+            resources.conflicts[numbers[one]].append(numbers[other])
+
+    def timed_moves(pace: Pace) -> list[Move]:
+        return [_move(survey, resources, stretch, blocks[stretch], pace) for stretch in blocks]
+
+    return Network(site, resources, places, timed_moves)
+
+
+def _cuts(stretch: Stretch) -> Iterator[tuple[int, int]]:
+    """Cut each leg evenly, so that a truck never waits just short of a change of gear."""
+    distance_m = stretch.path.distance_m
+    for first, last in stretch.path.legs:
+        count = math.ceil((distance_m[last] - distance_m[first]) / BLOCK_M)
+        inner_m = np.linspace(distance_m[first], distance_m[last], count + 1)[1:-1]
+        yield from pairwise(sorted({first, *np.searchsorted(distance_m, inner_m).tolist(), last}))
+
+
+def _label(stretch: Stretch) -> str:
+    if stretch.marks:
+        return stretch.marks[0][0]
+    return f"the road from {stretch.walk[0]} to {stretch.walk[-1]}"
+
+
+def _move(
+    survey: Survey, resources: Resources, stretch: Stretch, blocks: list[Block], pace: Pace
+) -> Move:
+    distance_m, headway_s = stretch.path.distance_m, survey.site.headway_s
+    time_s, warning_s = _timing(survey, stretch, pace)
+
+    def claim(resource: int, enter_m: float, leave_m: float, lag_s: float = 0.0) -> Claim:
+        enter_s, leave_s = np.interp([enter_m, leave_m], distance_m, time_s).tolist()
+        enter_s -= float(np.interp(enter_m, distance_m, warning_s))
+        return Claim(resource, enter_m - HAIR_M, leave_m, enter_s, leave_s + lag_s, lag_s)
+
+    claims = [claim(block, *distance_m[[first, last]].tolist()) for block, first, last in blocks]
+    passed = stretch.marks[: len(stretch.walk) - 2]
+    claims += [claim(resources.nodes[node], at_m, at_m, headway_s) for node, at_m in passed]
+    spans_m = pairwise([0.0, *(at_m for _, at_m in passed), stretch.length_m])
+    claims += [
+        claim(resources.narrow_ways[way], *span_m)
+        for way, span_m in zip(stretch.ways, spans_m, strict=True)
+        if way in resources.narrow_ways
+    ]
+    ends_m = sorted({claim.leave_m for claim in claims})
+    milestones = tuple(zip(ends_m, np.interp(ends_m, distance_m, time_s).tolist(), strict=True))
+    return Move(
+        stretch.name, stretch.source, stretch.target, stretch.marks, milestones, tuple(claims)
+    )
+
+
+def _timing(survey: Survey, stretch: Stretch, pace: Pace) -> tuple[Floats, Floats]:
+    """Return the time to each point, and how long before then it must be free to pass at speed.
+
+    A slow stretch is also charged the time that is lost on the roads before and after it.
+    """
+    path, model = stretch.path, survey.model
+    road_mps = survey.road_mps(stretch, pace)
+    limit_mps = speed_limits(path, stretch.height_m, road_mps, model, pace.loaded)
+    before_mps, after_mps = (survey.site.ways[stretch.ways[i]].speed_mps(pace) for i in (0, -1))
+    if stretch.source in survey.spots:
+        limit_mps[0] = before_mps = 0.0
+    if stretch.target in survey.spots:
+        limit_mps[-1] = after_mps = 0.0
+    time_s, last_mps = driving_times_s(path, stretch.height_m, limit_mps, model, pace.loaded)
+    if stretch.marks and before_mps:
+        time_s[1:] += (before_mps - limit_mps[0]) ** 2 / (2 * BRAKING_MPS2 * before_mps)
+    if stretch.marks and after_mps:
+        push_mps2 = model.traction_n(after_mps) / model.mass_kg(model.payload_t * pace.loaded)
+        time_s[-1] += (after_mps - last_mps) ** 2 / (2 * min(push_mps2, ACCELERATION_MPS2) * after_mps)
+    return time_s, limit_mps / (2 * BRAKING_MPS2) + REACTION_S

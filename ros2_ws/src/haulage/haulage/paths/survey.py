@@ -1,0 +1,85 @@
+"""A survey: every stretch that one make of truck can really drive on a site."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from haulage.paths.speeds import speed_limits
+from haulage.site.model import Floats, Pace, Site
+from haulage.site.path import Path, Pose, Route
+from haulage.site.truck import TruckModel
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """A lane, a turn from one lane into another, or the way into or out of a spot.
+
+    It drives on the roads between the nodes of `walk`. `marks` are the nodes that it passes or
+    ends at, with their distances.
+    """
+
+    name: str
+    source: str
+    target: str
+    walk: tuple[str, ...]
+    marks: tuple[tuple[str, float], ...]
+    path: Path
+    height_m: Floats
+
+    @property
+    def length_m(self) -> float:
+        return self.path.length_m
+
+    @property
+    def ways(self) -> list[tuple[str, str]]:
+        return list(zip(self.walk, self.walk[1:], strict=False))
+
+
+@dataclass(frozen=True)
+class Spot:
+    """Where a truck stands at a terminal or in a bay, facing the way out."""
+
+    node: str
+    pose: Pose
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    site: Site
+    model: TruckModel
+    spots: dict[str, Spot]
+    stretches: dict[str, Stretch]
+
+    def pose_at(self, node: str) -> Pose:
+        """Return how a truck that starts at `node` stands."""
+        return next(spot.pose for spot in self.spots.values() if spot.node == node)
+
+    def road_mps(self, stretch: Stretch, pace: Pace) -> float:
+        return min(self.site.ways[way].speed_mps(pace) for way in stretch.ways)
+
+    def route(self, trip: int, moves: Sequence[str], pace: Pace) -> Route:
+        stretches = [self.stretches[name] for name in moves]
+        path = Path.joined(stretch.path for stretch in stretches)
+        height_m = np.concatenate([stretches[0].height_m[:1], *(s.height_m[1:] for s in stretches)])
+        road_mps = np.repeat(
+            [self.road_mps(stretch, pace) for stretch in stretches],
+            [len(stretch.path.gears) for stretch in stretches],
+        )
+        road_mps = np.insert(road_mps, 0, road_mps[0])
+        speed_mps = speed_limits(path, height_m, road_mps, self.model, pace.loaded)
+        return Route(trip, path, height_m, speed_mps)
+
+    def warnings(self) -> list[str]:
+        """Name the stops and roads that this truck cannot use."""
+        usable = {spot.node for spot in self.spots.values()}
+        driven = {way for stretch in self.stretches.values() for way in stretch.ways}
+        lost = [node for node in self.site.stops if node not in usable]
+        return [
+            *(f"the {self.model.name} cannot drive into {node} and out again" for node in lost),
+            *(
+                f"the {self.model.name} cannot use the road from {a} to {b}"
+                for a, b in self.site.ways
+                if (a, b) not in driven and a not in lost and b not in lost
+            ),
+        ]

@@ -1,0 +1,77 @@
+"""The record of a run, the same for both simulators."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from haulage.sim.diary import Activity, Diary, Marked
+from haulage.sim.passage import Passage
+from haulage.site.fleet import Truck
+from haulage.site.model import Kind, Site
+
+STALL_S = 300.0
+"""Trucks that have waited this long, and only for each other, are deadlocked."""
+
+
+class Delivery(NamedTuple):
+    at_s: float
+    truck: str
+    request: str
+    tonnes: float
+
+
+class Incident(NamedTuple):
+    at_s: float
+    text: str
+
+
+class Logbook:
+    def __init__(self, site: Site, fleet: Sequence[Truck], moves: Mapping[str, Marked]) -> None:
+        self.site = site
+        self.diaries = {truck.name: Diary(truck, moves) for truck in fleet}
+        self.deliveries: list[Delivery] = []
+        self.collisions: list[Incident] = []
+        self.deadlocks: list[Incident] = []
+        self._deadlocked: set[str] = set()
+
+    @property
+    def duration_s(self) -> float:
+        return max(diary.spans[-1].end_s for diary in self.diaries.values())
+
+    @property
+    def tonnes(self) -> float:
+        return sum(delivery.tonnes for delivery in self.deliveries)
+
+    @property
+    def passages(self) -> list[Passage]:
+        passages = (passage for diary in self.diaries.values() for passage in diary.passages)
+        return sorted(passages, key=lambda passage: passage.depart_s)
+
+    def idle_fraction(self, *kinds: Kind) -> float:
+        """The share of the fleet's time spent standing at such nodes without being served."""
+        idle_s = sum(
+            span.end_s - span.start_s
+            for diary in self.diaries.values()
+            for span in diary.spans
+            if span.activity in (Activity.WAITING, Activity.IDLE)
+            and not span.on_road
+            and self.site.nodes[span.node].kind in kinds
+        )
+        return idle_s / (len(self.diaries) * self.duration_s) if idle_s else 0.0
+
+    def look_for_deadlock(self, now_s: float) -> None:
+        """Log a ring of stalled trucks, or a fleet in which all that have work are stalled."""
+        stalled = {t for t, diary in self.diaries.items() if now_s - diary.active_s > STALL_S}
+        at_work = {t for t, d in self.diaries.items() if d.spans[-1].activity is not Activity.IDLE}
+        stuck = stalled if stalled >= at_work else {t for t in stalled if self._in_ring(t, stalled)}
+        if stuck and stuck.isdisjoint(self._deadlocked):
+            text = f"{', '.join(sorted(stuck))} made no progress for {STALL_S:.0f} s"
+            self.deadlocks.append(Incident(now_s, text))
+        self._deadlocked = stuck
+
+    def _in_ring(self, truck: str, stalled: set[str]) -> bool:
+        other = truck
+        for _ in stalled:
+            other = self.diaries[other].permit.waiting_for
+            if other == truck or other not in stalled:
+                break
+        return other == truck

@@ -1,0 +1,73 @@
+"""One truck's motion: a bicycle model, with the lags and limits of a real machine."""
+
+import math
+
+from haulage.messages import DriveCommand, Motion
+from haulage.site.truck import GRAVITY_MPS2, TruckModel
+
+LONGEST_STEP_S = 0.025
+GEAR_CHANGE_MPS = 0.1
+
+
+class Body:
+    """It starts at rest with the brake on, and moves only by the forces on it."""
+
+    def __init__(self, model: TruckModel, x: float, y: float, yaw: float) -> None:
+        self.model = model
+        self.x, self.y, self.yaw = x, y, yaw
+        self.speed_mps = self.steering_rad = self.payload_t = 0.0
+        self.z = self.grade = 0.0
+        """Set by whoever knows the ground. The grade is the rise per metre towards the front."""
+        self._gear = 1.0
+        self._throttle, self._retarder, self._brake = 0.0, 0.0, 1.0
+
+    @property
+    def motion(self) -> Motion:
+        yaw = math.remainder(self.yaw, math.tau)
+        readings = self.speed_mps, self.steering_rad, self.payload_t, self.z, self.grade
+        return Motion(self.x, self.y, yaw, *readings)
+
+    def step(self, command: DriveCommand, duration_s: float) -> None:
+        """A command that holds anything but numbers is taken for full brake."""
+        values = command.steering_rad, command.throttle, command.retarder, command.brake
+        if not all(map(math.isfinite, values)):
+            command = DriveCommand(self.steering_rad, brake=1.0)
+        steps = math.ceil(duration_s / LONGEST_STEP_S - 1e-9)
+        for _ in range(steps):
+            self._actuate(command, duration_s / steps)
+            self._roll(duration_s / steps)
+
+    def _actuate(self, command: DriveCommand, step_s: float) -> None:
+        model = self.model
+        wanted_rad = _within(command.steering_rad, -model.max_steering_rad, model.max_steering_rad)
+        most_rad = model.steering_rate_radps * step_s
+        change_rad = (wanted_rad - self.steering_rad) * -math.expm1(-step_s / model.steering_lag_s)
+        self.steering_rad += _within(change_rad, -most_rad, most_rad)
+        wanted_gear = -1.0 if command.reverse else 1.0
+        if abs(self.speed_mps) < GEAR_CHANGE_MPS:
+            self._gear = wanted_gear
+        throttle = command.throttle if self._gear == wanted_gear else 0.0
+        share = -math.expm1(-step_s / model.drive_lag_s)
+        self._throttle += share * (_within(throttle) - self._throttle)
+        self._retarder += share * (_within(command.retarder) - self._retarder)
+        self._brake += share * (_within(command.brake) - self._brake)
+
+    def _roll(self, step_s: float) -> None:
+        model, before_mps = self.model, self.speed_mps
+        mass_kg, slope = model.mass_kg(self.payload_t), math.atan(self.grade)
+        push_mps2 = self._gear * self._throttle * model.traction_n(before_mps) / mass_kg
+        push_mps2 -= GRAVITY_MPS2 * math.sin(slope)
+        braking_n = self._retarder * model.retarder_n(before_mps) + self._brake * 1e3 * model.brake_kn
+        drag_mps2 = braking_n / mass_kg + GRAVITY_MPS2 * model.rolling_resistance * math.cos(slope)
+        # Drag takes speed away, but never turns it round.
+        free_mps = before_mps + push_mps2 * step_s
+        self.speed_mps = math.copysign(max(abs(free_mps) - drag_mps2 * step_s, 0.0), free_mps)
+        distance_m = (before_mps + self.speed_mps) / 2 * step_s * math.cos(slope)
+        turn_rad = distance_m * math.tan(self.steering_rad) / model.wheelbase_m
+        self.x += distance_m * math.cos(self.yaw + turn_rad / 2)
+        self.y += distance_m * math.sin(self.yaw + turn_rad / 2)
+        self.yaw += turn_rad
+
+
+def _within(value: float, low: float = 0.0, high: float = 1.0) -> float:
+    return min(max(value, low), high)

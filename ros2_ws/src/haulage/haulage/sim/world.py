@@ -1,0 +1,77 @@
+"""The simulated mine: trucks with bodies, which move only as their drivers command."""
+
+import math
+import random
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from haulage.messages import DriveCommand, Load, Motion, Permit, TruckStatus
+from haulage.paths.survey import Survey
+from haulage.sim.collisions import Referee
+from haulage.sim.logbook import Delivery, Incident, Logbook
+from haulage.sim.physics import Body
+from haulage.sim.terminals import Service
+from haulage.sim.terrain import Terrain
+from haulage.site.fleet import Truck
+
+STEP_S = 0.1
+STEPS_PER_TRACK_POINT = 10
+
+# Standard deviations of the odometry, about those of an RTK receiver fused with an IMU.
+POSITION_NOISE_M = 0.02
+YAW_NOISE_RAD = 0.002
+
+
+class World:
+    def __init__(self, survey: Survey, fleet: Sequence[Truck], seed: int) -> None:
+        site = survey.site
+        self.steps = 0
+        self.bodies = {t.name: Body(t.model, *survey.pose_at(t.start)) for t in fleet}
+        self.referee = Referee(site.outline, {truck.name: truck.model for truck in fleet})
+        self.logbook = Logbook(site, fleet, survey.stretches)
+        self.loads: dict[str, Load] = {}
+        """Each truck's load, as the shovels and dumps have been told."""
+        self._terrain = Terrain(site)
+        self._noise = random.Random(f"{seed} odometry")
+        self._services = {
+            name: Service(site, body, random.Random(f"{seed} service {name}"))
+            for name, body in self.bodies.items()
+        }
+        self._settle()
+
+    @property
+    def now_s(self) -> float:
+        return self.steps * STEP_S
+
+    def sense(self, truck: str) -> Motion:
+        """Return what a truck's sensors say."""
+        true, gauss = self.bodies[truck].motion, self._noise.gauss
+        x, y = gauss(true.x, POSITION_NOISE_M), gauss(true.y, POSITION_NOISE_M)
+        return replace(true, x=x, y=y, yaw=gauss(true.yaw, YAW_NOISE_RAD))
+
+    def hear(self, status: TruckStatus, permit: Permit) -> None:
+        """Log a truck's status, with the permit that it holds."""
+        self.logbook.diaries[status.truck].observe(self.now_s, status, permit)
+
+    def step(self, commands: Mapping[str, DriveCommand]) -> None:
+        self.steps += 1
+        for truck, body in self.bodies.items():
+            body.step(commands[truck], STEP_S)
+            status, load = self.logbook.diaries[truck].status, self.loads.get(truck)
+            if load and load.id == status.load:
+                if tonnes := self._services[truck].step(status.phase, load, STEP_S):
+                    self.logbook.deliveries.append(Delivery(self.now_s, truck, load.request, tonnes))
+        self._settle()
+
+    def _settle(self) -> None:
+        for body in self.bodies.values():
+            body.z, body.grade = self._terrain.under(body.x, body.y, body.yaw)
+        motions = {truck: body.motion for truck, body in self.bodies.items()}
+        for truck, other in self.referee.new_collisions(motions):
+            self.logbook.collisions.append(Incident(self.now_s, f"{truck} hit {other}"))
+        if self.steps % STEPS_PER_TRACK_POINT == 0:
+            self.logbook.look_for_deadlock(self.now_s)
+            for truck, body in self.bodies.items():
+                ahead_m = body.model.length_m / 2 - body.model.rear_overhang_m
+                x, y = body.x + ahead_m * math.cos(body.yaw), body.y + ahead_m * math.sin(body.yaw)
+                self.logbook.diaries[truck].locate(self.now_s, x, y, body.yaw)
