@@ -3,3 +3,4 @@
 builtin_interfaces/Time stamp
 Load[] loads
 uint32 open_requests   # requests with tonnes that are not delivered yet
+Refusal[] refused

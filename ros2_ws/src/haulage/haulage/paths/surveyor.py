@@ -104,7 +104,7 @@ class _Surveyor:
         shifts.sort(key=lambda shift: math.hypot(*shift[:2]) + 10 * abs(shift[2]))
         ahead, aside, turned = np.array(shifts).T
         centres = complex(x, y) + (ahead + 1j * aside) * np.exp(1j * yaw) * model.length_m / 9
-        axles = centres - (model.length_m / 2 - model.rear_overhang_m) * np.exp(1j * (yaw + turned))
+        axles = centres - model.middle_m * np.exp(1j * (yaw + turned))
         poses = np.column_stack([axles.real, axles.imag, yaw + turned])
         for spare_m in (1.5, 0.5):
             fits = shapely.covers(self._site.outline, footprints(poses, model, MARGIN_M + spare_m))

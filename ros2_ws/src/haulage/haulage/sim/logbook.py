@@ -46,6 +46,11 @@ class Logbook:
         passages = (passage for diary in self.diaries.values() for passage in diary.passages)
         return sorted(passages, key=lambda passage: passage.depart_s)
 
+    def close(self, now_s: float) -> None:
+        """End the run. Each truck has gone on with what it was last seen to do."""
+        for diary in self.diaries.values():
+            diary.spans[-1].end_s = now_s
+
     def idle_fraction(self, *kinds: Kind) -> float:
         """The share of the fleet's time spent standing at such nodes without being served."""
         idle_s = sum(

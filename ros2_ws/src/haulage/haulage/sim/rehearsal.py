@@ -33,7 +33,7 @@ def rehearse(
                 if status.trip > tracker.trip:
                     pace = truck.pace(status.loaded)
                     tracker.follow(survey.route(status.trip, executor.permit.moves, pace))
-                world.hear(status, executor.permit)
+                world.hear(world.now_s, status, executor.permit)
                 traffic.report(status, world.now_s)
                 dispatcher.report(status)
             dispatcher.update(world.now_s)

@@ -2,7 +2,8 @@
 
 import math
 import random
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 from haulage.dispatch.request import Request
 from haulage.errors import InputError
@@ -23,28 +24,34 @@ def service_s(rng: random.Random, loading: bool) -> float:
 
 
 def hauls(network: Network) -> list[tuple[str, str]]:
-    """Pair each load point with the nearest dump that leads back to it. The shortest is first."""
-    found = []
-    for source in network.stops(Kind.LOAD):
-        options = [
-            (network.travel_s(source, dump, LOADED), source, dump)
-            for dump in network.stops(Kind.DUMP)
-            if network.travel_s(dump, source, EMPTY) < math.inf
-        ]
-        found += sorted(option for option in options if option[0] < math.inf)[:1]
+    """Return each load point and dump that lead to each other, the shortest haul first."""
+    found = sorted(
+        (haul_s, source, dump)
+        for source in network.stops(Kind.LOAD)
+        for dump in network.stops(Kind.DUMP)
+        if (haul_s := network.travel_s(source, dump, LOADED)) < math.inf
+        and network.travel_s(dump, source, EMPTY) < math.inf
+    )
     if not found:
         raise InputError(f"{network.site.name} has no load point and dump that a truck can link")
-    return [(source, dump) for _, source, dump in sorted(found)]
+    return [(source, dump) for _, source, dump in found]
+
+
+def _spread(pairs: Sequence[tuple[str, str]], count: int) -> Iterator[tuple[str, str]]:
+    """Yield hauls from the front of `pairs`, sharing as few terminals as can be."""
+    uses: Counter[str] = Counter()
+    for _ in range(count):
+        pair = min(pairs, key=lambda pair: uses[pair[0]] + uses[pair[1]])
+        uses.update(pair)
+        yield pair
 
 
 def default_fleet(network: Network, trucks: int, model: TruckModel) -> list[Truck]:
     """Start each truck in the free bay nearest to a load point, taking short hauls first."""
     check_fleet_size(network, trucks)
-    sources = [source for source, _ in hauls(network)]
     free = network.stops(Kind.LOAD, Kind.DUMP, Kind.BAY)
     fleet = []
-    for number in range(trucks):
-        source = sources[number % len(sources)]
+    for number, (source, _) in enumerate(_spread(hauls(network), trucks)):
         times_s = {node: network.travel_s(node, source, EMPTY) for node in free}
         _, _, _, start = min(
             (time_s == math.inf, network.site.nodes[node].kind.is_terminal, time_s, node)
@@ -67,15 +74,14 @@ def demo_requests(network: Network, fleet: Sequence[Truck], minutes: float, seed
     tonnes = max(truck.capacity_t for truck in fleet)
     requests: list[Request] = []
     for priority in range(rounds, 0, -1):
-        for number in range(len(fleet)):
-            source, dump = pairs[number % len(pairs)]
+        for source, dump in _spread(pairs, len(fleet)):
             requests.append(Request(f"r{len(requests) + 1}", source, dump, tonnes, priority))
         rng.shuffle(pairs)
     return requests
 
 
 class RandomWork:
-    """The fleet paper's work: each trip goes to a load point that is drawn at random."""
+    """The fleet paper's work: each trip's load point, and its dump, are drawn at random."""
 
     def __init__(self, network: Network, fleet: Sequence[Truck], seed: int) -> None:
         pairs = hauls(network)

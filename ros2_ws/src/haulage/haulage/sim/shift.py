@@ -59,8 +59,7 @@ class Shift:
                 self.logbook.look_for_deadlock(self.clock.now)
                 tick(self.clock.now)
         finally:
-            for diary in self.logbook.diaries.values():
-                diary.spans[-1].end_s = self.clock.now
+            self.logbook.close(self.clock.now)
             found = conflicts(self.network.site, self.logbook.passages)
             self.logbook.collisions = [Incident(*conflict) for conflict in found]
         return self.logbook

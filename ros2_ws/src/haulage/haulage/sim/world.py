@@ -49,9 +49,9 @@ class World:
         x, y = gauss(true.x, POSITION_NOISE_M), gauss(true.y, POSITION_NOISE_M)
         return replace(true, x=x, y=y, yaw=gauss(true.yaw, YAW_NOISE_RAD))
 
-    def hear(self, status: TruckStatus, permit: Permit) -> None:
+    def hear(self, at_s: float, status: TruckStatus, permit: Permit) -> None:
         """Log a truck's status, with the permit that it holds."""
-        self.logbook.diaries[status.truck].observe(self.now_s, status, permit)
+        self.logbook.diaries[status.truck].observe(at_s, status, permit)
 
     def step(self, commands: Mapping[str, DriveCommand]) -> None:
         self.steps += 1
@@ -72,6 +72,6 @@ class World:
         if self.steps % STEPS_PER_TRACK_POINT == 0:
             self.logbook.look_for_deadlock(self.now_s)
             for truck, body in self.bodies.items():
-                ahead_m = body.model.length_m / 2 - body.model.rear_overhang_m
+                ahead_m = body.model.middle_m
                 x, y = body.x + ahead_m * math.cos(body.yaw), body.y + ahead_m * math.sin(body.yaw)
                 self.logbook.diaries[truck].locate(self.now_s, x, y, body.yaw)

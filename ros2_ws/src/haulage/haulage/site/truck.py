@@ -55,6 +55,11 @@ class TruckModel(BaseModel):
         return self.length_m - self.rear_overhang_m
 
     @property
+    def middle_m(self) -> float:
+        """From the rear axle to the middle of the body."""
+        return self.length_m / 2 - self.rear_overhang_m
+
+    @property
     def max_curvature(self) -> float:
         return math.tan(self.max_steering_rad) / self.wheelbase_m
 

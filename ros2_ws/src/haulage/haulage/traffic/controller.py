@@ -16,6 +16,9 @@ from haulage.traffic.timetable import Booking
 
 DETOUR_COST = 0.5
 """Two minutes of extra driving must save a minute: it burns fuel and takes up road."""
+NEAR_FIRST = 4.0
+"""A terminal is kept for a truck from when it sets off, so a far one wastes it for longer. Each
+second of the drive puts a truck this many seconds back in the queue, and so not for ever."""
 WORTH_MOVING_S = 60.0
 """A waiting truck moves to another bay only if that brings its destination this much closer."""
 
@@ -31,7 +34,7 @@ def check_fleet_size(network: Network, trucks: int) -> None:
 
 
 class TrafficController:
-    """Trucks are planned in the order that they ask, each round the plans already made.
+    """Trucks are planned one at a time as they ask, each round the plans already made.
 
     A plan ends with the truck standing for ever, so every truck always has somewhere safe to be.
     One whose destination is taken goes to a bay near it. One that stands in another's way, and is
@@ -44,7 +47,7 @@ class TrafficController:
         self._fleet = {truck.name: truck for truck in fleet}
         self._office = PermitOffice(network)
         self._status = {truck.name: TruckStatus(truck.name) for truck in fleet}
-        self._queue: dict[str, None] = {}
+        self._asked_s: dict[str, float] = {}
         self._held_up_by: dict[str, str] = {}
         self._must_plan = False
         for truck in fleet:
@@ -63,8 +66,7 @@ class TrafficController:
         old, self._status[status.truck] = self._status[status.truck], status
         self._office.advance(status.truck, status.progress_m, now_s)
         if status.destination != old.destination:
-            self._queue.pop(status.truck, None)
-            self._queue[status.truck] = None
+            self._asked_s[status.truck] = now_s
         if (status.destination, status.phase, status.node) != (old.destination, old.phase, old.node):
             self._must_plan = True
 
@@ -93,10 +95,8 @@ class TrafficController:
     def _plan(self, now_s: float) -> None:
         self._held_up_by = {}
         needed: dict[str, set[int]] = {}
-        for truck in self._queue:
+        for truck in self._queue():
             destination = self._status[truck].destination
-            if not self._is_free(truck) or destination in ("", self._status[truck].node):
-                continue
             if self._send(truck, destination, now_s):
                 continue
             needed[truck] = self._resources_on_the_way(truck, destination)
@@ -113,6 +113,16 @@ class TrafficController:
                 for refuge in self._refuges(truck, truck in blockers, others):
                     if self._send(truck, refuge, now_s):
                         break
+
+    def _queue(self) -> list[str]:
+        """Return the trucks that stand and want to be elsewhere, in the order of their turns."""
+        turns_s = {}
+        for truck, asked_s in self._asked_s.items():
+            node, goal = self._status[truck].node, self._status[truck].destination
+            if self._is_free(truck) and goal not in ("", node):
+                drive_s = self._network.travel_s(node, goal, self._pace(truck))
+                turns_s[truck] = asked_s + NEAR_FIRST * drive_s
+        return sorted(turns_s, key=turns_s.__getitem__)
 
     def _is_free(self, truck: str) -> bool:
         trip, status = self._office.trips[truck], self._status[truck]

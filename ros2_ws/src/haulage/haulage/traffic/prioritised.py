@@ -10,8 +10,8 @@ from haulage.traffic.mission import Mission, Plan
 from haulage.traffic.sipp import plan_mission
 from haulage.traffic.timetable import Booking, Timetable, bookings
 
-Stop = Callable[[int], bool]
-"""Given the number of orders tried, says whether to stop."""
+Stop = Callable[[int, bool], bool]
+"""Given the number of orders tried and whether one of them worked, says whether to stop."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def solve(network: Network, missions: Sequence[Mission], stop: Stop, seed: int =
             cost = round(ends_s, 6), sum(len(plan.items) for plan in plans.values())
             if cost < best_cost:
                 best, best_cost = plans, cost
-        if stop(iterations) or best_cost[0] <= max(alone_s.values()) + 1e-6:
+        if stop(iterations, bool(best)) or best_cost[0] <= max(alone_s.values()) + 1e-6:
             return Schedule(tuple(best[m] for m in missions) if best else (), iterations)
         if len(plans) < len(missions) and rng.random() < 0.7:
             # The truck that failed, or made the schedule late, goes earlier next time.

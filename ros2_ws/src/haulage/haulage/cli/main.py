@@ -1,0 +1,36 @@
+"""The `haulage` command. Each command imports what it needs when it runs, so help is instant."""
+
+import os
+import sys
+from importlib.metadata import entry_points
+
+import typer
+
+from haulage.cli import allocate, bench, schedule, simulate, site
+from haulage.errors import InputError, JobError
+
+
+def make_app() -> typer.Typer:
+    app = typer.Typer(
+        help="An open autonomous haulage stack for mines.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for entry in entry_points(group="haulage.commands"):  # Those that need ROS.
+        app.command(entry.name)(entry.load())
+    for command in (simulate.simulate, schedule.schedule, allocate.allocate, bench.bench):
+        app.command()(command)
+    app.add_typer(site.app, name="site")
+    return app
+
+
+def main() -> None:
+    try:
+        make_app()(prog_name="haulage")
+    except (InputError, JobError) as error:
+        print(f"haulage: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:  # As in `haulage schedule ... | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

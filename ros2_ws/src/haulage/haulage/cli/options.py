@@ -1,0 +1,37 @@
+"""Arguments and options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def finite(value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise typer.BadParameter("must be a finite number")
+    return value
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("must be a number above zero")
+    return value
+
+
+SITE_HELP = "A GeoJSON file, or one of dapai, bottleneck, underground and looped."
+
+SiteArgument = Annotated[str, typer.Argument(metavar="SITE", help=SITE_HELP)]
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Of everything that is random.")]
+Model = Annotated[str, typer.Option(help="The trucks' make: a shipped model, or a TOML file.")]
+Out = Annotated[
+    Path | None, typer.Option(help="The folder for the results.", show_default="a new one in runs/")
+]
+Requests = Annotated[
+    Path | None, typer.Option(help="A table of haul requests.", show_default="made up")
+]
+Seconds = Annotated[float | None, typer.Option(callback=positive, help="Search time per case.")]
+Iterations = Annotated[
+    int | None, typer.Option(min=1, help="Search steps per case. With a seed, it repeats exactly.")
+]

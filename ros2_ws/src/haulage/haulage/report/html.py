@@ -1,0 +1,104 @@
+"""`report.html`: one file that needs no network."""
+
+import html
+import json
+import re
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from haulage.sim.diary import Activity, Diary, Span
+from haulage.sim.logbook import Logbook
+from haulage.site.model import Site
+
+PAGE = Path(__file__).parent / "page"
+MOST_TRACK_POINTS = 200_000
+"""About 5 MB. A longer run's tracks are thinned."""
+
+
+def report_html(logbook: Logbook, summary: dict[str, Any]) -> str:
+    diaries = logbook.diaries.values()
+    stride = sum(len(diary.track) for diary in diaries) // MOST_TRACK_POINTS + 1
+    data = {
+        "summary": summary,
+        "site": _site(logbook.site),
+        "trucks": [_truck(diary, stride) for diary in diaries],
+        "deliveries": [[round(d.at_s, 1), d.tonnes] for d in logbook.deliveries],
+        "waits": _waits(logbook),
+    }
+    parts = {
+        "title": html.escape(logbook.site.name),
+        "style": (PAGE / "report.css").read_text(encoding="utf-8"),
+        "script": "\n".join(
+            (PAGE / f"{name}.js").read_text(encoding="utf-8")
+            for name in ("common", "map", "charts", "report")
+        ),
+        # No name in a user's file can close the script element.
+        "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+    }
+    template = (PAGE / "report.html").read_text(encoding="utf-8")
+    return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], template)
+
+
+def _site(site: Site) -> dict[str, Any]:
+    rings = shapely.get_rings(shapely.get_parts(site.outline.simplify(0.2)))
+    return {
+        "outline": [shapely.get_coordinates(ring).round(1).tolist() for ring in rings],
+        "roads": [[road.lanes, road.points[:, :2].round(1).tolist()] for road in site.roads],
+        "nodes": [
+            [node.id, node.kind, round(node.position[0], 1), round(node.position[1], 1)]
+            for node in site.nodes.values()
+        ],
+    }
+
+
+def _truck(diary: Diary, stride: int) -> dict[str, Any]:
+    track = np.array(diary.track[::stride]).reshape(-1, 4)
+    track[:, :3], track[:, 3] = track[:, :3].round(1), np.unwrap(track[:, 3]).round(2)
+    return {
+        "name": diary.truck.name,
+        "size": [diary.truck.model.length_m, diary.truck.model.width_m],
+        "track": track.tolist(),
+        "spans": [
+            [round(span.start_s, 1), round(span.end_s, 1), span.activity, _details(span)]
+            for span in diary.spans
+        ],
+    }
+
+
+def _details(span: Span) -> str:
+    if span.activity in (Activity.EMPTY, Activity.LOADED):
+        return f"to {span.node}"
+    return _place(span) + (f" for {span.reason}" if span.reason else "")
+
+
+def _place(span: Span) -> str:
+    return f"before {span.node}" if span.on_road else f"at {span.node}"
+
+
+def _waits(logbook: Logbook) -> list[dict[str, Any]]:
+    """Total the waiting at each place, longest first, with the reason for most of it."""
+    reasons: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    stops: Counter[tuple[str, str]] = Counter()
+    for diary in logbook.diaries.values():
+        last = None
+        for span in diary.spans:
+            place = (span.node, _place(span)) if span.activity is Activity.WAITING else None
+            if place:
+                reasons[place][span.reason] += span.end_s - span.start_s
+                stops[place] += place != last
+            last = place
+    return [
+        {
+            "node": node,
+            "place": place,
+            "seconds": round(sum(seconds.values()), 1),
+            "stops": stops[node, place],
+            "reason": max(seconds, key=seconds.__getitem__) or "a plan",
+        }
+        for (node, place), seconds in sorted(reasons.items(), key=lambda i: -sum(i[1].values()))
+        if sum(seconds.values()) >= 5
+    ]

@@ -1,0 +1,42 @@
+"""`summary.json`."""
+
+from typing import Any
+
+from haulage.dispatch.batch import refusals
+from haulage.sim.logbook import Logbook
+from haulage.site.model import Kind
+
+FORMAT = 1
+
+
+def summarise(
+    logbook: Logbook,
+    driver: str,
+    seed: int,
+    wall_s: float,
+    interrupted: bool,
+    refused: dict[str, str],
+    **more: Any,
+) -> dict[str, Any]:
+    diaries = logbook.diaries.values()
+    incidents = sorted([*logbook.collisions, *logbook.deadlocks])
+    return {
+        "format": FORMAT,
+        "site": logbook.site.name,
+        "trucks": len(diaries),
+        "driver": driver,
+        "seed": seed,
+        "sim_seconds": round(logbook.duration_s, 1),
+        "wall_seconds": round(wall_s, 2),
+        "interrupted": interrupted,
+        "loads": len(logbook.deliveries),
+        "tonnes": round(logbook.tonnes, 3),
+        "traversals_per_truck": round(sum(d.traversals for d in diaries) / len(diaries), 3),
+        "idle_terminal_fraction": round(logbook.idle_fraction(Kind.LOAD, Kind.DUMP), 4),
+        "idle_bay_fraction": round(logbook.idle_fraction(Kind.BAY), 4),
+        "collisions": len(logbook.collisions),
+        "deadlocks": len(logbook.deadlocks),
+        "incidents": [{"at_s": round(at_s, 1), "text": text} for at_s, text in incidents],
+        "refused": refusals(refused),
+        **more,
+    }

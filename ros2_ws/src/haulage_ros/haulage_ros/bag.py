@@ -1,0 +1,66 @@
+"""Writing a rosbag2 in MCAP, which holds the definitions of its own messages."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_path
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer, WriterError
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from haulage.errors import InputError, JobError
+from haulage_ros.topics import Topic
+
+
+class Bag:
+    def __init__(self, path: Path, topics: Iterable[Topic]) -> None:
+        self.messages = 0
+        store = get_typestore(Stores.ROS2_JAZZY)
+        for file in (get_package_share_path("haulage_msgs") / "msg").glob("*.msg"):
+            store.register(get_types_from_msg(file.read_text(), f"haulage_msgs/msg/{file.stem}"))
+        try:
+            self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
+            self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+            self._writer.open()
+        except (WriterError, OSError) as error:
+            raise InputError(f"cannot make the bag: {error}") from None
+        self._connections = {
+            topic.name: self._writer.add_connection(
+                topic.name, topic.type_name, typestore=store, offered_qos_profiles=[_qos(topic)]
+            )
+            for topic in topics
+        }
+
+    def write(self, topic: str, time_ns: int, data: bytes) -> None:
+        try:
+            self._writer.write(self._connections[topic], time_ns, data)
+        except OSError as error:
+            raise JobError(f"{self._writer.path}: cannot be written: {error.strerror}") from None
+        self.messages += 1
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+def _qos(topic: Topic) -> Qos:
+    """`ros2 bag play` offers this again, so a latched topic stays latched."""
+    durability = QosDurability.TRANSIENT_LOCAL if topic.latched else QosDurability.VOLATILE
+    unset = QosTime(0, 0)
+    return Qos(
+        history=QosHistory.KEEP_LAST,
+        depth=1 if topic.latched else 20,
+        reliability=QosReliability.RELIABLE,
+        durability=durability,
+        deadline=unset,
+        lifespan=unset,
+        liveliness=QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=unset,
+        avoid_ros_namespace_conventions=False,
+    )

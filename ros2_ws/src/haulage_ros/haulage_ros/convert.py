@@ -1,0 +1,92 @@
+"""Between the library's plain objects and ROS messages."""
+
+import math
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose, PoseStamped
+from nav_msgs.msg import Odometry
+
+from haulage import messages
+from haulage.site.path import Path, Route
+from haulage_msgs import msg
+
+MAP_FRAME = "map"
+
+_CASTS: dict[object, type] = {float: float, bool: bool, messages.Phase: int}
+
+Plain = TypeVar(
+    "Plain", messages.Load, messages.TruckStatus, messages.Permit, messages.DriveCommand
+)
+
+
+def stamp_of(seconds: float) -> Time:
+    sec, nanosec = divmod(round(seconds * 1e6) * 1000, 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def seconds_of(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def to_message(plain: Plain, **more: Any) -> Any:
+    """Fill the message of the same name. ROS takes only Python's own floats and ints."""
+    values = {field.name: getattr(plain, field.name) for field in fields(plain)}
+    for field in fields(plain):
+        if cast := _CASTS.get(field.type):
+            values[field.name] = cast(values[field.name])
+    return getattr(msg, type(plain).__name__)(**values, **more)
+
+
+def from_message(kind: type[Plain], message: Any) -> Plain:
+    """Raises ValueError for a phase that this release does not know."""
+    values = {field.name: getattr(message, field.name) for field in fields(kind)}
+    for name, cast in (("phase", messages.Phase), ("moves", tuple)):
+        if name in values:
+            values[name] = cast(values[name])
+    return kind(**values)
+
+
+def set_pose(pose: Pose, x: float, y: float, z: float, yaw: float, grade: float = 0.0) -> None:
+    """By REP 103, a truck that climbs has a negative pitch."""
+    pose.position.x, pose.position.y, pose.position.z = float(x), float(y), float(z)
+    half_yaw, half_pitch, q = yaw / 2, -math.atan(grade) / 2, pose.orientation
+    q.x, q.y = -math.sin(half_yaw) * math.sin(half_pitch), math.cos(half_yaw) * math.sin(half_pitch)
+    q.z, q.w = math.sin(half_yaw) * math.cos(half_pitch), math.cos(half_yaw) * math.cos(half_pitch)
+
+
+def yaw_and_grade(pose: Pose) -> tuple[float, float]:
+    q = pose.orientation
+    east, north = 1 - 2 * (q.y * q.y + q.z * q.z), 2 * (q.x * q.y + q.w * q.z)
+    up = 2 * (q.x * q.z - q.w * q.y)
+    return math.atan2(north, east), up / max(math.hypot(east, north), 1e-9)
+
+
+def motion_of(odometry: Odometry, chassis: msg.Chassis) -> messages.Motion:
+    position, (yaw, grade) = odometry.pose.pose.position, yaw_and_grade(odometry.pose.pose)
+    readings = odometry.twist.twist.linear.x, chassis.steering_rad, chassis.payload_t
+    return messages.Motion(position.x, position.y, yaw, *readings, position.z, grade)
+
+
+def route_message(route: Route, stamp: Time) -> msg.Route:
+    message = msg.Route(trip=route.trip, speed_mps=route.speed_mps.tolist())
+    message.path.header.stamp, message.path.header.frame_id = stamp, MAP_FRAME
+    for (x, y, yaw), z in zip(route.path.poses.tolist(), route.height_m.tolist(), strict=True):
+        message.path.poses.append(pose := PoseStamped(header=message.path.header))
+        set_pose(pose.pose, x, y, z, yaw)
+    return message
+
+
+def route_of(message: msg.Route) -> Route:
+    """Raises ValueError for a route that cannot be driven."""
+    poses = [stamped.pose for stamped in message.path.poses]
+    if len(poses) < 2 or len(poses) != len(message.speed_mps):
+        raise ValueError("a route needs two poses or more, and a speed for each")
+    rows = np.array([(p.position.x, p.position.y, yaw_and_grade(p)[0], p.position.z) for p in poses])
+    rows[:, 2] = np.unwrap(rows[:, 2])
+    path, speed_mps = Path(rows[:, :3]), np.array(message.speed_mps)
+    if not (np.isfinite(rows).all() and (speed_mps >= 0).all() and np.diff(path.distance_m).all()):
+        raise ValueError("a route needs finite poses that differ, and no speed below zero")
+    return Route(message.trip, path, rows[:, 3], speed_mps)

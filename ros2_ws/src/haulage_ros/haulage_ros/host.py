@@ -1,0 +1,45 @@
+"""A process that runs nodes: `python -m haulage_ros.host NODE... --ros-args ...`."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from importlib import import_module
+from itertools import takewhile
+
+from haulage.errors import InputError, JobError
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def host(names: Sequence[str]) -> None:
+    """Run the nodes of these names until one is done or a signal comes, then close them all."""
+    signals: list[int] = []
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda received, _: signals.append(received))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+
+    import rclpy
+    from rclpy.experimental import EventsExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        with ExitStack() as stack:
+            stack.callback(rclpy.shutdown)
+            executor, nodes = EventsExecutor(), []
+            for name in names:
+                nodes.append(getattr(import_module(f"haulage_ros.nodes.{name}"), name.title())())
+                stack.callback(nodes[-1].destroy_node)
+                stack.callback(nodes[-1].close)
+                executor.add_node(nodes[-1])
+            stack.callback(executor.shutdown)
+            while not signals and not any(node.is_done for node in nodes):
+                executor.spin_once(timeout_sec=0.1)
+    except (InputError, JobError) as error:
+        print(f"haulage: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+if __name__ == "__main__":
+    host(list(takewhile(lambda argument: not argument.startswith("-"), sys.argv[1:])))

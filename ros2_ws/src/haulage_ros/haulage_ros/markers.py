@@ -1,0 +1,66 @@
+"""The site and its trucks as markers."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import shapely
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Vector3
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from haulage.sim.physics import Body
+from haulage.sim.terrain import Terrain
+from haulage.site.model import Site
+from haulage_ros.convert import MAP_FRAME, set_pose
+
+SAND = ColorRGBA(r=0.72, g=0.66, b=0.55, a=1.0)
+WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
+EMPTY = ColorRGBA(r=0.34, g=0.71, b=0.91, a=1.0)
+LOADED = ColorRGBA(r=0.0, g=0.45, b=0.7, a=1.0)
+
+
+def site_markers(site: Site) -> MarkerArray:
+    terrain = Terrain(site)
+    edges = [
+        [(x, y, terrain.under(x, y, 0.0)[0]) for x, y in ring.coords]
+        for ring in shapely.get_rings(shapely.get_parts(site.outline))
+    ]
+    markers = [
+        *_lines("edges", edges, SAND),
+        *_lines("roads", (road.points.tolist() for road in site.roads), WHITE),
+    ]
+    for number, node in enumerate(site.stops):
+        markers.append(_marker("stops", number, Marker.TEXT_VIEW_FACING, WHITE, z=8.0))
+        markers[-1].text = node
+        set_pose(markers[-1].pose, *site.nodes[node].position, yaw=0.0)
+    return MarkerArray(markers=markers)
+
+
+def truck_markers(bodies: Mapping[str, Body], stamp: Time) -> MarkerArray:
+    markers = []
+    for name, body in bodies.items():
+        model, colour = body.model, LOADED if body.payload_t else EMPTY
+        box = _marker(name, 0, Marker.CUBE, colour, model.length_m, model.width_m, model.width_m)
+        box.header.stamp = stamp
+        x = body.x + model.middle_m * math.cos(body.yaw)
+        y = body.y + model.middle_m * math.sin(body.yaw)
+        set_pose(box.pose, x, y, body.z + model.width_m / 2, body.yaw, body.grade)
+        markers.append(box)
+    return MarkerArray(markers=markers)
+
+
+def _lines(group: str, lines: Iterable[Sequence[Sequence[float]]], colour: ColorRGBA) -> list[Marker]:
+    markers = []
+    for number, line in enumerate(lines):
+        markers.append(_marker(group, number, Marker.LINE_STRIP, colour, x=0.5))
+        markers[-1].points = [Point(x=x, y=y, z=z) for x, y, z in line]
+    return markers
+
+
+def _marker(
+    group: str, number: int, kind: int, colour: ColorRGBA, x: float = 0.0, y: float = 0.0, z: float = 0.0
+) -> Marker:
+    marker = Marker(ns=group, id=number, type=kind, color=colour, scale=Vector3(x=x, y=y, z=z))
+    marker.header.frame_id = MAP_FRAME
+    return marker

@@ -1,0 +1,162 @@
+"""What all of our nodes have in common."""
+
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType, JumpThreshold
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+
+from haulage.errors import InputError, quoted
+from haulage.paths.cache import surveyed
+from haulage.paths.survey import Survey
+from haulage.site.fleet import Truck, read_fleet
+from haulage.site.geojson import load_site
+from haulage_msgs.msg import Heartbeat
+from haulage_ros import topics
+from haulage_ros.convert import stamp_of
+from haulage_ros.topics import Topic
+
+Value = TypeVar("Value", str, int, float)
+Health = tuple[bytes, str]
+"""A diagnostic level and its message."""
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+DIAGNOSTICS_PERIOD_S = 2.0
+READER_DEPTH = 200
+"""Deep enough for a heartbeat from every node, and for a reader that is kept off the processor."""
+
+
+class SiteNode(Node):
+    """A node that knows the site and the fleet, and says how it is."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.site = load_site(self.setting("site", "dapai", "A site file, or a shipped site."))
+        self._fleet_file = Path(self.setting("fleet", "", "The fleet table.", required=True))
+        self.fleet = read_fleet(self._fleet_file, self.site)
+        if len({topics.namespace(truck.name) for truck in self.fleet}) < len(self.fleet):
+            raise InputError(f"{self._fleet_file}: two trucks' names make the same ROS namespace")
+        self.is_done = False
+        self._diagnostics = self.publisher(topics.DIAGNOSTICS)
+        self._diagnosed_s = -DIAGNOSTICS_PERIOD_S
+
+    @cached_property
+    def survey(self) -> Survey:
+        if len({truck.model for truck in self.fleet}) > 1:
+            raise InputError(f"{self._fleet_file}: on ROS 2, all trucks must be of one model")
+        return surveyed(self.site, self.fleet[0].model)
+
+    def own_truck(self) -> Truck:
+        name = self.setting("truck", "", "This truck's name in the fleet table.", required=True)
+        for truck in self.fleet:
+            if truck.name == name:
+                return truck
+        raise InputError(f"{self._fleet_file}: has no truck {quoted(name)}")
+
+    def setting(self, name: str, default: Value, description: str, required: bool = False) -> Value:
+        """Declare a parameter that is read once, at the start."""
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        try:
+            value: Value = self.declare_parameter(name, default, descriptor).value
+        except InvalidParameterTypeException:
+            kind = type(default).__name__
+            raise InputError(f"{self.get_name()}: parameter {name} must be a {kind}") from None
+        if required and not value:
+            raise InputError(f"{self.get_name()}: parameter {name} must be set. {description}")
+        return value
+
+    def publisher(self, topic: Topic) -> Publisher:
+        return self.create_publisher(topic.type, topic.name, topic.qos(1 if topic.latched else 20))
+
+    def subscribe(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
+        """A message that `callback` finds senseless is dropped with a warning."""
+
+        def guarded(message: Any) -> None:
+            try:
+                callback(message)
+            except ValueError as error:
+                text = f"dropped a message on {topic.name}: {error}"
+                self.get_logger().warning(text, throttle_duration_sec=5.0)
+
+        qos = topic.qos(READER_DEPTH)
+        return self.create_subscription(topic.type, topic.name, guarded, qos, raw=raw)
+
+    def wall_timer(self, period_s: float, callback: Callable[[], None]) -> Any:
+        return self.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def diagnose(self, now_s: float) -> None:
+        """Publish `health`, if that is due."""
+        if abs(now_s - self._diagnosed_s) < DIAGNOSTICS_PERIOD_S:
+            return
+        self._diagnosed_s = now_s
+        level, text = self.health()
+        name = self.get_fully_qualified_name()
+        status = DiagnosticStatus(level=level, name=name, message=text, hardware_id=self.site.name)
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = stamp_of(now_s)
+        self._diagnostics.publish(message)
+
+    def health(self) -> Health:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Finish what must not be lost. The host calls this once, however the node ends."""
+
+
+class TickingNode(SiteNode):
+    """A node that works at a steady rate on the ROS clock, and then sends a heartbeat.
+
+    Its first heartbeat waits until each of its inputs has a publisher, so that a simulation
+    does not start before the graph is whole.
+    """
+
+    PERIOD_S = 0.5
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._heartbeats = self.publisher(topics.HEARTBEAT)
+        self._ticked_s = 0.0
+        if self.get_parameter("use_sim_time").value:
+            # A timer on a simulated clock now and then sleeps through a step, under this executor.
+            any_step = JumpThreshold(
+                min_forward=Duration(nanoseconds=1), min_backward=Duration(nanoseconds=-1)
+            )
+            self._jumps = self.get_clock().create_jump_callback(any_step, post_callback=self._on_step)
+        else:
+            self.create_timer(self.PERIOD_S, self._on_timer)
+        self._greeting = self.wall_timer(0.1, self._greet)
+
+    @property
+    def now_s(self) -> float:
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
+    def tick(self, now_s: float) -> None:
+        """Do one period's work."""
+
+    def _greet(self) -> None:
+        if all(subscription.get_publisher_count() for subscription in self.subscriptions):
+            self._greeting.cancel()
+            self._beat(self.now_s)
+
+    def _on_step(self, _: object) -> None:
+        now_s = self.now_s
+        if abs(now_s - self._ticked_s) > self.PERIOD_S - 1e-6:
+            self._ticked_s = now_s
+            self.executor.create_task(self._on_timer)
+
+    def _on_timer(self) -> None:
+        now_s = self.now_s
+        self.tick(now_s)
+        self.diagnose(now_s)
+        self._beat(now_s)
+
+    def _beat(self, now_s: float) -> None:
+        name = self.get_fully_qualified_name()
+        self._heartbeats.publish(Heartbeat(stamp=stamp_of(now_s), node=name, period_s=self.PERIOD_S))

@@ -1,0 +1,73 @@
+"""A truck's executor node: loads and permits in; its status, and a route for its driver, out."""
+
+import math
+
+from haulage.dispatch import executor
+from haulage.messages import Load, Permit, TruckStatus
+from haulage_msgs import msg
+from haulage_ros import topics
+from haulage_ros.convert import from_message, route_message, stamp_of, to_message
+from haulage_ros.host import host
+from haulage_ros.node import ERROR, OK, Health, TickingNode
+
+
+class Executor(TickingNode):
+    def __init__(self) -> None:
+        super().__init__("executor")
+        self._truck = self.own_truck()
+        name = self._truck.name
+        self._stretches = self.survey.stretches
+        self._tasks = executor.Executor(name, self._truck.start)
+        self._status, self._progress, self._payload_t = TruckStatus(name), msg.Progress(), 0.0
+        self._fault = ""
+        self._statuses, self._permits, self._routes, self._paths = (
+            self.publisher(topic.of(name))
+            for topic in (topics.STATUS, topics.HELD_PERMIT, topics.ROUTE, topics.PATH)
+        )
+        self.subscribe(topics.ASSIGNMENTS, self._on_assignments)
+        self.subscribe(topics.PERMIT.of(name), self._on_permit)
+        self.subscribe(topics.PROGRESS.of(name), self._on_progress)
+        self.subscribe(topics.CHASSIS.of(name), self._on_chassis)
+
+    def _on_assignments(self, message: msg.Assignments) -> None:
+        for load in message.loads:
+            self._tasks.assign(from_message(Load, load))
+
+    def _on_permit(self, message: msg.Permit) -> None:
+        """A permit is in metres along its moves, so both ends must have the same survey."""
+        known = [self._stretches[name] for name in message.moves if name in self._stretches]
+        length_m = sum(stretch.length_m for stretch in known)
+        if len(known) < len(message.moves) or not math.isclose(
+            length_m, message.length_m, abs_tol=1e-6, rel_tol=0
+        ):
+            self._fault = "its permit is not for this truck's survey of the site"
+            raise ValueError(self._fault)
+        self._fault = ""
+        self._tasks.offer(from_message(Permit, message))
+
+    def _on_progress(self, message: msg.Progress) -> None:
+        self._progress = message
+
+    def _on_chassis(self, message: msg.Chassis) -> None:
+        self._payload_t = message.payload_t
+
+    def tick(self, now_s: float) -> None:
+        stamp, trip = stamp_of(now_s), self._status.trip
+        status = self._tasks.update(self._progress.trip, self._progress.progress_m, self._payload_t)
+        self._status, permit = status, self._tasks.permit
+        if status.trip != trip and permit.moves:
+            route = self.survey.route(status.trip, permit.moves, self._truck.pace(status.loaded))
+            message = route_message(route, stamp)
+            self._routes.publish(message)
+            self._paths.publish(message.path)
+        self._permits.publish(to_message(permit, stamp=stamp))
+        self._statuses.publish(to_message(status, stamp=stamp))
+
+    def health(self) -> Health:
+        if self._fault:
+            return ERROR, self._fault
+        return OK, f"{self._status.phase.name} {self._status.destination}".strip()
+
+
+def main() -> None:
+    host(["executor"])

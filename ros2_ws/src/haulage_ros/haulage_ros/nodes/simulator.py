@@ -1,0 +1,175 @@
+"""The simulator node: the mine and its trucks. It owns `/clock`, and waits for the stack."""
+
+import math
+import time
+from functools import partial
+from pathlib import Path
+
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+
+from haulage.errors import InputError
+from haulage.messages import DriveCommand, Load, Permit, TruckStatus
+from haulage.report.outputs import write_results
+from haulage.report.summary import summarise
+from haulage.sim.world import POSITION_NOISE_M, STEP_S, YAW_NOISE_RAD, World
+from haulage_msgs import msg
+from haulage_ros import graph, topics
+from haulage_ros.convert import MAP_FRAME, from_message, seconds_of, set_pose, stamp_of
+from haulage_ros.host import host
+from haulage_ros.lockstep import Lockstep
+from haulage_ros.markers import site_markers, truck_markers
+from haulage_ros.node import ERROR, OK, Health, SiteNode
+
+STEPS_PER_PICTURE = 10
+REPEAT_S = 0.5
+"""Of wall time. A step that has had no answer for this long is sent again."""
+PATIENCE_S = 30.0
+
+
+class Simulator(SiteNode):
+    def __init__(self) -> None:
+        self._started_s = self._stepped_s = time.monotonic()
+        super().__init__("simulator")
+        self._out = Path(self.setting("out", "", "The folder for the results.", required=True))
+        self._seed = self.setting("seed", 0, "Of the service times and the sensors' noise.")
+        minutes = self.setting("minutes", 20.0, "How long to simulate.")
+        if not 0 < minutes < math.inf:
+            raise InputError("simulator: parameter minutes must be above zero")
+        self._last_step = max(round(minutes * 60 / STEP_S), 1)
+        self._world = World(self.survey, self.fleet, self._seed)
+        trucks = [truck.name for truck in self.fleet]
+        nodes = [
+            f"/{topics.namespace(process.truck)}/{node}" if process.truck else f"/{node}"
+            for process in (*graph.stack(trucks), graph.RECORDER)
+            for node in process.nodes
+        ]
+        self._lockstep = Lockstep(nodes, trucks)
+        self._is_running = False
+        self._commands: dict[str, DriveCommand] = {}
+        self._permits: dict[str, Permit] = {}
+        self._refused: list[msg.Refusal] = []
+        self._readings = {truck: (_blank_odometry(truck), msg.Chassis()) for truck in trucks}
+        self._connect(trucks)
+        self.wall_timer(REPEAT_S, self._repeat)
+
+    def _connect(self, trucks: list[str]) -> None:
+        self._clocks = self.publisher(topics.CLOCK)
+        self._production = self.publisher(topics.PRODUCTION)
+        self._pictures = self.publisher(topics.TRUCK_MARKERS)
+        self.publisher(topics.SITE_MARKERS).publish(site_markers(self.site))
+        self._sensors = {
+            truck: [self.publisher(topic.of(truck)) for topic in (topics.ODOMETRY, topics.CHASSIS)]
+            for truck in trucks
+        }
+        self.subscribe(topics.HEARTBEAT, self._on_heartbeat)
+        self.subscribe(topics.ASSIGNMENTS, self._on_assignments)
+        for truck in trucks:
+            self.subscribe(topics.DRIVE_COMMAND.of(truck), partial(self._on_command, truck))
+            self.subscribe(topics.HELD_PERMIT.of(truck), partial(self._on_permit, truck))
+            self.subscribe(topics.STATUS.of(truck), self._on_status)
+
+    def _on_heartbeat(self, message: msg.Heartbeat) -> None:
+        self._lockstep.heard(message.node, seconds_of(message.stamp), message.period_s)
+        self._step_if_ready()
+
+    def _on_command(self, truck: str, message: msg.DriveCommand) -> None:
+        self._commands[truck] = from_message(DriveCommand, message)
+        self._lockstep.answered(truck, seconds_of(message.stamp))
+        self._step_if_ready()
+
+    def _on_permit(self, truck: str, message: msg.Permit) -> None:
+        self._permits[truck] = from_message(Permit, message)
+
+    def _on_status(self, message: msg.TruckStatus) -> None:
+        permit = self._permits.get(message.truck)
+        if permit and permit.trip == message.trip:
+            self._world.hear(seconds_of(message.stamp), from_message(TruckStatus, message), permit)
+
+    def _on_assignments(self, message: msg.Assignments) -> None:
+        self._world.loads = {load.truck: from_message(Load, load) for load in message.loads}
+        self._refused = message.refused
+
+    def _step_if_ready(self) -> None:
+        world = self._world
+        if self.is_done or self._lockstep.late_nodes(world.now_s):
+            return
+        if self._is_running:
+            if self._lockstep.late_drivers(world.now_s):
+                return
+            world.step(self._commands)
+        self._is_running, self._stepped_s = True, time.monotonic()
+        self.is_done = world.steps >= self._last_step
+        self._sense()
+        self._publish()
+        if world.steps % STEPS_PER_PICTURE == 0:
+            self._show()
+
+    def _sense(self) -> None:
+        stamp = stamp_of(self._world.now_s)
+        for truck, (odometry, chassis) in self._readings.items():
+            motion, twist = self._world.sense(truck), odometry.twist.twist
+            odometry.header.stamp = chassis.stamp = stamp
+            set_pose(odometry.pose.pose, motion.x, motion.y, motion.z, motion.yaw, motion.grade)
+            curvature = math.tan(motion.steering_rad) / self.survey.model.wheelbase_m
+            twist.linear.x, twist.angular.z = motion.speed_mps, motion.speed_mps * curvature
+            chassis.steering_rad, chassis.payload_t = motion.steering_rad, motion.payload_t
+
+    def _publish(self) -> None:
+        self._clocks.publish(Clock(clock=stamp_of(self._world.now_s)))
+        for truck in self._lockstep.late_drivers(self._world.now_s):
+            (odometry, chassis), (odometries, chassises) = self._readings[truck], self._sensors[truck]
+            chassises.publish(chassis)
+            odometries.publish(odometry)
+
+    def _show(self) -> None:
+        logbook, stamp = self._world.logbook, stamp_of(self._world.now_s)
+        score = msg.Production(
+            stamp=stamp,
+            loads=len(logbook.deliveries),
+            tonnes=float(logbook.tonnes),
+            collisions=len(logbook.collisions),
+            deadlocks=len(logbook.deadlocks),
+        )
+        self._production.publish(score)
+        self._pictures.publish(truck_markers(self._world.bodies, stamp))
+        self.diagnose(self._world.now_s)
+
+    def _repeat(self) -> None:
+        waited_s, now_s = time.monotonic() - self._stepped_s, self._world.now_s
+        if self._is_running and waited_s > REPEAT_S:
+            self._publish()
+        if waited_s > PATIENCE_S:
+            late = self._lockstep.late_nodes(now_s) or self._lockstep.late_drivers(now_s)
+            text = f"the clock waits for {', '.join(late)}"
+            self.get_logger().warning(text, throttle_duration_sec=PATIENCE_S)
+
+    def health(self) -> Health:
+        logbook = self._world.logbook
+        incidents = sorted([*logbook.collisions, *logbook.deadlocks])
+        return (ERROR, incidents[-1].text) if incidents else (OK, "no collision and no deadlock")
+
+    def close(self) -> None:
+        logbook, closest_m = self._world.logbook, self._world.referee.closest_m
+        logbook.close(self._world.now_s)
+        summary = summarise(
+            logbook,
+            driver="tracker",
+            seed=self._seed,
+            wall_s=time.monotonic() - self._started_s,
+            interrupted=not self.is_done,
+            refused={refusal.id: refusal.reason for refusal in self._refused},
+            closest_gap_m=round(closest_m, 2) if closest_m < math.inf else None,
+        )
+        write_results(self._out, logbook, summary)
+
+
+def _blank_odometry(truck: str) -> Odometry:
+    odometry = Odometry(child_frame_id=f"{topics.namespace(truck)}/base_link")
+    odometry.header.frame_id = MAP_FRAME
+    odometry.pose.covariance[[0, 7, 35]] = POSITION_NOISE_M**2, POSITION_NOISE_M**2, YAW_NOISE_RAD**2
+    return odometry
+
+
+def main() -> None:
+    host(["simulator"])
