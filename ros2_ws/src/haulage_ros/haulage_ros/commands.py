@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from haulage.cli.options import SITE_HELP, Json, Model, Out, Requests, Seed, positive
-from haulage.cli.terminal import conclude, counted, note, open_folder
+from haulage.cli.terminal import conclude, counted, note, open_folder, warn
 from haulage.errors import InputError
+from haulage.files.shipped import DEFAULT_MODEL
 
 MOST_TRUCKS = 24
 """Each is a process, and Fast DDS finds only about 30 of those on one host."""
@@ -26,7 +27,7 @@ def demo(
     out: Out = None,
     driver: Annotated[Driver, typer.Option(help="What drives the trucks.")] = Driver.TRACKER,
     requests: Requests = None,
-    model: Model = "xg90g",
+    model: Model = DEFAULT_MODEL,
     as_json: Json = False,
 ) -> None:
     """Run the ROS 2 stack on a simulated mine. Ctrl-C ends it early, with its results."""
@@ -34,6 +35,7 @@ def demo(
     from haulage.paths.blocks import surveyed_network
     from haulage.paths.cache import surveyed
     from haulage.sim.scenario import default_fleet, demo_requests
+    from haulage.site.checks import site_warnings
     from haulage.site.geojson import load_site
     from haulage.site.model import Kind
     from haulage.site.truck import load_model
@@ -45,8 +47,7 @@ def demo(
         read_requests(requests, mine)
     note(f"Surveying {mine.name} for the {make.name}")
     survey = surveyed(mine, make)
-    for warning in survey.warnings():
-        note(f"warning: {warning}")
+    warn(site_warnings(mine) + survey.warnings())
     network = surveyed_network(survey)
     if not network.stops(Kind.LOAD) or not network.stops(Kind.DUMP):
         raise InputError(f"{site}: the {make.name} cannot drive between any load point and dump")

@@ -84,7 +84,9 @@ def route_of(message: msg.Route) -> Route:
     poses = [stamped.pose for stamped in message.path.poses]
     if len(poses) < 2 or len(poses) != len(message.speed_mps):
         raise ValueError("a route needs two poses or more, and a speed for each")
-    rows = np.array([(p.position.x, p.position.y, yaw_and_grade(p)[0], p.position.z) for p in poses])
+    rows = np.array(
+        [(p.position.x, p.position.y, yaw_and_grade(p)[0], p.position.z) for p in poses]
+    )
     rows[:, 2] = np.unwrap(rows[:, 2])
     path, speed_mps = Path(rows[:, :3]), np.array(message.speed_mps)
     if not (np.isfinite(rows).all() and (speed_mps >= 0).all() and np.diff(path.distance_m).all()):

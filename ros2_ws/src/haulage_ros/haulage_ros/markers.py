@@ -50,7 +50,9 @@ def truck_markers(bodies: Mapping[str, Body], stamp: Time) -> MarkerArray:
     return MarkerArray(markers=markers)
 
 
-def _lines(group: str, lines: Iterable[Sequence[Sequence[float]]], colour: ColorRGBA) -> list[Marker]:
+def _lines(
+    group: str, lines: Iterable[Sequence[Sequence[float]]], colour: ColorRGBA
+) -> list[Marker]:
     markers = []
     for number, line in enumerate(lines):
         markers.append(_marker(group, number, Marker.LINE_STRIP, colour, x=0.5))
@@ -59,7 +61,13 @@ def _lines(group: str, lines: Iterable[Sequence[Sequence[float]]], colour: Color
 
 
 def _marker(
-    group: str, number: int, kind: int, colour: ColorRGBA, x: float = 0.0, y: float = 0.0, z: float = 0.0
+    group: str,
+    number: int,
+    kind: int,
+    colour: ColorRGBA,
+    x: float = 0.0,
+    y: float = 0.0,
+    z: float = 0.0,
 ) -> Marker:
     marker = Marker(ns=group, id=number, type=kind, color=colour, scale=Vector3(x=x, y=y, z=z))
     marker.header.frame_id = MAP_FRAME

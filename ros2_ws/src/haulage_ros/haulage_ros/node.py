@@ -128,7 +128,9 @@ class TickingNode(SiteNode):
             any_step = JumpThreshold(
                 min_forward=Duration(nanoseconds=1), min_backward=Duration(nanoseconds=-1)
             )
-            self._jumps = self.get_clock().create_jump_callback(any_step, post_callback=self._on_step)
+            self._jumps = self.get_clock().create_jump_callback(
+                any_step, post_callback=self._on_step
+            )
         else:
             self.create_timer(self.PERIOD_S, self._on_timer)
         self._greeting = self.wall_timer(0.1, self._greet)
@@ -159,4 +161,6 @@ class TickingNode(SiteNode):
 
     def _beat(self, now_s: float) -> None:
         name = self.get_fully_qualified_name()
-        self._heartbeats.publish(Heartbeat(stamp=stamp_of(now_s), node=name, period_s=self.PERIOD_S))
+        self._heartbeats.publish(
+            Heartbeat(stamp=stamp_of(now_s), node=name, period_s=self.PERIOD_S)
+        )

@@ -37,7 +37,9 @@ def allocate(
         print(json.dumps(document))
         return
     for truck in document["trucks"]:
-        print(f"{truck['truck']}: {counted(len(truck['trips']), 'trip')}, {clock(truck['total_s'])}")
+        print(
+            f"{truck['truck']}: {counted(len(truck['trips']), 'trip')}, {clock(truck['total_s'])}"
+        )
         for trip in truck["trips"]:
             print(f"  {trip['request']}: {trip['tonnes']:g} t from {trip['from']} to {trip['to']}")
     for refusal in document["refused"]:

@@ -12,10 +12,6 @@ from haulage.cli.options import Iterations, Json, Seconds, Seed, SiteArgument
 from haulage.cli.terminal import counted
 from haulage.errors import InputError, JobError
 
-DEFAULT_ITERATIONS = 30
-DEFAULT_PATIENCE = 1000
-"""With no limit given, a case that has no plan yet is searched for this many iterations."""
-
 
 def schedule(
     site: SiteArgument,
@@ -29,7 +25,7 @@ def schedule(
     from haulage.site.geojson import load_site
     from haulage.traffic.mission_table import plan_document, read_missions
     from haulage.traffic.nominal import nominal_network
-    from haulage.traffic.prioritised import solve
+    from haulage.traffic.prioritised import default_stop, solve
 
     if seconds and iterations:
         raise InputError("give --seconds or --iterations, not both")
@@ -37,7 +33,7 @@ def schedule(
     cases, network = read_missions(missions, mine), nominal_network(mine)
     failed = []
     for case, fleet in cases.items():
-        result = solve(network, fleet, _stop(seconds, iterations), seed)
+        result = solve(network, fleet, _stop(seconds, iterations) or default_stop, seed)
         if as_json:
             print(json.dumps(plan_document(case, result)), flush=True)
         else:
@@ -46,13 +42,13 @@ def schedule(
         if not result.feasible:
             failed.append(case)
     if failed:
-        raise JobError(f"no plan found for {len(failed)} of {len(cases)}; the first is case {failed[0]}")
+        raise JobError(
+            f"no plan found for {len(failed)} of {len(cases)}; the first is case {failed[0]}"
+        )
 
 
-def _stop(seconds: float | None, iterations: int | None) -> Callable[[int, bool], bool]:
+def _stop(seconds: float | None, iterations: int | None) -> Callable[[int, bool], bool] | None:
     if seconds:
         deadline_s = time.monotonic() + seconds
         return lambda *_: time.monotonic() >= deadline_s
-    if iterations:
-        return lambda done, _: done >= iterations
-    return lambda done, solved: done >= (DEFAULT_ITERATIONS if solved else DEFAULT_PATIENCE)
+    return (lambda done, _: done >= iterations) if iterations else None

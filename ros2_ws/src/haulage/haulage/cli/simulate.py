@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from haulage.cli.options import Json, Model, Out, Requests, Seed, SiteArgument, finite, positive
-from haulage.cli.terminal import conclude, open_folder, progress
+from haulage.cli.terminal import conclude, open_folder, progress, warn
 from haulage.errors import InputError
+from haulage.files.shipped import DEFAULT_MODEL
 
 DEFAULT_TRUCKS = 3
 
@@ -16,16 +17,18 @@ DEFAULT_TRUCKS = 3
 def simulate(
     site: SiteArgument,
     trucks: Annotated[
-        int | None, typer.Option(min=1, help="How many.", show_default="3, or the whole fleet table")
+        int | None,
+        typer.Option(min=1, help="How many.", show_default="3, or the whole fleet table"),
     ] = None,
     hours: Annotated[float, typer.Option(max=744, callback=positive, help="Of the shift.")] = 8.0,
     seed: Seed = 0,
     out: Out = None,
     requests: Requests = None,
     fleet: Annotated[Path | None, typer.Option(help="A table of trucks.")] = None,
-    model: Model = "xg90g",
+    model: Model = DEFAULT_MODEL,
     delays: Annotated[
-        float, typer.Option(min=0, max=10, callback=finite, help="0.3 makes drives up to 30% longer.")
+        float,
+        typer.Option(min=0, max=10, callback=finite, help="0.3 makes drives up to 30% longer."),
     ] = 0.0,
     as_json: Json = False,
 ) -> None:
@@ -35,6 +38,7 @@ def simulate(
     from haulage.report.summary import summarise
     from haulage.sim.scenario import default_fleet
     from haulage.sim.shift import Shift
+    from haulage.site.checks import site_warnings
     from haulage.site.fleet import read_fleet
     from haulage.site.geojson import load_site
     from haulage.site.truck import load_model
@@ -51,6 +55,7 @@ def simulate(
     else:
         crew = default_fleet(network, trucks or DEFAULT_TRUCKS, load_model(model))
     shift = Shift(network, crew, read_requests(requests, mine) if requests else None, seed, delays)
+    warn(site_warnings(mine))
     folder, logbook, interrupted = open_folder(out, mine.name), shift.logbook, False
     try:
         with progress(hours * 3600) as show:

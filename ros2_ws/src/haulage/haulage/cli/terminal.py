@@ -12,6 +12,7 @@ from typing import Any
 from haulage.errors import JobError
 
 LOG_PERIOD_S = 10.0
+MOST_WARNINGS = 10
 
 
 def note(text: str) -> None:
@@ -68,7 +69,16 @@ def conclude(summary: dict[str, Any], out: Path, as_json: bool) -> None:
             f"Report: {(out / 'report.html').resolve()}"
         )
     if incidents := summary["incidents"]:
-        raise JobError(f"{safety}; the first at {clock(incidents[0]['at_s'])}: {incidents[0]['text']}")
+        raise JobError(
+            f"{safety}; the first at {clock(incidents[0]['at_s'])}: {incidents[0]['text']}"
+        )
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings[:MOST_WARNINGS]:
+        note(f"warning: {warning}")
+    if len(warnings) > MOST_WARNINGS:
+        note(f"and {len(warnings) - MOST_WARNINGS} more, which `haulage site check` lists")
 
 
 def open_folder(out: Path | None, site_name: str) -> Path:

@@ -49,6 +49,9 @@ class Tracker:
             self._route, self._leg, self._at_m, self.progress_m = route, 0, 0.0, 0.0
 
     def command(self, motion: Motion, limit_m: float) -> DriveCommand:
+        readings = motion.x, motion.y, motion.yaw, motion.speed_mps, motion.steering_rad
+        if not math.isfinite(sum(readings) + motion.payload_t + motion.grade + limit_m):
+            return DriveCommand(brake=1.0)
         hold = DriveCommand(motion.steering_rad, brake=1.0, reverse=motion.speed_mps < 0)
         if self._route is None:
             return hold

@@ -5,6 +5,7 @@ from pathlib import Path
 from haulage.errors import InputError
 
 CONFIG = Path(__file__).parent.parent / "config"
+DEFAULT_MODEL = "xg90g"
 
 
 def shipped(folder: str) -> dict[str, Path]:

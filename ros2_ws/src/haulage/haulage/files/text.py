@@ -15,7 +15,17 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "cp1257", "gb18030", "cp950", "cp932", "cp949")
+CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1254",
+    "cp1257",
+    "gb18030",
+    "cp950",
+    "cp932",
+    "cp949",
+)
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 # What another script looks like when it is read as Western text: a run of accented letters, or a

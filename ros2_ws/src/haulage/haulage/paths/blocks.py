@@ -22,7 +22,7 @@ Block = tuple[int, int, int]
 """A resource, and the first and the last point of its stretch that it covers."""
 
 BLOCK_M = 12.0
-"""Trucks stop only where a block ends, so this is also about the gap in a queue."""
+"""Shorter blocks would pack a queue tighter, and make more for traffic to book."""
 REACTION_S = 2.0
 
 
@@ -35,12 +35,10 @@ def surveyed_network(survey: Survey) -> Network:
         shapes[places[name].hold] = footprints(np.array([spot.pose]), survey.model)[0]
     blocks: dict[Stretch, list[Block]] = {}
     for stretch in survey.stretches.values():
-        bodies = footprints(stretch.path.poses, survey.model)
         blocks[stretch] = []
-        for first, last in _cuts(stretch):
-            resource = resources.add(_label(stretch))
-            blocks[stretch].append((resource, first, last))
-            shapes[resource] = shapely.union_all(bodies[first : last + 1])
+        for first, last, shape in _swept(survey, stretch):
+            blocks[stretch].append((resource := resources.add(_label(stretch)), first, last))
+            shapes[resource] = shape
     numbers, tree = list(shapes), shapely.STRtree(list(shapes.values()))
     for one, other in tree.query(tree.geometries, "intersects").T.tolist():
         if one != other:
@@ -50,6 +48,21 @@ def surveyed_network(survey: Survey) -> Network:
         return [_move(survey, resources, stretch, blocks[stretch], pace) for stretch in blocks]
 
     return Network(site, resources, places, timed_moves)
+
+
+def _swept(survey: Survey, stretch: Stretch) -> Iterator[tuple[int, int, BaseGeometry]]:
+    """Yield each block's ground. It reaches back a truck's length, which is the following gap."""
+    poses, distance_m, gap_m = stretch.path.poses, stretch.path.distance_m, survey.model.length_m
+    x, y, yaw = stretch.path.pose(0)
+    lead_m = np.zeros(0) if stretch.source in survey.spots else np.linspace(-gap_m, 0, 9)[:-1]
+    lead = np.array([x, y, yaw]) + np.outer(lead_m, [math.cos(yaw), math.sin(yaw), 0])
+    bodies, along_m = (
+        footprints(np.vstack([lead, poses]), survey.model),
+        np.append(lead_m, distance_m),
+    )
+    for first, last in _cuts(stretch):
+        within = (along_m >= distance_m[first] - gap_m) & (along_m <= distance_m[last])
+        yield first, last, shapely.union_all(bodies[within])
 
 
 def _cuts(stretch: Stretch) -> Iterator[tuple[int, int]]:
@@ -112,5 +125,7 @@ def _timing(survey: Survey, stretch: Stretch, pace: Pace) -> tuple[Floats, Float
         time_s[1:] += (before_mps - limit_mps[0]) ** 2 / (2 * BRAKING_MPS2 * before_mps)
     if stretch.marks and after_mps:
         push_mps2 = model.traction_n(after_mps) / model.mass_kg(model.payload_t * pace.loaded)
-        time_s[-1] += (after_mps - last_mps) ** 2 / (2 * min(push_mps2, ACCELERATION_MPS2) * after_mps)
+        time_s[-1] += (after_mps - last_mps) ** 2 / (
+            2 * min(push_mps2, ACCELERATION_MPS2) * after_mps
+        )
     return time_s, limit_mps / (2 * BRAKING_MPS2) + REACTION_S

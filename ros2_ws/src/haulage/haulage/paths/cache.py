@@ -46,7 +46,15 @@ def _encoded(survey: Survey) -> dict[str, Any]:
     return {
         "spots": {name: [spot.node, spot.pose] for name, spot in survey.spots.items()},
         "stretches": [
-            [s.name, s.source, s.target, s.walk, s.marks, s.path.poses.tolist(), s.height_m.tolist()]
+            [
+                s.name,
+                s.source,
+                s.target,
+                s.walk,
+                s.marks,
+                s.path.poses.tolist(),
+                s.height_m.tolist(),
+            ]
             for s in survey.stretches.values()
         ],
     }

@@ -56,11 +56,11 @@ def _mended(ground: Ground, line: Path, kept: np.ndarray) -> Path | None:
     for gap in np.flatnonzero(np.diff(kept) > 1):
         if kept[gap] < start:
             continue
-        for radii in (2, 3, 5):
+        for radii, may_reverse in ((2, False), (3, False), (5, False), (3, True)):
             reach = radii / ground.max_curvature
             before = kept[(kept <= max(kept[gap] - reach, start))][-1]
             after = kept[(kept >= min(kept[gap + 1] + reach, kept[-1]))][0]
-            if bridge := turn(ground, line.pose(before), line.pose(after)):
+            if bridge := turn(ground, line.pose(before), line.pose(after), may_reverse):
                 parts += [Path(line.poses[start : before + 1]), bridge]
                 start = after
                 break

@@ -5,9 +5,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from haulage.paths.arcs import advance, arc_straight_arc
+from haulage.paths.compiled import compiled
 from haulage.paths.ground import CELL_M, MARGIN_M, Ground
 from haulage.site.model import Floats
 from haulage.site.path import Path, Pose
@@ -42,9 +42,13 @@ class _Scene(NamedTuple):
 def search(ground: Ground, start: Pose, goal: Pose, gears: tuple[int, ...]) -> Path | None:
     """Find a short way that uses only `gears`. It prefers the last of them, and arrives in it."""
     tightest, body = ground.max_curvature, _perimeter(ground.model)
-    raster = ground.raster(np.array([start[:2], goal[:2]]), 3 / tightest + 2 * ground.model.length_m)
+    raster = ground.raster(
+        np.array([start[:2], goal[:2]]), 3 / tightest + 2 * ground.model.length_m
+    )
     for spare_m in (0.6, 0.3):  # Beyond the margin. The raster is good to about a cell.
-        arcs = _search(_Scene(*raster, spare_m, body, tightest, np.array(gears, float)), start, goal)
+        arcs = _search(
+            _Scene(*raster, spare_m, body, tightest, np.array(gears, float)), start, goal
+        )
         if len(arcs) and ground.fits((path := _trace(start, goal, arcs)).poses).all():
             return path
     return None
@@ -72,7 +76,7 @@ def _trace(start: Pose, goal: Pose, arcs: Floats) -> Path:
     return Path(np.array(poses))
 
 
-@njit(cache=True)
+@compiled
 def _is_clear(scene: _Scene, pose: Pose, curvature: float, distance_m: float) -> bool:
     """Step along an arc as far as the room round the body allows each time."""
     clearance_m, body = scene.clearance_m, scene.body
@@ -94,7 +98,7 @@ def _is_clear(scene: _Scene, pose: Pose, curvature: float, distance_m: float) ->
     return True
 
 
-@njit(cache=True)
+@compiled
 def _cost(scene: _Scene, last: Floats, curvature: float, distance_m: float) -> float:
     """Price an arc that follows the arc `last`."""
     cost = abs(distance_m) * (OTHER_GEAR_FACTOR if distance_m * scene.gears[-1] < 0 else 1.0)
@@ -103,7 +107,7 @@ def _cost(scene: _Scene, last: Floats, curvature: float, distance_m: float) -> f
     return float(cost + LOCK_COST * abs(curvature - last[0]) / scene.tightest)
 
 
-@njit(cache=True)
+@compiled
 def _finish(
     scene: _Scene, pose: Pose, last: Floats, goal: Pose, budget: float
 ) -> tuple[float, Floats]:
@@ -121,7 +125,7 @@ def _finish(
     return budget, best
 
 
-@njit(cache=True)
+@compiled
 def _search(scene: _Scene, start: Pose, goal: Pose) -> Floats:
     """Return rows of curvature and signed distance, or none."""
     poses, costs, parents = [start], [0.0], [-1]

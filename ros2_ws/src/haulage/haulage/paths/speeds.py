@@ -28,8 +28,12 @@ def speed_limits(
     limit_mps = np.empty(len(path.poses))
     for first, last in path.legs:
         curvatures = path.curvatures[first:last]
-        steering_rad = uniform_filter1d(np.arctan(curvatures * model.wheelbase_m), 7, mode="nearest")
-        steering_per_m = np.abs(np.diff(steering_rad, append=steering_rad[-1])) / steps_m[first:last]
+        steering_rad = uniform_filter1d(
+            np.arctan(curvatures * model.wheelbase_m), 7, mode="nearest"
+        )
+        steering_per_m = (
+            np.abs(np.diff(steering_rad, append=steering_rad[-1])) / steps_m[first:last]
+        )
         limit_mps[first:last] = np.minimum(
             np.sqrt(LATERAL_MPS2 / np.abs(curvatures).clip(1e-6)),
             STEERING_RATE_SHARE * model.steering_rate_radps / steering_per_m.clip(1e-6),

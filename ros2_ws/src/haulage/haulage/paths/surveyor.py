@@ -86,7 +86,9 @@ class _Surveyor:
         graph = nx.DiGraph((stretch.source, stretch.target) for stretch in stretches)
         spots = {end.name: end.spot for end in self._spots.values() if end.spot}
         parts = nx.strongly_connected_components(graph)
-        main = max(parts, key=lambda part: (len(part & spots.keys()), len(part)), default=set())
+        main: set[str] = max(
+            parts, key=lambda part: (len(part & spots.keys()), len(part)), default=set()
+        )
         return Survey(
             self._site,
             self._model,
@@ -151,7 +153,9 @@ class _Surveyor:
         way = walk[-2], walk[-1]
         if way in self._lanes:
             yield from self._join(start, self._lane_end(way, 0), walk)
-        elif len(walk) <= MOST_ROADS_IN_A_TURN and self._site.ways[way].length_m <= LONGEST_REVERSE_M:
+        elif (
+            len(walk) <= MOST_ROADS_IN_A_TURN and self._site.ways[way].length_m <= LONGEST_REVERSE_M
+        ):
             yield from self._onward(start, walk)
 
     def _onward(self, start: _End, walk: tuple[str, ...]) -> Iterator[Stretch]:
@@ -196,6 +200,4 @@ def _connect(ground: Ground, start: _End, end: _End) -> Path | None:
     if end.spot:
         way_out = search(ground, end.pose, start.pose, gears=(1, -1))
         return way_out.reversed() if way_out else None
-    if start.spot:
-        return turn(ground, start.pose, end.pose) or search(ground, start.pose, end.pose, (-1, 1))
     return turn(ground, start.pose, end.pose)

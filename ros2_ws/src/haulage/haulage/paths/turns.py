@@ -1,4 +1,4 @@
-"""Driving forwards from one pose to another: a smooth curve if one fits, or else a search."""
+"""Driving on from one pose to another: by a smooth curve, else by arcs, else by shunting."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ HANDLES = (0.15, 0.25, 0.33, 0.42, 0.55, 0.7, 0.9)
 """Lengths of a curve's two handles, as shares of the distance between its ends."""
 
 
-def turn(ground: Ground, start: Pose, goal: Pose) -> Path | None:
+def turn(ground: Ground, start: Pose, goal: Pose, may_reverse: bool = True) -> Path | None:
     curves = [
         curve
         for curve in _curves(start, goal)
@@ -22,7 +22,8 @@ def turn(ground: Ground, start: Pose, goal: Pose) -> Path | None:
     for curve in sorted(curves, key=_bending):
         if ground.fits(curve.poses).all():
             return curve
-    return search(ground, start, goal, gears=(1,))
+    forwards = search(ground, start, goal, gears=(1,))
+    return forwards or (search(ground, start, goal, gears=(-1, 1)) if may_reverse else None)
 
 
 def _curves(start: Pose, goal: Pose) -> Iterator[Path]:

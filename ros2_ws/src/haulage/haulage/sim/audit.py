@@ -45,7 +45,9 @@ def _on_roads(site: Site, passages: list[Passage]) -> Iterator[Conflict]:
     for passage in passages:
         truck, source, target, depart_s, arrive_s, _ = passage
         road = frozenset((source, target))
-        driving[road] = [other for other in driving[road] if other.arrive_s > depart_s + TOLERANCE_S]
+        driving[road] = [
+            other for other in driving[road] if other.arrive_s > depart_s + TOLERANCE_S
+        ]
         for other in driving[road]:
             where = f"{other.truck} between {source} and {target}"
             if other.source != source and site.ways[source, target].lanes == 1:

@@ -27,7 +27,9 @@ class Referee:
         """Return what has begun to overlap since the last call: two trucks, or one and `EDGE`."""
         corners = [_corners(motion, self._models[truck]) for truck, motion in motions.items()]
         bodies = dict(zip(motions, shapely.polygons(corners), strict=True))
-        touching = {(truck, EDGE) for truck, body in bodies.items() if not self._outline.covers(body)}
+        touching = {
+            (truck, EDGE) for truck, body in bodies.items() if not self._outline.covers(body)
+        }
         for one, other in combinations(motions, 2):
             a, b = motions[one], motions[other]
             reach_m = sum(self._models[t].length_m + self._models[t].width_m for t in (one, other))

@@ -54,8 +54,7 @@ class Diary:
         self.track: list[tuple[float, float, float, float]] = []
         """Seconds, x, y and yaw of the middle of the body."""
         self.traversals = 0
-        self.active_s = 0.0
-        """When it last moved, was served, or had nowhere to go."""
+        self._active_s = 0.0
         self._moves = moves
         self._ahead: deque[tuple[str, float]] = deque()
         self._node, self._node_m, self._depart_s = truck.start, 0.0, 0.0
@@ -66,8 +65,9 @@ class Diary:
         if status.trip != self._trip:
             self._advance(now_s, self.permit.length_m)
             self._begin(permit)
-        if status.progress_m > self._progress_m or self.spans[-1].activity not in _STALLS:
-            self.active_s = now_s
+            self._active_s = now_s
+        if status.progress_m > self._progress_m or status.phase != self.status.phase:
+            self._active_s = now_s
         self._advance(now_s, status.progress_m)
         self.traversals += status.phase.is_being_served and status.phase != self.status.phase
         self.status, self.permit = status, permit
@@ -77,6 +77,10 @@ class Diary:
             if last.start_s == now_s:
                 self.spans.pop()
             self.spans.append(span)
+
+    def quiet_s(self, now_s: float) -> float:
+        """How long it has not moved, been served, or had a new trip or task."""
+        return 0.0 if self.status.phase.is_being_served else now_s - self._active_s
 
     def locate(self, now_s: float, x: float, y: float, yaw: float) -> None:
         """Add to the track. Of a run of the same pose, only the first and the last are kept."""
@@ -123,7 +127,3 @@ class Diary:
         node = self._ahead[0][0] if on_road else self._node
         reason = permit.reason if activity is Activity.WAITING else ""
         return Span(now_s, now_s, activity, node, on_road, reason)
-
-
-_STALLS = (Activity.WAITING, Activity.EMPTY, Activity.LOADED)
-"""In these, a truck that makes no progress is stalled."""

@@ -64,10 +64,11 @@ class Logbook:
         return idle_s / (len(self.diaries) * self.duration_s) if idle_s else 0.0
 
     def look_for_deadlock(self, now_s: float) -> None:
-        """Log a ring of stalled trucks, or a fleet in which all that have work are stalled."""
-        stalled = {t for t, diary in self.diaries.items() if now_s - diary.active_s > STALL_S}
-        at_work = {t for t, d in self.diaries.items() if d.spans[-1].activity is not Activity.IDLE}
-        stuck = stalled if stalled >= at_work else {t for t in stalled if self._in_ring(t, stalled)}
+        """Log a ring of waiting trucks, or a fleet that has work and all stands still."""
+        quiet = {t for t, diary in self.diaries.items() if diary.quiet_s(now_s) > STALL_S}
+        stuck = {t for t in quiet if self.diaries[t].spans[-1].activity is not Activity.IDLE}
+        if len(quiet) < len(self.diaries):
+            stuck = {truck for truck in stuck if self._in_ring(truck, stuck)}
         if stuck and stuck.isdisjoint(self._deadlocked):
             text = f"{', '.join(sorted(stuck))} made no progress for {STALL_S:.0f} s"
             self.deadlocks.append(Incident(now_s, text))

@@ -57,7 +57,9 @@ class Body:
         mass_kg, slope = model.mass_kg(self.payload_t), math.atan(self.grade)
         push_mps2 = self._gear * self._throttle * model.traction_n(before_mps) / mass_kg
         push_mps2 -= GRAVITY_MPS2 * math.sin(slope)
-        braking_n = self._retarder * model.retarder_n(before_mps) + self._brake * 1e3 * model.brake_kn
+        braking_n = (
+            self._retarder * model.retarder_n(before_mps) + self._brake * 1e3 * model.brake_kn
+        )
         drag_mps2 = braking_n / mass_kg + GRAVITY_MPS2 * model.rolling_resistance * math.cos(slope)
         # Drag takes speed away, but never turns it round.
         free_mps = before_mps + push_mps2 * step_s

@@ -64,7 +64,9 @@ def default_fleet(network: Network, trucks: int, model: TruckModel) -> list[Truc
     return fleet
 
 
-def demo_requests(network: Network, fleet: Sequence[Truck], minutes: float, seed: int) -> list[Request]:
+def demo_requests(
+    network: Network, fleet: Sequence[Truck], minutes: float, seed: int
+) -> list[Request]:
     """Make more work than the fleet can do, in rounds of falling priority.
 
     The first round is the shortest hauls, so that a short run delivers something.

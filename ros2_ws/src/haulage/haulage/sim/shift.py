@@ -28,7 +28,7 @@ WATCH_S = 30.0
 class Shift:
     """Without `requests`, each truck is sent to a random load point for each trip.
 
-    Each move takes up to `delays` times longer than planned, on top of its planned time.
+    With `delays` of 0.3, each road takes up to 30% longer than planned.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Shift:
         self._arrivals = Arrivals(requests or ())
         self._trucks = {truck.name: _PointTruck(self, truck, seed) for truck in fleet}
         self._alarms_s: set[float] = set()
-        self._on_road = cache(self._pose_on_road)
+        self.pose = cache(self._pose_on_road)
 
     def run(self, duration_s: float, tick: Callable[[float], None] = lambda _: None) -> Logbook:
         """Run to the end and audit the roads as driven. `tick` is told the time now and then."""
@@ -71,9 +71,6 @@ class Shift:
             self._last_delivered[truck.name] = status.delivered
             self.dispatcher.submit(self._random_work.next_for(truck, self.clock.now))
         self._answer()
-
-    def pose(self, move: str, along_m: float) -> tuple[float, float, float]:
-        return self._on_road(move, round(along_m, 1))
 
     def _answer(self) -> None:
         now_s = self.clock.now
@@ -158,8 +155,10 @@ class _PointTruck:
         from_m, to_m = self._milestones_m[index - 1 : index + 1]
         (from_s, _, _), (to_s, move, start_m) = self._milestones[index - 1 : index + 1]
         end_m = min(to_m, self.executor.permit.limit_m)
-        yield self._shift.clock.timeout((to_s - from_s) * (end_m - self._progress_m) / (to_m - from_m))
-        self._progress_m, self._pose = end_m, self._shift.pose(move, end_m - start_m)
+        yield self._shift.clock.timeout(
+            (to_s - from_s) * (end_m - self._progress_m) / (to_m - from_m)
+        )
+        self._progress_m, self._pose = end_m, self._shift.pose(move, round(end_m - start_m, 1))
 
     def _be_served(self, status: TruckStatus) -> Process:
         load, loading = self._shift.dispatcher.loads[status.truck], status.phase is Phase.LOADING

@@ -58,9 +58,10 @@ class World:
         for truck, body in self.bodies.items():
             body.step(commands[truck], STEP_S)
             status, load = self.logbook.diaries[truck].status, self.loads.get(truck)
-            if load and load.id == status.load:
-                if tonnes := self._services[truck].step(status.phase, load, STEP_S):
-                    self.logbook.deliveries.append(Delivery(self.now_s, truck, load.request, tonnes))
+            if load is None or load.id != status.load:
+                continue
+            if tonnes := self._services[truck].step(status.phase, load, STEP_S):
+                self.logbook.deliveries.append(Delivery(self.now_s, truck, load.request, tonnes))
         self._settle()
 
     def _settle(self) -> None:

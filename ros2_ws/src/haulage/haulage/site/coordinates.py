@@ -40,7 +40,7 @@ def projection(
     if header.coordinates == "local":
         if max(high / 2 - low / 2) > MAX_EXTENT_M / 2 or np.nanmax(np.abs(points)) > 1e8:
             raise InputError(f"{place}: spans more than the limit of {MAX_EXTENT_M / 1000:g} km")
-        return (lambda xyz: xyz), origin and (origin[0], origin[1], origin[2])
+        return (lambda xyz: xyz), (origin[0], origin[1], origin[2]) if origin else None
     if crs is not None and not re.search(r"CRS84|4326|4979", str(crs)):
         raise InputError(
             f"{place}: its crs is {quoted(crs, 100)}; export it as WGS84 (EPSG:4326) or, "

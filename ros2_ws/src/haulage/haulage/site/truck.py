@@ -12,7 +12,6 @@ from haulage.files.shipped import locate
 from haulage.files.text import read_text
 from haulage.site.schema import validated
 
-DEFAULT_MODEL = "xg90g"
 GRAVITY_MPS2 = 9.81
 RETARDER_FADE_MPS = (4 / 3.6, 8 / 3.6)
 """The retarder gives nothing below the first speed, and all that it has above the second."""

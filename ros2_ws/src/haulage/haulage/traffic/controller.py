@@ -67,7 +67,11 @@ class TrafficController:
         self._office.advance(status.truck, status.progress_m, now_s)
         if status.destination != old.destination:
             self._asked_s[status.truck] = now_s
-        if (status.destination, status.phase, status.node) != (old.destination, old.phase, old.node):
+        if (status.destination, status.phase, status.node) != (
+            old.destination,
+            old.phase,
+            old.node,
+        ):
             self._must_plan = True
 
     def update(self, now_s: float) -> list[Permit]:

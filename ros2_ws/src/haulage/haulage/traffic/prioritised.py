@@ -30,6 +30,11 @@ class Schedule:
         return max((plan.arrive_s for plan in self.plans), default=inf)
 
 
+def default_stop(iterations: int, solved: bool) -> bool:
+    """More orders than 30 seldom give a better plan, but may still give a first one."""
+    return iterations >= (30 if solved else 1000)
+
+
 def solve(network: Network, missions: Sequence[Mission], stop: Stop, seed: int = 0) -> Schedule:
     """Return the schedule that ends soonest. It stops early if nothing could end sooner."""
     rng = random.Random(seed)

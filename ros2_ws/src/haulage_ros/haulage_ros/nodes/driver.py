@@ -43,7 +43,9 @@ class Driver(TickingNode):
 
     def tick(self, now_s: float) -> None:
         trip, progress_m = self._tracker.trip, float(self._tracker.progress_m)
-        self._progress.publish(msg.Progress(stamp=stamp_of(now_s), trip=trip, progress_m=progress_m))
+        self._progress.publish(
+            msg.Progress(stamp=stamp_of(now_s), trip=trip, progress_m=progress_m)
+        )
 
     def health(self) -> Health:
         offset_m = abs(self._tracker.offset_m)

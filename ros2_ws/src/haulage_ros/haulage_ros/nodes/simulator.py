@@ -118,7 +118,10 @@ class Simulator(SiteNode):
     def _publish(self) -> None:
         self._clocks.publish(Clock(clock=stamp_of(self._world.now_s)))
         for truck in self._lockstep.late_drivers(self._world.now_s):
-            (odometry, chassis), (odometries, chassises) = self._readings[truck], self._sensors[truck]
+            (odometry, chassis), (odometries, chassises) = (
+                self._readings[truck],
+                self._sensors[truck],
+            )
             chassises.publish(chassis)
             odometries.publish(odometry)
 
@@ -167,7 +170,11 @@ class Simulator(SiteNode):
 def _blank_odometry(truck: str) -> Odometry:
     odometry = Odometry(child_frame_id=f"{topics.namespace(truck)}/base_link")
     odometry.header.frame_id = MAP_FRAME
-    odometry.pose.covariance[[0, 7, 35]] = POSITION_NOISE_M**2, POSITION_NOISE_M**2, YAW_NOISE_RAD**2
+    odometry.pose.covariance[[0, 7, 35]] = (
+        POSITION_NOISE_M**2,
+        POSITION_NOISE_M**2,
+        YAW_NOISE_RAD**2,
+    )
     return odometry
 
 

@@ -6,7 +6,7 @@ class TimeChart {
   constructor(svg, left, height, seek) {
     svg.replaceChildren();
     svg.style.height = `${height + 24}px`;
-    const width = svg.clientWidth - left - 26;
+    const width = Math.max(svg.clientWidth - left - 26, 1);
     this.x = (time) => left + (time / duration) * width;
     const step = TIME_STEPS_S.find((s) => (s / duration) * width > 62) ?? TIME_STEPS_S.at(-1);
     for (let time = 0; time <= duration; time += step) {

@@ -1,0 +1,93 @@
+"""The checks that say a run was safe must be able to say that it was not."""
+
+import math
+import random
+
+import pytest
+import shapely
+
+from haulage.messages import Load, Motion, Permit, Phase, TruckStatus
+from haulage.sim.audit import conflicts
+from haulage.sim.collisions import EDGE, Referee
+from haulage.sim.logbook import STALL_S, Logbook
+from haulage.sim.passage import Passage
+from haulage.sim.physics import Body
+from haulage.sim.terminals import Service
+from haulage.site.fleet import Truck
+
+
+@pytest.fixture
+def referee(model):
+    return Referee(shapely.box(-50, -10, 50, 10), {"a": model, "b": model})
+
+
+@pytest.mark.parametrize(
+    ("other", "found"),
+    [
+        (Motion(0, 4.01, 0), []),
+        (Motion(0, 3.99, 0), [("a", "b")]),
+        (Motion(14.01, 0, math.pi), []),
+        (Motion(13.99, 0, math.pi), [("a", "b")]),
+        (Motion(30, 2.99, math.pi / 2), []),
+        (Motion(30, 3.01, math.pi / 2), [("b", EDGE)]),
+    ],
+)
+def test_a_collision_is_an_overlap_of_real_footprints(referee, other, found):
+    assert referee.new_collisions({"a": Motion(0, 0, 0), "b": other}) == found
+
+
+def test_one_contact_counts_once(referee):
+    counts = [
+        len(referee.new_collisions({"a": Motion(0, 0, 0), "b": Motion(0, y, 0)}))
+        for y in (5, 3, 2, 5, 3)
+    ]
+    assert (counts, referee.closest_m) == ([0, 1, 0, 0, 1], 0)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "fault"),
+    [
+        (("J2", "J3", 0, 40), ("J3", "J2", 20, 60), "b met a between J3 and J2, on one lane"),
+        (("J1", "J2", 0, 60), ("J2", "J1", 20, 50), None),
+        (("J1", "J2", 0, 60), ("J1", "J2", 10, 40), "b overtook a between J1 and J2"),
+        (("L1", "J1", 0, 10), ("L2", "J1", 0, 14), "b reached J1 within the headway of a"),
+        (("L1", "J1", 0, 10), ("L2", "J1", 0, 15), None),
+        (("B1", "J1", 90, 99), ("J1", "B1", 0, 9), "b reached B1 within the headway of a"),
+    ],
+)
+def test_the_audit_finds_each_broken_rule(pit, first, second, fault):
+    found = [c.text for c in conflicts(pit, [Passage("a", *first, 0), Passage("b", *second, 0)])]
+    assert fault in found if fault else not found
+
+
+def waiting_fleet(pit, model, **waiting_for):
+    logbook = Logbook(pit, [Truck.standard(name, model, "B1") for name in waiting_for], {})
+    for now_s in range(0, int(3 * STALL_S), 10):
+        for name, other in waiting_for.items():
+            status = TruckStatus(name, Phase.TO_LOAD if other else Phase.LOADING, destination="L1")
+            logbook.diaries[name].observe(
+                now_s, status, Permit(name, 0, (), "B1", waiting_for=other)
+            )
+        logbook.look_for_deadlock(now_s)
+    return [incident.text for incident in logbook.deadlocks]
+
+
+def test_a_ring_of_waiting_trucks_is_one_deadlock_though_others_work(pit, model):
+    assert waiting_fleet(pit, model, a="b", b="a", c="") == ["a, b made no progress for 300 s"]
+
+
+def test_a_fleet_that_all_waits_is_a_deadlock(pit, model):
+    assert len(waiting_fleet(pit, model, a="b", b="nobody")) == 1
+
+
+def test_a_queue_for_a_working_shovel_is_no_deadlock(pit, model):
+    assert waiting_fleet(pit, model, a="b", b="c", c="") == []
+
+
+@pytest.mark.parametrize(("x", "speed_mps", "payload_t"), [(0, 0, 60), (50, 0, 0), (0, 1, 0)])
+def test_a_shovel_fills_only_a_truck_that_stands_at_it(pit, model, x, speed_mps, payload_t):
+    body = Body(model, x, 0, 0)
+    body.speed_mps, service = speed_mps, Service(pit, body, random.Random(0))
+    for _ in range(301):
+        service.step(Phase.LOADING, Load("r/1", "r", "a", "L1", "D1", 60), 1.0)
+    assert body.payload_t == payload_t

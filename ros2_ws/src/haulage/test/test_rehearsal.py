@@ -1,0 +1,59 @@
+"""The whole chain with real bodies, from a request to a dumped load."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+from haulage.dispatch.request import Request
+from haulage.paths.blocks import surveyed_network
+from haulage.paths.surveyor import survey
+from haulage.sim.audit import conflicts
+from haulage.sim.generate import generated_mine
+from haulage.sim.rehearsal import rehearse
+from haulage.sim.scenario import default_fleet, demo_requests
+from haulage.sim.world import STEP_S
+from haulage.site.fleet import Truck
+from haulage.traffic.timetable import Timetable
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_fleet_hauls_on_a_hilly_generated_mine_and_nothing_teleports(load, model, seed):
+    ground = survey(load(generated_mine(seed, nodes=8)), model)
+    network = surveyed_network(ground)
+    fleet = default_fleet(network, 3, model)
+    last = {truck.name: ground.pose_at(truck.start) for truck in fleet}
+    for world in rehearse(ground, fleet, demo_requests(network, fleet, 25, seed), 25 * 60, seed):
+        for name, body in world.bodies.items():
+            moved_m = math.dist(last[name][:2], (body.x, body.y))
+            assert moved_m <= 42 / 3.6 * STEP_S
+            assert abs(body.yaw - last[name][2]) <= 1.01 * moved_m * model.max_curvature + 1e-3
+            last[name] = body.x, body.y, body.yaw
+    logbook = world.logbook
+    assert logbook.collisions == logbook.deadlocks == conflicts(ground.site, logbook.passages) == []
+    assert logbook.tonnes == 60 * len(logbook.deliveries) >= 120
+
+
+@pytest.mark.parametrize("east_m", [250, 254, 258])
+def test_a_truck_stops_a_length_behind_one_that_breaks_down(pit_survey, model, east_m):
+    fleet = [Truck.standard("lead", model, "B3"), Truck.standard("next", model, "D1")]
+    requests = [
+        Request("a", "L1", "D1", 60, truck="lead"),
+        Request("b", "L2", "D1", 60, truck="next"),
+    ]
+    for world in rehearse(pit_survey, fleet, requests, 200, seed=0):
+        if world.bodies["lead"].x < east_m:
+            world.bodies["lead"].speed_mps = 0.0  # Dead, and far faster than any brake.
+            world.bodies["lead"].model = model.model_copy(update={"traction_kn": 1e-9})
+    assert world.bodies["next"].speed_mps == 0
+    assert world.logbook.diaries["next"].permit.waiting_for == "lead"
+    assert model.length_m < world.referee.closest_m < 40
+
+
+def test_without_the_timetable_the_referee_does_see_a_collision(pit_survey, model, monkeypatch):
+    monkeypatch.setattr(Timetable, "rivals", lambda *_: [])
+    fleet = [Truck.standard(name, model, start) for name, start in (("a", "B1"), ("b", "B2"))]
+    request = Request("r", "L1", "D1", 60)
+    requests = [replace(request, id=truck.name, truck=truck.name) for truck in fleet]
+    *_, world = rehearse(pit_survey, fleet, requests, 200, seed=0)
+    assert world.logbook.collisions[0].text == "a hit b"

@@ -1,0 +1,155 @@
+"""The ROS 2 graph: real nodes in several processes, over DDS."""
+
+import csv
+import json
+import math
+import os
+import re
+import signal
+import time
+from collections import defaultdict
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+from mcap.reader import make_reader
+from rclpy.serialization import deserialize_message
+from rosbags.highlevel import AnyReader
+from support import ROOT
+
+from haulage_ros import topics
+from haulage_ros.convert import seconds_of
+
+MINUTES = 9
+
+
+def nodes_of(demo):
+    """Return the demo's child processes, by their command lines."""
+    children = Path(f"/proc/{demo.pid}/task/{demo.pid}/children").read_text().split()
+    return {
+        Path(f"/proc/{pid}/cmdline").read_text().replace("\0", " "): int(pid) for pid in children
+    }
+
+
+def process(nodes, word):
+    return next(pid for line, pid in nodes.items() if word in line)
+
+
+def is_alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def under_way(start, site, out, minutes):
+    """Start a demo, and wait until its progress shows that the clock runs."""
+    demo = start("demo", site, "--trucks", 2, "--minutes", minutes, "--out", out)
+    said = []
+    for line in demo.stderr:
+        said.append(line)
+        if re.match(r"0:(?!00:00)\d\d:\d\d of ", line):
+            return demo, nodes_of(demo)
+    pytest.fail("".join(said))
+
+
+def read_bag(out):
+    """Read with the MCAP project's reader and ROS's own deserialiser, which did not write it."""
+    types = {topic.type_name: topic.type for topic in (*topics.OF_THE_SITE, *topics.OF_EACH_TRUCK)}
+    messages = defaultdict(list)
+    with (out / "bag" / "bag.mcap").open("rb") as file:
+        for schema, channel, message in make_reader(file, validate_crcs=True).iter_messages():
+            messages[channel.topic].append(deserialize_message(message.data, types[schema.name]))
+    return messages
+
+
+@pytest.fixture(scope="module")
+def whole_run(start, quarry, tmp_path_factory):
+    """A run in which a truck's computer, and then traffic's, each hang for two seconds."""
+    out = tmp_path_factory.mktemp("demo: out")
+    demo, nodes = under_way(start, quarry, out, MINUTES)
+    for word in ("/truck1", "host traffic"):
+        os.kill(process(nodes, word), signal.SIGSTOP)
+        time.sleep(2)
+        os.kill(process(nodes, word), signal.SIGCONT)
+        time.sleep(0.5)
+    printed, errors = demo.communicate(timeout=600)
+    assert demo.returncode == 0, errors
+    return out, printed, nodes, read_bag(out)
+
+
+def test_trucks_deliver_without_a_collision(whole_run):
+    out, printed, nodes, _ = whole_run
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["loads"] >= 1
+    assert (summary["collisions"], summary["deadlocks"], summary["interrupted"]) == (0, 0, False)
+    assert (summary["driver"], summary["sim_seconds"]) == ("tracker", 60 * MINUTES)
+    assert f"Moved {60 * summary['loads']} tonnes" in printed
+    assert printed.endswith(f"{out / 'report.html'}\n")
+    assert len(nodes) == 6
+    assert not any(map(is_alive, nodes.values()))
+
+
+def test_the_logged_moves_are_where_the_trucks_really_were(whole_run):
+    out, _, _, bag = whole_run
+    east_m = {"LOAD": 0, "J1": 40, "BAY1": 40, "J2": 140, "BAY2": 140, "DUMP": 180}
+    moves = list(csv.DictReader((out / "moves.csv").read_text().splitlines()))
+    assert ("J2", "DUMP", "yes") in {(move["from"], move["to"], move["loaded"]) for move in moves}
+    for move in moves:
+        odometry = bag[f"/{move['truck']}/odom"]
+        then = min(
+            odometry, key=lambda o: abs(seconds_of(o.header.stamp) - float(move["arrive_s"]))
+        )
+        assert then.pose.pose.position.x == pytest.approx(east_m[move["to"]], abs=10)
+
+
+def test_nothing_teleports_and_trucks_really_reverse(whole_run):
+    odometry = whole_run[3]["/truck1/odom"]
+    places = [(o.pose.pose.position.x, o.pose.pose.position.y) for o in odometry]
+    assert max(math.dist(*pair) for pair in pairwise(places)) < 1.0
+    assert min(o.twist.twist.linear.x for o in odometry) < -0.5
+
+
+def test_the_clock_waited_for_the_nodes_that_hung(whole_run):
+    bag = whole_run[3]
+    for topic, period_s in (("drive_command", 0.1), ("status", 0.5), ("permit", 0.5)):
+        stamps_s = sorted({seconds_of(message.stamp) for message in bag[f"/truck1/{topic}"]})
+        assert stamps_s[-1] > 60 * MINUTES - 2
+        assert max(b - a for a, b in pairwise(stamps_s)) < period_s + 1e-6
+
+
+def test_the_bag_describes_itself_and_holds_the_topics_in_the_docs(whole_run):
+    with AnyReader([whole_run[0] / "bag"]) as reader:
+        for connection in reader.connections:
+            _, _, data = next(reader.messages([connection]))
+            assert reader.deserialize(data, connection.msgtype).__msgtype__ == connection.msgtype
+        recorded = {(re.sub(r"^/truck\d/", "", c.topic), c.msgtype) for c in reader.connections}
+    page = (ROOT / "docs" / "ros.md").read_text()
+    rows = re.findall(r"^\| `(\S+)` \| `(\w+)/(\w+)` \|", page, re.MULTILINE)
+    listed = {(name, f"{package}/msg/{kind}") for name, package, kind in rows}
+    assert listed - recorded == {("/heartbeat", "haulage_msgs/msg/Heartbeat")}
+    assert recorded <= listed
+
+
+@pytest.mark.parametrize(
+    ("target", "number", "status"),
+    [("group", signal.SIGINT, 0), ("demo", signal.SIGKILL, -9), ("/truck2", signal.SIGKILL, 1)],
+)
+def test_however_it_ends_all_stops_and_the_results_are_whole(
+    start, quarry, tmp_path, target, number, status
+):
+    demo, nodes = under_way(start, quarry, tmp_path, minutes=600)
+    os.kill({"group": -demo.pid, "demo": demo.pid}.get(target) or process(nodes, target), number)
+    _, errors = demo.communicate(timeout=60)  # The nodes hold the pipe until they end.
+    assert (demo.returncode, "Traceback" in errors) == (status, False), errors
+    assert ("the truck2 process ended early" in errors) == (status == 1)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["interrupted"]
+    assert (tmp_path / "report.html").read_text().endswith("</html>\n")
+    assert (tmp_path / "bag" / "metadata.yaml").exists()
+    last = read_bag(tmp_path)["/clock"][-1]
+    assert seconds_of(last.clock) == pytest.approx(summary["sim_seconds"], abs=1)
+    deadline_s = time.monotonic() + 10
+    while any(map(is_alive, nodes.values())):
+        assert time.monotonic() < deadline_s
+        time.sleep(0.1)

@@ -1,0 +1,63 @@
+"""The report, in a real browser."""
+
+import json
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+from support import needed
+
+HOSTILE = "</script><img src=x onerror=alert(1)>{{data}}"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+
+@pytest.fixture(scope="module")
+def run(haulage, quarry, tmp_path_factory):
+    out = tmp_path_factory.mktemp("report")
+    (out / "fleet.csv").write_text(f"truck,model,start\n{HOSTILE},xg90g,BAY1\nB,xg90g,BAY2\n")
+    result = haulage("simulate", quarry, "--fleet", out / "fleet.csv", "--hours", 1, "--out", out)
+    assert result.returncode == 0
+    return out
+
+
+@pytest.fixture
+def page(run):
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    needed(program, "neither chromium nor google-chrome is installed")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=QUIET)
+        page, faults = browser.new_page(offline=True, reduced_motion="reduce"), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("request", lambda r: r.url.endswith("report.html") or faults.append(r.url))
+        page.goto((run / "report.html").as_uri())
+        yield page
+        browser.close()
+    assert faults == []
+
+
+def test_it_shows_the_runs_own_figures_and_keeps_names_as_text(page, run):
+    summary = json.loads((run / "summary.json").read_text())
+    assert page.locator("#figures dd").first.inner_text() == f"{summary['tonnes']:,.0f}"
+    assert page.get_attribute("#tonnes-line", "d").count("V") == summary["loads"] > 5
+    assert page.locator("#fleet button").first.inner_text().startswith(HOSTILE)
+    assert page.locator("#waits tbody tr").first.inner_text().endswith("to be done at LOAD")
+
+
+def test_playing_moves_the_trucks(page):
+    truck = page.locator("#map .truck").first
+    before = truck.get_attribute("transform")
+    page.click("#play")
+    page.locator("#fleet button", has_text="loading at LOAD").wait_for()
+    assert truck.get_attribute("transform") != before
+
+
+def test_a_click_on_the_timeline_moves_the_whole_page_to_that_time(page):
+    page.locator("#timeline rect[fill='#cc79a7']").nth(2).click()
+    assert "dumping at DUMP" in page.locator("#fleet button").first.inner_text()
+    assert page.inner_text("#clock") > "0:10:00"
+
+
+def test_it_fits_a_phone(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
