@@ -76,6 +76,8 @@ def test_a_bad_row_is_named_with_its_cause(table, pit, rows, message):
     ("contents", "message"),
     [
         (b"", "empty"),
+        (b"id,from,to,tonnes\n\x1b[2Ja,L1,D1,1", "row 2: id holds a control character"),
+        ("id,from,to,tonnes\né,L1,D1,1\n".encode() + b"\xe9,L1,D1,1", "cannot tell its code page"),
         (b"PK\x03\x04", "workbook"),
         (b"id,from,to\na,L1,D1", "no column tonnes"),
         (b"id,from,to,tonnes,priorty\na,L1,D1,1,1", "did you mean 'priority'"),
@@ -104,7 +106,8 @@ def test_a_table_past_the_limits_is_refused(table, pit):
 
 
 def test_a_fleet_takes_its_defaults_from_the_model(table, pit):
-    text = "Truck;Model;Start;Capacity (t);Speed (km/h);Sensors\na;Komatsu 930E;B1\nb;xg90g;B2;55,5;18;LiDAR radar"
+    text = "Truck;Model;Start;Capacity (t);Speed (km/h);Sensors\n"
+    text += "a;Komatsu 930E;B1\nb;xg90g;B2;55,5;18;LiDAR radar"
     a, b = read_fleet(table(text), pit)
     assert (a.capacity_t, a.sensors) == (290, frozenset())
     assert (b.capacity_t, b.top_speed_mps, b.sensors) == (55.5, 5.0, {"lidar", "radar"})

@@ -39,7 +39,7 @@ def demo(
     from haulage.site.geojson import load_site
     from haulage.site.model import Kind
     from haulage.site.truck import load_model
-    from haulage_ros.demo import run_graph, write_inputs
+    from haulage_ros.demo import input_files, run_graph, write_inputs
     from haulage_ros.supervisor import keep_dds_on_this_host
 
     mine, make = load_site(site), load_model(model)
@@ -54,9 +54,10 @@ def demo(
     fleet = default_fleet(network, trucks, make)
     if trucks > MOST_TRUCKS:
         raise InputError(f"demo runs up to {MOST_TRUCKS} trucks; simulate runs more")
-    folder = open_folder(out, mine.name)
     work = requests or demo_requests(network, fleet, minutes, seed)
-    parameters = write_inputs(folder / "run", site, model, fleet, work, minutes=minutes, seed=seed)
+    files = input_files(site, model, fleet, work)  # They may be among the results about to move.
+    folder = open_folder(out, mine.name)
+    parameters = write_inputs(folder, files, fleet, minutes=minutes, seed=seed)
     domain = keep_dds_on_this_host()
     note(f"Starting {counted(trucks, 'truck')} on ROS_DOMAIN_ID={domain}")
     run_graph(fleet, parameters, minutes * 60)

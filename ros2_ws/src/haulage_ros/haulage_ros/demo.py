@@ -1,7 +1,6 @@
 """Running the whole graph on a simulated mine."""
 
 import json
-import shutil
 import signal
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +14,7 @@ from haulage.cli.terminal import progress
 from haulage.dispatch.request import Request
 from haulage.errors import JobError
 from haulage.files.shipped import locate
-from haulage.report.outputs import write_table
+from haulage.report.outputs import table_text
 from haulage.site.fleet import Truck
 from haulage_msgs.msg import Production
 from haulage_ros import graph, topics
@@ -24,27 +23,35 @@ from haulage_ros.host import STOP_SIGNALS
 from haulage_ros.supervisor import Supervisor
 
 
-def write_inputs(
-    folder: Path,
-    site: str,
-    model: str,
-    fleet: Sequence[Truck],
-    requests: Path | Sequence[Request],
-    **settings: Any,
-) -> Path:
-    """Put all that the nodes read in `folder`, and return their parameter file."""
-    folder.mkdir()
-    shutil.copyfile(locate(model, "trucks"), folder / "truck.toml")
-    rows = [(truck.name, "truck.toml", truck.start) for truck in fleet]
-    write_table(folder / "fleet.csv", ("truck", "model", "start"), rows)
+def input_files(
+    site: str, model: str, fleet: Sequence[Truck], requests: Path | Sequence[Request]
+) -> dict[str, tuple[str, bytes]]:
+    """Return the name and contents of each file that the nodes read, by what it is."""
     if isinstance(requests, Path):
-        shutil.copyfile(requests, folder / "requests.csv")
+        work = requests.read_bytes()
     else:
-        work = [(r.id, r.source, r.target, r.tonnes, r.priority) for r in requests]
-        write_table(folder / "requests.csv", ("id", "from", "to", "tonnes", "priority"), work)
-    site_file = Path(shutil.copy(locate(site, "sites"), folder))
-    files = {"site": site_file, "fleet": folder / "fleet.csv", "requests": folder / "requests.csv"}
-    shared = {name: str(path.resolve()) for name, path in {**files, "out": folder.parent}.items()}
+        rows = [(r.id, r.source, r.target, r.tonnes, r.priority) for r in requests]
+        work = table_text(("id", "from", "to", "tonnes", "priority"), rows).encode()
+    crew = table_text(("truck", "model", "start"), [(t.name, "truck.toml", t.start) for t in fleet])
+    site_file = locate(site, "sites")
+    return {
+        "site": (f"{site_file.stem}.geojson", site_file.read_bytes()),
+        "model": ("truck.toml", locate(model, "trucks").read_bytes()),
+        "fleet": ("fleet.csv", crew.encode()),
+        "requests": ("requests.csv", work),
+    }
+
+
+def write_inputs(
+    out: Path, files: dict[str, tuple[str, bytes]], fleet: Sequence[Truck], **settings: Any
+) -> Path:
+    """Put the nodes' files beside the results, and return their parameter file."""
+    folder = out.resolve() / "ros_graph"
+    folder.mkdir()
+    for name, contents in files.values():
+        (folder / name).write_bytes(contents)
+    shared = {key: str(folder / files[key][0]) for key in ("site", "fleet", "requests")}
+    shared["out"] = str(folder.parent)
     nodes = {
         "/**": {**shared, **settings, "use_sim_time": True},
         "/simulator": {"use_sim_time": False},

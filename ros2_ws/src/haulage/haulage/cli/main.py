@@ -1,5 +1,6 @@
 """The `haulage` command. Each command imports what it needs when it runs, so help is instant."""
 
+import io
 import os
 import sys
 from importlib.metadata import entry_points
@@ -26,6 +27,8 @@ def make_app() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name need not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         make_app()(prog_name="haulage")
     except (InputError, JobError) as error:

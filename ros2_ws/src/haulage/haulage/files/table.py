@@ -179,6 +179,8 @@ class Table:
         for column in (*self._columns.required, *self._columns.optional):
             if re.search(r"[\r\n]", row.text(column, "")):
                 raise row.error(f"{column} runs over several lines; is a quote left open?")
+            if re.search(r"[\x00-\x08\x0b-\x1f\x7f]", row.text(column, "")):
+                raise row.error(f"{column} holds a control character")
         return row
 
 

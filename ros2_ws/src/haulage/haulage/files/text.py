@@ -29,8 +29,11 @@ CODE_PAGES = (
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 # What another script looks like when it is read as Western text: a run of accented letters, or a
-# symbol stuck to a letter.
-GARBLED = re.compile(r"[\xc0-\xff]{3}|[\xa1-\xa9\xab-\xaf\xb1-\xb9\xbb-\xbf\xd7\xf7][\xa1-\xff]")
+# symbol stuck to a letter. The last two are UTF-8 and Japanese kana.
+GARBLED = re.compile(
+    r"[\xc0-\xff]{3}|[\xa1-\xa9\xab-\xaf\xb1-\xb9\xbb-\xbf\xd7\xf7][\xa1-\xff]"
+    r"|[\xc2\xc3][\xa1-\xbf]|\u0192"
+)
 
 
 def read_text(path: Path, max_bytes: int, expected: Collection[str] = ()) -> str:

@@ -14,7 +14,7 @@ from haulage.errors import InputError, JobError
 from haulage.report.html import report_html
 from haulage.sim.logbook import Logbook
 
-RESULTS = ("summary.json", "moves.csv", "report.html", "bag", "run")
+RESULTS = ("summary.json", "moves.csv", "report.html", "bag", "ros_graph")
 
 
 def prepare_folder(out: Path | None, site_name: str) -> tuple[Path, Path | None]:
@@ -43,15 +43,16 @@ def write_results(out: Path, logbook: Logbook, summary: dict[str, Any]) -> None:
         (truck, source, target, f"{depart_s:.3f}", f"{arrive_s:.3f}", "yes" if loaded else "no")
         for truck, source, target, depart_s, arrive_s, loaded in logbook.passages
     )
-    write_table(out / "moves.csv", ("truck", "from", "to", "depart_s", "arrive_s", "loaded"), moves)
+    header = "truck", "from", "to", "depart_s", "arrive_s", "loaded"
+    _write(out / "moves.csv", table_text(header, moves))
     _write(out / "report.html", report_html(logbook, summary))
     _write(out / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
 
 
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def table_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    _write(path, text.getvalue())
+    return text.getvalue()
 
 
 def _write(path: Path, text: str) -> None:
