@@ -12,7 +12,7 @@ from haulage.errors import InputError
 from haulage.files.shipped import DEFAULT_MODEL
 
 MOST_TRUCKS = 24
-"""Each is a process, and Fast DDS finds only about 30 of those on one host."""
+"""Each is a process, and discovery on localhost looks for only about 30 of those."""
 
 
 class Driver(StrEnum):
@@ -60,5 +60,5 @@ def demo(
     parameters = write_inputs(folder, files, fleet, minutes=minutes, seed=seed)
     domain = keep_dds_on_this_host()
     note(f"Starting {counted(trucks, 'truck')} on ROS_DOMAIN_ID={domain}")
-    run_graph(fleet, parameters, minutes * 60)
+    run_graph(fleet, parameters)
     conclude(json.loads((folder / "summary.json").read_text("utf-8")), folder, as_json)

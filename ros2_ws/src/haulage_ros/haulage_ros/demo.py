@@ -2,23 +2,17 @@
 
 import json
 import signal
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import rclpy
-from rclpy.experimental import EventsExecutor
-from rclpy.signals import SignalHandlerOptions
-
-from haulage.cli.terminal import progress
 from haulage.dispatch.request import Request
 from haulage.errors import JobError
 from haulage.files.shipped import locate
 from haulage.report.outputs import table_text
 from haulage.site.fleet import Truck
-from haulage_msgs.msg import Production
 from haulage_ros import graph, topics
-from haulage_ros.convert import seconds_of
 from haulage_ros.host import STOP_SIGNALS
 from haulage_ros.supervisor import Supervisor
 
@@ -63,32 +57,16 @@ def write_inputs(
     return folder / "params.yaml"
 
 
-def run_graph(fleet: Sequence[Truck], parameters: Path, seconds: float) -> None:
+def run_graph(fleet: Sequence[Truck], parameters: Path) -> None:
     """Run until the simulator is done or a signal comes. Any other end is a failure."""
     signals: list[int] = []
     for number in STOP_SIGNALS:
         signal.signal(number, lambda received, _: signals.append(received))
     processes = [graph.SIMULATOR, graph.RECORDER, *graph.stack([truck.name for truck in fleet])]
     with Supervisor(processes, parameters, parameters.parent / "log") as supervisor:
-        rclpy.init(
-            args=["--ros-args", "--disable-external-lib-logs"],
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
-        node, executor = rclpy.create_node("demo"), EventsExecutor()
-        with progress(seconds) as show:
-
-            def on_score(score: Production) -> None:
-                show(seconds_of(score.stamp), score.loads, score.tonnes)
-
-            topic = topics.PRODUCTION
-            node.create_subscription(topic.type, topic.name, on_score, topic.qos(1))
-            executor.add_node(node)
-            while not signals and not supervisor.ended:
-                executor.spin_once(timeout_sec=0.2)
+        while not signals and not supervisor.ended:
+            time.sleep(0.1)
         early = {process for process in supervisor.ended if process != graph.SIMULATOR}
-        executor.shutdown()
-        node.destroy_node()
-        rclpy.shutdown()
     for process, status in supervisor.ended.items():
         if status or (process in early and not signals):
             raise JobError(f"the {process} process ended early, with status {status}")

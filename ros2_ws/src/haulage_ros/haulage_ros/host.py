@@ -10,6 +10,9 @@ from itertools import takewhile
 from haulage.errors import InputError, JobError
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+LEAVING_S = 10
+"""Fast DDS can spin for ever on its way out, when its peers leave at the same moment. So once the
+nodes are closed and nothing can be lost, SIGALRM ends a process that takes longer than this."""
 
 
 def host(names: Sequence[str]) -> None:
@@ -25,15 +28,16 @@ def host(names: Sequence[str]) -> None:
 
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
-        with ExitStack() as stack:
-            stack.callback(rclpy.shutdown)
+        with ExitStack() as leaving, ExitStack() as closing:
+            leaving.callback(rclpy.shutdown)
+            closing.callback(signal.alarm, LEAVING_S)
             executor, nodes = EventsExecutor(), []
             for name in names:
                 nodes.append(getattr(import_module(f"haulage_ros.nodes.{name}"), name.title())())
-                stack.callback(nodes[-1].destroy_node)
-                stack.callback(nodes[-1].close)
+                leaving.callback(nodes[-1].destroy_node)
+                closing.callback(nodes[-1].close)
                 executor.add_node(nodes[-1])
-            stack.callback(executor.shutdown)
+            leaving.callback(executor.shutdown)
             while not signals and not any(node.is_done for node in nodes):
                 executor.spin_once(timeout_sec=0.1)
     except (InputError, JobError) as error:

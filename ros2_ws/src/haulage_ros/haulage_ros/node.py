@@ -67,7 +67,9 @@ class SiteNode(Node):
             value: Value = self.declare_parameter(name, default, descriptor).value
         except InvalidParameterTypeException:
             kind = type(default).__name__
-            raise InputError(f"{self.get_name()}: parameter {name} must be a {kind}") from None
+            raise InputError(
+                f"{self.get_name()}: parameter {name} must be of type {kind}"
+            ) from None
         if required and not value:
             raise InputError(f"{self.get_name()}: parameter {name} must be set. {description}")
         return value

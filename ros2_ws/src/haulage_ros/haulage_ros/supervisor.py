@@ -64,7 +64,11 @@ class Supervisor:
     def ended(self) -> Mapping[Process, int]:
         """The exit status of each process that has ended."""
         statuses = {process: child.poll() for process, child in self._children.items()}
-        return {process: status for process, status in statuses.items() if status is not None}
+        return {
+            process: 0 if status == -signal.SIGALRM else status  # See `host.LEAVING_S`.
+            for process, status in statuses.items()
+            if status is not None
+        }
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None

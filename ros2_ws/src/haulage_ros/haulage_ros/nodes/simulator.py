@@ -2,12 +2,14 @@
 
 import math
 import time
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
+from haulage.cli.terminal import progress
 from haulage.errors import InputError
 from haulage.messages import DriveCommand, Load, Permit, TruckStatus
 from haulage.report.outputs import write_results
@@ -52,6 +54,8 @@ class Simulator(SiteNode):
         self._readings = {truck: (_blank_odometry(truck), msg.Chassis()) for truck in trucks}
         self._connect(trucks)
         self.wall_timer(REPEAT_S, self._repeat)
+        self._terminal = ExitStack()
+        self._show_progress = self._terminal.enter_context(progress(minutes * 60))
 
     def _connect(self, trucks: list[str]) -> None:
         self._clocks = self.publisher(topics.CLOCK)
@@ -136,6 +140,7 @@ class Simulator(SiteNode):
         )
         self._production.publish(score)
         self._pictures.publish(truck_markers(self._world.bodies, stamp))
+        self._show_progress(self._world.now_s, score.loads, score.tonnes)
         self.diagnose(self._world.now_s)
 
     def _repeat(self) -> None:
@@ -164,7 +169,8 @@ class Simulator(SiteNode):
             refused={refusal.id: refusal.reason for refusal in self._refused},
             closest_gap_m=round(closest_m, 2) if closest_m < math.inf else None,
         )
-        write_results(self._out, logbook, summary)
+        with self._terminal:
+            write_results(self._out, logbook, summary)
 
 
 def _blank_odometry(truck: str) -> Odometry:
