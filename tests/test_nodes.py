@@ -63,6 +63,7 @@ def test_traffic_answers_on_the_wall_clock_and_outlives_nonsense(run_node):
             statuses.publish(TruckStatus(truck="HT-1", phase=99))
             statuses.publish(TruckStatus(truck="HT-1", node="BAY1", destination=destination))
             rclpy.spin_once(truck, timeout_sec=0.5)
+        truck.destroy_node()
     finally:
         rclpy.shutdown()
     assert (permits[-1].goal, permits[-1].limit_m > 0) == ("LOAD", True)
