@@ -20,7 +20,7 @@ class Driver(StrEnum):
 
 
 def demo(
-    site: Annotated[str, typer.Argument(metavar="[SITE]", help=SITE_HELP)] = "dapai",
+    site: Annotated[str, typer.Argument(metavar="SITE", help=SITE_HELP)] = "dapai",
     trucks: Annotated[int, typer.Option(min=1, help="How many.")] = 3,
     minutes: Annotated[float, typer.Option(max=1440, callback=positive, help="Simulated.")] = 20.0,
     seed: Seed = 0,

@@ -67,9 +67,6 @@ class Path:
         x, y, yaw = self.poses[index].tolist()
         return x, y, yaw
 
-    def poses_at(self, distance_m: Floats) -> Floats:
-        return np.column_stack([np.interp(distance_m, self.distance_m, c) for c in self.poses.T])
-
     def reversed(self) -> "Path":
         """The same poses, last first, and so in the other gear."""
         return Path(self.poses[::-1].copy())
