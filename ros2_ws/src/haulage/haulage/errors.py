@@ -1,6 +1,8 @@
 """The two ways in which a job goes wrong that are not bugs."""
 
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +12,16 @@ class InputError(ValueError):
 
 class JobError(RuntimeError):
     """Good input, but the job failed. Exit status 1."""
+
+
+@contextmanager
+def exit_on_error() -> Iterator[None]:
+    """End the process with either error's message and status, and no traceback."""
+    try:
+        yield
+    except (InputError, JobError) as error:
+        print(f"haulage: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def quoted(value: object, most: int = 40) -> str:

@@ -55,7 +55,7 @@ def _qos(topic: Topic) -> Qos:
     unset = QosTime(0, 0)
     return Qos(
         history=QosHistory.KEEP_LAST,
-        depth=1 if topic.latched else 20,
+        depth=topic.depth,
         reliability=QosReliability.RELIABLE,
         durability=durability,
         deadline=unset,

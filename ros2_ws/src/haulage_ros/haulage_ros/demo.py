@@ -1,7 +1,6 @@
 """Running the whole graph on a simulated mine."""
 
 import json
-import signal
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ from haulage.files.shipped import locate
 from haulage.report.outputs import table_text
 from haulage.site.fleet import Truck
 from haulage_ros import graph, topics
-from haulage_ros.host import STOP_SIGNALS
+from haulage_ros.host import catch_stop_signals
 from haulage_ros.supervisor import Supervisor
 
 
@@ -59,9 +58,7 @@ def write_inputs(
 
 def run_graph(fleet: Sequence[Truck], parameters: Path) -> None:
     """Run until the simulator is done or a signal comes. Any other end is a failure."""
-    signals: list[int] = []
-    for number in STOP_SIGNALS:
-        signal.signal(number, lambda received, _: signals.append(received))
+    signals = catch_stop_signals()
     processes = [graph.SIMULATOR, graph.RECORDER, *graph.stack([truck.name for truck in fleet])]
     with Supervisor(processes, parameters, parameters.parent / "log") as supervisor:
         while not signals and not supervisor.ended:

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from importlib import import_module
 from itertools import takewhile
 
-from haulage.errors import InputError, JobError
+from haulage.errors import exit_on_error
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 LEAVING_S = 10
@@ -15,11 +15,17 @@ LEAVING_S = 10
 nodes are closed and nothing can be lost, SIGALRM ends a process that takes longer than this."""
 
 
-def host(names: Sequence[str]) -> None:
-    """Run the nodes of these names until one is done or a signal comes, then close them all."""
+def catch_stop_signals() -> list[int]:
+    """Return a list that each such signal is added to, in place of its usual effect."""
     signals: list[int] = []
     for number in STOP_SIGNALS:
         signal.signal(number, lambda received, _: signals.append(received))
+    return signals
+
+
+def host(names: Sequence[str]) -> None:
+    """Run the nodes of these names until one is done or a signal comes, then close them all."""
+    signals = catch_stop_signals()
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
     import rclpy
@@ -27,22 +33,18 @@ def host(names: Sequence[str]) -> None:
     from rclpy.signals import SignalHandlerOptions
 
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        with ExitStack() as leaving, ExitStack() as closing:
-            leaving.callback(rclpy.shutdown)
-            closing.callback(signal.alarm, LEAVING_S)
-            executor, nodes = EventsExecutor(), []
-            for name in names:
-                nodes.append(getattr(import_module(f"haulage_ros.nodes.{name}"), name.title())())
-                leaving.callback(nodes[-1].destroy_node)
-                closing.callback(nodes[-1].close)
-                executor.add_node(nodes[-1])
-            leaving.callback(executor.shutdown)
-            while not signals and not any(node.is_done for node in nodes):
-                executor.spin_once(timeout_sec=0.1)
-    except (InputError, JobError) as error:
-        print(f"haulage: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    with exit_on_error(), ExitStack() as leaving, ExitStack() as closing:
+        leaving.callback(rclpy.shutdown)
+        closing.callback(signal.alarm, LEAVING_S)
+        executor, nodes = EventsExecutor(), []
+        for name in names:
+            nodes.append(getattr(import_module(f"haulage_ros.nodes.{name}"), name.title())())
+            leaving.callback(nodes[-1].destroy_node)
+            closing.callback(nodes[-1].close)
+            executor.add_node(nodes[-1])
+        leaving.callback(executor.shutdown)
+        while not signals and not any(node.is_done for node in nodes):
+            executor.spin_once(timeout_sec=0.1)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """The site and its trucks as markers."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import shapely
@@ -43,9 +42,7 @@ def truck_markers(bodies: Mapping[str, Body], stamp: Time) -> MarkerArray:
         model, colour = body.model, LOADED if body.payload_t else EMPTY
         box = _marker(name, 0, Marker.CUBE, colour, model.length_m, model.width_m, model.width_m)
         box.header.stamp = stamp
-        x = body.x + model.middle_m * math.cos(body.yaw)
-        y = body.y + model.middle_m * math.sin(body.yaw)
-        set_pose(box.pose, x, y, body.z + model.width_m / 2, body.yaw, body.grade)
+        set_pose(box.pose, *body.middle, body.z + model.width_m / 2, body.yaw, body.grade)
         markers.append(box)
     return MarkerArray(markers=markers)
 

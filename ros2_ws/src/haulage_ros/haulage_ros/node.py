@@ -75,7 +75,7 @@ class SiteNode(Node):
         return value
 
     def publisher(self, topic: Topic) -> Publisher:
-        return self.create_publisher(topic.type, topic.name, topic.qos(1 if topic.latched else 20))
+        return self.create_publisher(topic.type, topic.name, topic.qos(topic.depth))
 
     def subscribe(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
         """A message that `callback` finds senseless is dropped with a warning."""

@@ -26,6 +26,11 @@ class Topic(NamedTuple):
     def type_name(self) -> str:
         return f"{self.type.__module__.split('.')[0]}/msg/{self.type.__name__}"
 
+    @property
+    def depth(self) -> int:
+        """Of a publisher's history."""
+        return 1 if self.latched else 20
+
     def qos(self, depth: int) -> QoSProfile:
         durability = DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
         return QoSProfile(depth=depth, durability=durability)

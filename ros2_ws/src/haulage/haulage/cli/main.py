@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import typer
 
 from haulage.cli import allocate, bench, schedule, simulate, site
-from haulage.errors import InputError, JobError
+from haulage.errors import exit_on_error
 
 
 def make_app() -> typer.Typer:
@@ -30,10 +30,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name need not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        make_app()(prog_name="haulage")
-    except (InputError, JobError) as error:
-        print(f"haulage: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        with exit_on_error():
+            make_app()(prog_name="haulage")
     except BrokenPipeError:  # As in `haulage schedule ... | head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

@@ -6,10 +6,8 @@ import numpy as np
 
 from haulage.messages import DriveCommand, Motion
 from haulage.site.path import Route
-from haulage.site.truck import GRAVITY_MPS2, TruckModel
+from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, GRAVITY_MPS2, TruckModel
 
-BRAKING_MPS2 = 0.7
-ACCELERATION_MPS2 = 0.8
 SPEED_GAIN = 1.2
 """Metres a second squared, for each metre a second of error."""
 SETTLING_S = 0.8

@@ -13,10 +13,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from haulage.paths.ground import footprints
-from haulage.paths.speeds import ACCELERATION_MPS2, BRAKING_MPS2, driving_times_s, speed_limits
+from haulage.paths.speeds import driving_times_s, speed_limits
 from haulage.paths.survey import Stretch, Survey
 from haulage.site.model import Floats, Pace
 from haulage.site.network import HAIR_M, Claim, Move, Network, Place, Resources
+from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2
 
 Block = tuple[int, int, int]
 """A resource, and the first and the last point of its stretch that it covers."""

@@ -7,12 +7,10 @@ from scipy.ndimage import uniform_filter1d
 
 from haulage.site.model import Floats
 from haulage.site.path import Path
-from haulage.site.truck import GRAVITY_MPS2, TruckModel
+from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, GRAVITY_MPS2, TruckModel
 
 LATERAL_MPS2 = 1.0
 """About a tenth of gravity, which spills no load."""
-BRAKING_MPS2 = 0.7
-ACCELERATION_MPS2 = 0.8
 REVERSE_MPS = 2.0
 CRAWL_MPS = 1.0
 STEERING_RATE_SHARE = 0.6

@@ -19,7 +19,6 @@ def summarise(
     **more: Any,
 ) -> dict[str, Any]:
     diaries = logbook.diaries.values()
-    incidents = sorted([*logbook.collisions, *logbook.deadlocks])
     return {
         "format": FORMAT,
         "site": logbook.site.name,
@@ -36,7 +35,7 @@ def summarise(
         "idle_bay_fraction": round(logbook.idle_fraction(Kind.BAY), 4),
         "collisions": len(logbook.collisions),
         "deadlocks": len(logbook.deadlocks),
-        "incidents": [{"at_s": round(at_s, 1), "text": text} for at_s, text in incidents],
+        "incidents": [{"at_s": round(at_s, 1), "text": text} for at_s, text in logbook.incidents],
         "refused": refusals(refused),
         **more,
     }

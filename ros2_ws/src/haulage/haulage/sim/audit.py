@@ -2,26 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
+from haulage.sim.logbook import Incident
 from haulage.sim.passage import Passage
 from haulage.site.model import Site
 
 TOLERANCE_S = 0.01
 
 
-class Conflict(NamedTuple):
-    at_s: float
-    text: str
-
-
-def conflicts(site: Site, passages: Iterable[Passage]) -> list[Conflict]:
+def conflicts(site: Site, passages: Iterable[Passage]) -> list[Incident]:
     """Find trucks that shared a node within the headway, met on one lane, or overtook."""
     in_order = sorted(passages, key=lambda passage: passage.depart_s)
     return sorted([*_at_nodes(site, in_order), *_on_roads(site, in_order)])
 
 
-def _at_nodes(site: Site, passages: list[Passage]) -> Iterator[Conflict]:
+def _at_nodes(site: Site, passages: list[Passage]) -> Iterator[Incident]:
     stays: dict[str, list[tuple[float, float, str]]] = defaultdict(list)
     last: dict[str, Passage] = {}
     for passage in passages:
@@ -36,11 +31,11 @@ def _at_nodes(site: Site, passages: list[Passage]) -> Iterator[Conflict]:
             present = [stay for stay in present if stay[0] + site.headway_s > from_s + TOLERANCE_S]
             for _, other in present:
                 if other != truck:
-                    yield Conflict(from_s, f"{truck} reached {node} within the headway of {other}")
+                    yield Incident(from_s, f"{truck} reached {node} within the headway of {other}")
             present.append((until_s, truck))
 
 
-def _on_roads(site: Site, passages: list[Passage]) -> Iterator[Conflict]:
+def _on_roads(site: Site, passages: list[Passage]) -> Iterator[Incident]:
     driving: dict[frozenset[str], list[Passage]] = defaultdict(list)
     for passage in passages:
         truck, source, target, depart_s, arrive_s, _ = passage
@@ -51,7 +46,7 @@ def _on_roads(site: Site, passages: list[Passage]) -> Iterator[Conflict]:
         for other in driving[road]:
             where = f"{other.truck} between {source} and {target}"
             if other.source != source and site.ways[source, target].lanes == 1:
-                yield Conflict(depart_s, f"{truck} met {where}, on one lane")
+                yield Incident(depart_s, f"{truck} met {where}, on one lane")
             elif other.source == source and arrive_s < other.arrive_s:
-                yield Conflict(arrive_s, f"{truck} overtook {where}")
+                yield Incident(arrive_s, f"{truck} overtook {where}")
         driving[road].append(passage)

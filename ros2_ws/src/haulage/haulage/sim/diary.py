@@ -58,11 +58,11 @@ class Diary:
         self._moves = moves
         self._ahead: deque[tuple[str, float]] = deque()
         self._node, self._node_m, self._depart_s = truck.start, 0.0, 0.0
-        self._trip, self._progress_m = 0, 0.0
+        self._progress_m = 0.0
 
     def observe(self, now_s: float, status: TruckStatus, permit: Permit) -> None:
         """Take in a status, and the permit of the same trip."""
-        if status.trip != self._trip:
+        if status.trip != self.status.trip:
             self._advance(now_s, self.permit.length_m)
             self._begin(permit)
             self._active_s = now_s
@@ -89,7 +89,7 @@ class Diary:
         self.track.append((now_s, x, y, yaw))
 
     def _begin(self, permit: Permit) -> None:
-        self._trip, self._progress_m, self._node_m = permit.trip, 0.0, 0.0
+        self._progress_m = self._node_m = 0.0
         start_m = 0.0
         for name in permit.moves:
             self._ahead.extend((node, start_m + at_m) for node, at_m in self._moves[name].marks)

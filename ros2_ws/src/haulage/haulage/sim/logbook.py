@@ -42,6 +42,10 @@ class Logbook:
         return sum(delivery.tonnes for delivery in self.deliveries)
 
     @property
+    def incidents(self) -> list[Incident]:
+        return sorted([*self.collisions, *self.deadlocks])
+
+    @property
     def passages(self) -> list[Passage]:
         passages = (passage for diary in self.diaries.values() for passage in diary.passages)
         return sorted(passages, key=lambda passage: passage.depart_s)

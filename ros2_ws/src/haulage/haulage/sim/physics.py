@@ -27,6 +27,11 @@ class Body:
         readings = self.speed_mps, self.steering_rad, self.payload_t, self.z, self.grade
         return Motion(self.x, self.y, yaw, *readings)
 
+    @property
+    def middle(self) -> tuple[float, float]:
+        ahead_m = self.model.middle_m
+        return self.x + ahead_m * math.cos(self.yaw), self.y + ahead_m * math.sin(self.yaw)
+
     def step(self, command: DriveCommand, duration_s: float) -> None:
         """A command that holds anything but numbers is taken for full brake."""
         values = command.steering_rad, command.throttle, command.retarder, command.brake

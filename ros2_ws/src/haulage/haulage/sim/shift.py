@@ -14,7 +14,7 @@ from haulage.dispatch.executor import Executor
 from haulage.dispatch.request import Arrivals, Request
 from haulage.messages import Phase, TruckStatus
 from haulage.sim.audit import conflicts
-from haulage.sim.logbook import Delivery, Incident, Logbook
+from haulage.sim.logbook import Delivery, Logbook
 from haulage.sim.scenario import EMPTY, RandomWork, service_s
 from haulage.site.fleet import Truck
 from haulage.site.network import HAIR_M, Network
@@ -60,8 +60,7 @@ class Shift:
                 tick(self.clock.now)
         finally:
             self.logbook.close(self.clock.now)
-            found = conflicts(self.network.site, self.logbook.passages)
-            self.logbook.collisions = [Incident(*conflict) for conflict in found]
+            self.logbook.collisions = conflicts(self.network.site, self.logbook.passages)
         return self.logbook
 
     def hear(self, truck: Truck, status: TruckStatus) -> None:

@@ -1,6 +1,5 @@
 """The simulated mine: trucks with bodies, which move only as their drivers command."""
 
-import math
 import random
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -73,6 +72,4 @@ class World:
         if self.steps % STEPS_PER_TRACK_POINT == 0:
             self.logbook.look_for_deadlock(self.now_s)
             for truck, body in self.bodies.items():
-                ahead_m = body.model.middle_m
-                x, y = body.x + ahead_m * math.cos(body.yaw), body.y + ahead_m * math.sin(body.yaw)
-                self.logbook.diaries[truck].locate(self.now_s, x, y, body.yaw)
+                self.logbook.diaries[truck].locate(self.now_s, *body.middle, body.yaw)

@@ -13,6 +13,9 @@ from haulage.files.text import read_text
 from haulage.site.schema import validated
 
 GRAVITY_MPS2 = 9.81
+BRAKING_MPS2 = 0.7
+ACCELERATION_MPS2 = 0.8
+"""The rates that routes are planned for, and that a driver keeps to."""
 RETARDER_FADE_MPS = (4 / 3.6, 8 / 3.6)
 """The retarder gives nothing below the first speed, and all that it has above the second."""
 

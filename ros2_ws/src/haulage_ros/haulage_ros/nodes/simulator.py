@@ -153,8 +153,7 @@ class Simulator(SiteNode):
             self.get_logger().warning(text, throttle_duration_sec=PATIENCE_S)
 
     def health(self) -> Health:
-        logbook = self._world.logbook
-        incidents = sorted([*logbook.collisions, *logbook.deadlocks])
+        incidents = self._world.logbook.incidents
         return (ERROR, incidents[-1].text) if incidents else (OK, "no collision and no deadlock")
 
     def close(self) -> None:
