@@ -99,7 +99,7 @@ def test_simulate_hauls_a_users_requests_and_keeps_earlier_results(
         ("schedule dapai a.csv --seconds 1 --iterations 1", "not both"),
         ("demo --model tonka", "tonka: no such file"),
         ("demo --requests none.csv", "none.csv: no such file"),
-        ("bench none", "there are demo, mines"),
+        ("bench none", "there are demo, "),
     ],
 )
 def test_bad_input_is_status_2_without_a_traceback(haulage, arguments, message):

@@ -4,7 +4,7 @@ setup(
     name="haulage",
     version="0.1.0",
     packages=find_packages(include=["haulage*"]),
-    package_data={"haulage": ["py.typed", "config/*/*", "report/page/*"]},
+    package_data={"haulage": ["py.typed", "config/*/*", "*/page/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/haulage"]),
         ("share/haulage", ["package.xml"]),

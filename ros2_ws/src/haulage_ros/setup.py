@@ -1,6 +1,8 @@
+from pathlib import Path
+
 from setuptools import find_packages, setup
 
-NODES = ["dispatch", "driver", "executor", "recorder", "simulator", "traffic"]
+NODES = sorted(file.stem for file in Path("haulage_ros/nodes").glob("[a-z]*.py"))
 
 setup(
     name="haulage_ros",

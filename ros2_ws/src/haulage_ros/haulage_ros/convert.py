@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import fields
-from typing import Any, TypeVar
+from enum import EnumType
+from typing import TYPE_CHECKING, Any, TypeVar, get_origin
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -13,13 +14,12 @@ from haulage import messages
 from haulage.site.path import Path, Route
 from haulage_msgs import msg
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
 MAP_FRAME = "map"
 
-_CASTS: dict[object, type] = {float: float, bool: bool, messages.Phase: int}
-
-Plain = TypeVar(
-    "Plain", messages.Load, messages.TruckStatus, messages.Permit, messages.DriveCommand
-)
+Plain = TypeVar("Plain", bound="DataclassInstance")
 
 
 def stamp_of(seconds: float) -> Time:
@@ -35,17 +35,21 @@ def to_message(plain: Plain, **more: Any) -> Any:
     """Fill the message of the same name. ROS takes only Python's own floats and ints."""
     values = {field.name: getattr(plain, field.name) for field in fields(plain)}
     for field in fields(plain):
-        if cast := _CASTS.get(field.type):
-            values[field.name] = cast(values[field.name])
+        if field.type in (float, bool, int):
+            values[field.name] = field.type(values[field.name])
+        elif isinstance(field.type, EnumType):
+            values[field.name] = int(values[field.name])
     return getattr(msg, type(plain).__name__)(**values, **more)
 
 
 def from_message(kind: type[Plain], message: Any) -> Plain:
-    """Raises ValueError for a phase that this release does not know."""
+    """Raises ValueError for a phase or a kind that this release does not know."""
     values = {field.name: getattr(message, field.name) for field in fields(kind)}
-    for name, cast in (("phase", messages.Phase), ("moves", tuple)):
-        if name in values:
-            values[name] = cast(values[name])
+    for field in fields(kind):
+        if isinstance(field.type, EnumType):
+            values[field.name] = field.type(values[field.name])
+        elif get_origin(field.type) is tuple:
+            values[field.name] = tuple(values[field.name])
     return kind(**values)
 
 
@@ -71,7 +75,11 @@ def motion_of(odometry: Odometry, chassis: msg.Chassis) -> messages.Motion:
 
 
 def route_message(route: Route, stamp: Time) -> msg.Route:
-    message = msg.Route(trip=route.trip, speed_mps=route.speed_mps.tolist())
+    message = msg.Route(
+        trip=route.trip, revision=route.revision, speed_mps=route.speed_mps.tolist()
+    )
+    if route.station_m is not None:
+        message.station_m = route.station_m.tolist()
     message.path.header.stamp, message.path.header.frame_id = stamp, MAP_FRAME
     for (x, y, yaw), z in zip(route.path.poses.tolist(), route.height_m.tolist(), strict=True):
         message.path.poses.append(pose := PoseStamped(header=message.path.header))
@@ -91,4 +99,9 @@ def route_of(message: msg.Route) -> Route:
     path, speed_mps = Path(rows[:, :3]), np.array(message.speed_mps)
     if not (np.isfinite(rows).all() and (speed_mps >= 0).all() and np.diff(path.distance_m).all()):
         raise ValueError("a route needs finite poses that differ, and no speed below zero")
-    return Route(message.trip, path, rows[:, 3], speed_mps)
+    station_m = np.array(message.station_m) if message.station_m else None
+    if station_m is not None and not (
+        len(station_m) == len(poses) and (np.diff(station_m) > 0).all()
+    ):
+        raise ValueError("a route needs no stations, or a rising one for each pose")
+    return Route(message.trip, path, rows[:, 3], speed_mps, message.revision, station_m)

@@ -38,7 +38,9 @@ def host(names: Sequence[str]) -> None:
         closing.callback(signal.alarm, LEAVING_S)
         executor, nodes = EventsExecutor(), []
         for name in names:
-            nodes.append(getattr(import_module(f"haulage_ros.nodes.{name}"), name.title())())
+            nodes.append(
+                getattr(import_module(f"haulage_ros.nodes.{name}"), name.title().replace("_", ""))()
+            )
             leaving.callback(nodes[-1].destroy_node)
             closing.callback(nodes[-1].close)
             executor.add_node(nodes[-1])

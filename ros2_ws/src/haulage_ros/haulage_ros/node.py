@@ -87,7 +87,7 @@ class SiteNode(Node):
                 text = f"dropped a message on {topic.name}: {error}"
                 self.get_logger().warning(text, throttle_duration_sec=5.0)
 
-        qos = topic.qos(READER_DEPTH)
+        qos = topic.reader_qos(READER_DEPTH)
         return self.create_subscription(topic.type, topic.name, guarded, qos, raw=raw)
 
     def wall_timer(self, period_s: float, callback: Callable[[], None]) -> Any:

@@ -1,8 +1,11 @@
 """`haulage bench`."""
 
 import json
-import runpy
-from typing import Annotated
+import sys
+from importlib import import_module
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -10,24 +13,50 @@ from haulage.cli.options import Json
 from haulage.errors import InputError, quoted
 from haulage.files.shipped import CONFIG
 
+NAMES = "One of demo, dispatch, driving, hazards, mines, paths, schedule, shift and traffic."
+
 
 def bench(
-    name: Annotated[str, typer.Argument(help="One of demo, mines, schedule and shift.")],
+    name: Annotated[str, typer.Argument(help=NAMES)],
+    part: Annotated[
+        list[str] | None, typer.Option(help="Only this table. Give it again for more.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Measure the figures that the docs quote. It needs a checkout of the repository."""
+    root = CONFIG.resolve().parent
+    benchmarks = _scripts(root / "benchmarks")
+    if name not in benchmarks:
+        known = ", ".join(benchmarks) or "none, outside a checkout"
+        raise InputError(f"no benchmark {quoted(name)}; there are {known}")
+    modules = {name: f"benchmarks.{name}"}
+    if benchmarks[name].is_dir():
+        modules = {each: f"benchmarks.{name}.{each}" for each in _scripts(benchmarks[name])}
+    for unknown in set(part or ()) - set(modules):
+        raise InputError(f"{name} has no part {quoted(unknown)}; it has {', '.join(modules)}")
+    sys.path.insert(0, str(root))
+    rows: list[dict[str, Any]] = []
+    for each in part or modules:
+        measured = list(import_module(modules[each]).measure())
+        rows += [{"part": each, **row} for row in measured] if each != name else measured
+        if not as_json:
+            _show(each, measured)
+    if as_json:
+        print(json.dumps({"benchmark": name, "rows": rows}))
+
+
+def _scripts(folder: Path) -> dict[str, Path]:
+    """A benchmark is a script, or a package with a script for each part."""
+    paths = [*folder.glob("[a-z]*.py"), *(file.parent for file in folder.glob("*/__init__.py"))]
+    return {path.stem: path for path in sorted(paths)}
+
+
+def _show(title: str, rows: list[dict[str, Any]]) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    scripts = {file.stem: file for file in (CONFIG.resolve().parent / "benchmarks").glob("*.py")}
-    if name not in scripts:
-        known = ", ".join(sorted(scripts)) or "none, outside a checkout"
-        raise InputError(f"no benchmark {quoted(name)}; there are {known}")
-    rows = list(runpy.run_path(str(scripts[name]))["measure"]())
-    if as_json:
-        print(json.dumps({"benchmark": name, "rows": rows}))
-        return
-    table = Table(*(column.replace("_", " ") for column in rows[0]))
-    for row in rows:
-        table.add_row(*map(str, row.values()))
-    Console().print(table)
+    for columns, alike in groupby(rows, key=tuple):
+        table = Table(*(column.replace("_", " ") for column in columns), title=title)
+        for row in alike:
+            table.add_row(*map(str, row.values()))
+        Console().print(table)

@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 
 import typer
 
-from haulage.cli import allocate, bench, schedule, simulate, site
+from haulage.cli import allocate, bench, drive, hazards, radio, requests, schedule, simulate, site
 from haulage.errors import exit_on_error
 
 
@@ -22,7 +22,8 @@ def make_app() -> typer.Typer:
         app.command(entry.name)(entry.load())
     for command in (simulate.simulate, schedule.schedule, allocate.allocate, bench.bench):
         app.command()(command)
-    app.add_typer(site.app, name="site")
+    for group in (site, requests, drive, hazards, radio):
+        app.add_typer(group.app, name=group.__name__.rpartition(".")[2])
     return app
 
 

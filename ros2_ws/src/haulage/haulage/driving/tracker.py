@@ -42,11 +42,18 @@ class Tracker:
         return abs(self.offset_m) > LOST_M
 
     def follow(self, route: Route) -> None:
-        """Start on a route, unless it is this one or an older one."""
+        """Start on a route or go on with its next revision. An older one is ignored."""
+        old = self._route
         if route.trip > self.trip:
             self._route, self._leg, self._at_m, self.progress_m = route, 0, 0.0, 0.0
+        elif old and route.trip == old.trip and route.revision > old.revision:
+            start_m, end_m = old.path.distance_m[list(old.path.legs[self._leg])].tolist()
+            within_m = min(max(self._at_m, start_m + 0.01), end_m)
+            self._route, self._at_m = route, route.distance_at(old.station_at(within_m))
+            self._leg = route.leg_at(self._at_m)
 
-    def command(self, motion: Motion, limit_m: float) -> DriveCommand:
+    def command(self, motion: Motion, limit_m: float, most_mps: float = math.inf) -> DriveCommand:
+        """`limit_m` is the permit's, and `most_mps` a limit beside the route's own."""
         readings = motion.x, motion.y, motion.yaw, motion.speed_mps, motion.steering_rad
         if not math.isfinite(sum(readings) + motion.payload_t + motion.grade + limit_m):
             return DriveCommand(brake=1.0)
@@ -57,13 +64,16 @@ class Tracker:
         first, last = path.legs[self._leg]
         gear, leg_m = path.gears[first], (path.distance_m[first], path.distance_m[last])
         heading_error = self._locate(self._route, motion, first, last)
+        permit_m, limit_m = limit_m, self._route.distance_at(limit_m)
         stop_m = min(leg_m[1], limit_m)
         to_go_m, standing = stop_m - self._at_m, abs(motion.speed_mps) < STANDSTILL_MPS
         if self.is_lost:
             return hold
-        self.progress_m = max(self.progress_m, min(self._at_m, stop_m - NEAR_ENOUGH_M))
+        station_at = self._route.station_at
+        self.progress_m = max(self.progress_m, station_at(min(self._at_m, stop_m - NEAR_ENOUGH_M)))
         if standing and to_go_m < NEAR_ENOUGH_M:
-            self.progress_m = max(self.progress_m, float(stop_m))
+            reached_m = min(station_at(float(leg_m[1])), permit_m)
+            self.progress_m = max(self.progress_m, reached_m)
             if limit_m > leg_m[1] and self._leg + 1 < len(path.legs):
                 self._leg, self._at_m = self._leg + 1, leg_m[1]
             return hold
@@ -73,6 +83,7 @@ class Tracker:
         if to_go_m < ARRIVED_M or turning_wheels:
             return DriveCommand(steering_rad, brake=1.0, reverse=bool(gear < 0))
         wanted_mps2 = self._acceleration_mps2(self._route, speed_mps, to_go_m)
+        wanted_mps2 = min(wanted_mps2, max(SPEED_GAIN * (most_mps - speed_mps), -2 * BRAKING_MPS2))
         return self._pedals(motion, gear, steering_rad, wanted_mps2)
 
     def _locate(self, route: Route, motion: Motion, first: int, last: int) -> float:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from haulage.paths.compiled import compiled
+from haulage.compiled import compiled
 from haulage.site.model import Floats
 from haulage.site.path import Pose
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haulage.compiled import compiled
 from haulage.paths.arcs import advance, arc_straight_arc
-from haulage.paths.compiled import compiled
 from haulage.paths.ground import CELL_M, MARGIN_M, Ground
 from haulage.site.model import Floats
 from haulage.site.path import Path, Pose

@@ -8,6 +8,7 @@ from haulage.messages import DriveCommand, Load, Motion, Permit, TruckStatus
 from haulage.paths.survey import Survey
 from haulage.sim.collisions import Referee
 from haulage.sim.logbook import Delivery, Incident, Logbook
+from haulage.sim.obstacles import Obstacle
 from haulage.sim.physics import Body
 from haulage.sim.terminals import Service
 from haulage.sim.terrain import Terrain
@@ -30,6 +31,7 @@ class World:
         self.logbook = Logbook(site, fleet, survey.stretches)
         self.loads: dict[str, Load] = {}
         """Each truck's load, as the shovels and dumps have been told."""
+        self.obstacles: list[Obstacle] = []
         self._terrain = Terrain(site)
         self._noise = random.Random(f"{seed} odometry")
         self._services = {

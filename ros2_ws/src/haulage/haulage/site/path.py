@@ -74,9 +74,32 @@ class Path:
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """The path of one trip, with the height and the highest speed at each point."""
+    """The path of one trip, with the height and the highest speed at each point.
+
+    A later `revision` replaces an earlier one under way, and so must pass through where the truck
+    is. Permits and progress are counted along the surveyed line. A path that leaves that line, or
+    covers only a part of it, gives each point's rising `station_m` on it.
+    """
 
     trip: int
     path: Path
     height_m: Floats
     speed_mps: Floats
+    revision: int = 0
+    station_m: Floats | None = None
+
+    def station_at(self, distance_m: float) -> float:
+        """From metres along this path to metres as a permit counts them."""
+        if self.station_m is None:
+            return distance_m
+        return float(np.interp(distance_m, self.path.distance_m, self.station_m))
+
+    def distance_at(self, station_m: float) -> float:
+        if self.station_m is None:
+            return station_m
+        return float(np.interp(station_m, self.station_m, self.path.distance_m))
+
+    def leg_at(self, distance_m: float) -> int:
+        """At a change of gear, that is the leg which ends there."""
+        ends_m = self.path.distance_m[[last for _, last in self.path.legs[:-1]]]
+        return int(np.searchsorted(ends_m, distance_m - 1e-6))

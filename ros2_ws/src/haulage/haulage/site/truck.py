@@ -44,6 +44,9 @@ class TruckModel(BaseModel):
     retarder_kn: PositiveFloat
     brake_kn: PositiveFloat
     rolling_resistance: Annotated[float, Field(ge=0, le=0.2)]
+    height_m: PositiveFloat | None = None
+    clearance_m: PositiveFloat | None = None
+    tyre_width_m: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _axles_are_under_the_body(self) -> Self:
@@ -60,6 +63,21 @@ class TruckModel(BaseModel):
     def middle_m(self) -> float:
         """From the rear axle to the middle of the body."""
         return self.length_m / 2 - self.rear_overhang_m
+
+    @property
+    def roof_m(self) -> float:
+        """The height. Like the next two, it follows from the width where the file is silent."""
+        return self.height_m or 1.5 + 0.65 * self.width_m
+
+    @property
+    def belly_m(self) -> float:
+        """The clearance under the axles."""
+        return self.clearance_m or 0.1 * self.width_m
+
+    @property
+    def between_tyres_m(self) -> float:
+        """The gap between the inner tyres of the rear axle, which has two on each side."""
+        return max(self.width_m - 4 * (self.tyre_width_m or 0.14 * self.width_m), 0.0)
 
     @property
     def max_curvature(self) -> float:

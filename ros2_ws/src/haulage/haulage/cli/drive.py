@@ -1,0 +1,5 @@
+"""`haulage drive`."""
+
+import typer
+
+app = typer.Typer(help="The learned driver.", no_args_is_help=True)

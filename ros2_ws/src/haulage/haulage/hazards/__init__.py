@@ -1,0 +1,1 @@
+"""Seeing road hazards, believing in them and telling other trucks."""

@@ -1,0 +1,34 @@
+"""Who may use which road."""
+
+from dataclasses import dataclass
+from math import inf
+
+
+@dataclass(frozen=True, slots=True)
+class Permit:
+    """A truck's trip, and how far along it the truck may drive. The limit never shrinks."""
+
+    truck: str
+    trip: int
+    moves: tuple[str, ...]
+    goal: str
+    length_m: float = 0.0
+    limit_m: float = 0.0
+    reason: str = ""
+    waiting_for: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Restriction:
+    """A rule for the road between two nodes, in both directions.
+
+    An issuer always states all of its restrictions, so one that it leaves out is lifted. Where
+    several apply to a road, the strictest holds.
+    """
+
+    source: str
+    target: str
+    closed: bool = False
+    speed_mps: float = inf
+    reserved_for: str = ""
+    reason: str = ""

@@ -1,0 +1,1 @@
+"""XBee radios, real and emulated."""

@@ -1,0 +1,1 @@
+"""The request server and its page."""

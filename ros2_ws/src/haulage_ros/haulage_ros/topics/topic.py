@@ -1,0 +1,45 @@
+"""A topic's name, type and quality of service."""
+
+import re
+from typing import Any, NamedTuple
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+
+class Topic(NamedTuple):
+    """A latched topic keeps its last message for a reader that joins late.
+
+    All are reliable, but a `sensor` is read as best effort, which matches any driver's publisher.
+    """
+
+    name: str
+    type: Any
+    latched: bool = False
+    sensor: bool = False
+
+    def of(self, truck: str) -> "Topic":
+        return self._replace(name=f"/{namespace(truck)}/{self.name}")
+
+    @property
+    def type_name(self) -> str:
+        return f"{self.type.__module__.split('.')[0]}/msg/{self.type.__name__}"
+
+    @property
+    def depth(self) -> int:
+        """Of a publisher's history."""
+        return 1 if self.latched else 20
+
+    def qos(self, depth: int) -> QoSProfile:
+        durability = DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
+        return QoSProfile(depth=depth, durability=durability)
+
+    def reader_qos(self, depth: int) -> QoSProfile:
+        if self.sensor:
+            return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        return self.qos(depth)
+
+
+def namespace(truck: str) -> str:
+    """Spell a truck's name as ROS allows."""
+    name = re.sub(r"[^A-Za-z0-9]+", "_", truck).strip("_")
+    return name if name[:1].isalpha() else f"truck_{name}"
