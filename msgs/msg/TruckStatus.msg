@@ -16,3 +16,6 @@ string node          # the node where its last trip ended; empty while a trip is
 uint32 trip          # the trip that it is on or has finished, as numbered by traffic
 float64 progress_m   # m along that trip
 float64 payload_t    # t
+uint64 serial        # the highest serial of the loads that it has taken or given back
+string returned      # the id of the last load that it gave back, or empty
+string fault         # why it is out of service, or empty

@@ -18,7 +18,11 @@ class Phase(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Load:
-    """One truckload of a request."""
+    """One truckload of a request. One of no tonnes is a visit to `source`.
+
+    `serial` rises with each load that the request store gives, and is zero without a store. A
+    `recalled` load is wanted back, unless the truck has begun to load it.
+    """
 
     id: str
     request: str
@@ -26,11 +30,17 @@ class Load:
     source: str
     target: str
     tonnes: float
+    serial: int = 0
+    recalled: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class TruckStatus:
-    """`node` is where the last trip ended, and is empty while a trip is under way."""
+    """`node` is where the last trip ended, and is empty while a trip is under way.
+
+    `serial` is the highest of the loads that it has taken or given back, and `returned` is the last
+    that it gave back. A truck with a `fault` is out of service.
+    """
 
     truck: str
     phase: Phase = Phase.IDLE
@@ -41,7 +51,23 @@ class TruckStatus:
     trip: int = 0
     progress_m: float = 0.0
     payload_t: float = 0.0
+    serial: int = 0
+    returned: str = ""
+    fault: str = ""
 
     @property
     def loaded(self) -> bool:
         return self.phase in (Phase.TO_DUMP, Phase.DUMPING)
+
+
+@dataclass(frozen=True, slots=True)
+class Candidacy:
+    """A truck's standing in the election. The lowest `burden` wins.
+
+    `term` is zero unless it holds the token, and it is `ready` once it can solve as well.
+    """
+
+    truck: str
+    burden: float = 0.0
+    term: int = 0
+    ready: bool = False

@@ -1,0 +1,55 @@
+"""A truck's custody on its own disk, so that a restart neither drops a load nor repeats one."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from haulage.dispatch.custody import Custody
+from haulage.errors import InputError, JobError, quoted
+from haulage.files.text import read_text
+
+FORMAT = 1
+
+
+class Journal:
+    """`custody` is what the file holds. Call `keep` before telling anyone of a change."""
+
+    def __init__(self, path: Path, truck: str) -> None:
+        self._path = path
+        self.custody = _read(path) if path.exists() else Custody(truck)
+        if self.custody.truck != truck:
+            raise InputError(f"{path}: is the journal of {quoted(self.custody.truck)}")
+
+    def keep(self, custody: Custody) -> None:
+        if custody == self.custody:
+            return
+        draft = self._path.with_name(f".{self._path.name}.part")
+        try:
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("w", encoding="utf-8") as file:
+                json.dump({"format": FORMAT, **asdict(custody)}, file)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self._path)
+            folder = os.open(draft.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+        except OSError as error:
+            raise JobError(f"{self._path}: cannot be written: {error.strerror}") from None
+        self.custody = custody
+
+
+def _read(path: Path) -> Custody:
+    text = read_text(path, 2**20)
+    try:
+        document = json.loads(text)
+        if (found := document["format"]) <= FORMAT:
+            return TypeAdapter(Custody).validate_python(document)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: not a truck's journal") from None
+    raise InputError(f"{path}: format {found} is newer than this release reads ({FORMAT})")
