@@ -9,3 +9,5 @@ float64 length_m     # m, of the whole trip
 float64 limit_m      # m along the trip; the truck stops here at the latest
 string reason        # why the truck may go no further, in words; empty when nothing holds it
 string waiting_for   # the truck that holds it up, or empty
+uint32 revision      # rises when the moves beyond the limit change, or the speed limits do
+float64[] limits_mps # m/s, a speed limit for each move, infinite for none; or empty

@@ -30,16 +30,22 @@ class Executor:
     def offer(self, permit: Permit) -> bool:
         """Take a permit and say so, unless it is another truck's, the same again, or older."""
         last = self._offered
-        is_older = (permit.trip, permit.limit_m) < (last.trip, last.limit_m)
+        is_older = _age(permit) < _age(last)
         if permit.truck != last.truck or is_older or permit == last:
             return False
         self._offered = permit
-        if permit.trip == self.permit.trip:
+        if (permit.trip, permit.revision) == (self.permit.trip, self.permit.revision):
             self.permit = permit
         return True
 
     def update(self, trip: int, progress_m: float, payload_t: float) -> TruckStatus:
-        """Step on, given how far the driver has come along which trip."""
+        """Step on, given how far the driver has come along which trip.
+
+        A new trip or revision is taken up only here, so that the caller can hand the driver its
+        line before its limit.
+        """
+        if self._offered.trip == self.permit.trip:
+            self.permit = self._offered
         if trip == self.permit.trip:
             self._progress_m = max(self._progress_m, progress_m)
         load, phase = self._load, self._phase
@@ -72,3 +78,7 @@ class Executor:
     @property
     def _node(self) -> str:
         return self.permit.goal if self._progress_m >= self.permit.length_m - 1e-6 else ""
+
+
+def _age(permit: Permit) -> tuple[int, int, float]:
+    return permit.trip, permit.revision, permit.limit_m

@@ -6,7 +6,11 @@ from math import inf
 
 @dataclass(frozen=True, slots=True)
 class Permit:
-    """A truck's trip, and how far along it the truck may drive. The limit never shrinks."""
+    """A truck's trip, and how far along it the truck may drive. The limit never shrinks.
+
+    The moves beyond the limit may change, and so may `limits_mps`, which has a speed limit for each
+    move or is empty. Either raises the `revision`.
+    """
 
     truck: str
     trip: int
@@ -16,6 +20,8 @@ class Permit:
     limit_m: float = 0.0
     reason: str = ""
     waiting_for: str = ""
+    revision: int = 0
+    limits_mps: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

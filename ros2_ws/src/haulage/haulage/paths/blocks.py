@@ -6,17 +6,20 @@ Blocks conflict where they overlap, and that covers following, meeting, crossing
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from haulage.messages import Permit
 from haulage.paths.ground import footprints
 from haulage.paths.speeds import driving_times_s, speed_limits
 from haulage.paths.survey import Stretch, Survey
 from haulage.site.model import Floats, Pace
 from haulage.site.network import HAIR_M, Claim, Move, Network, Place, Resources
+from haulage.site.path import Route
 from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2
 
 Block = tuple[int, int, int]
@@ -49,6 +52,19 @@ def surveyed_network(survey: Survey) -> Network:
         return [_move(survey, resources, stretch, blocks[stretch], pace) for stretch in blocks]
 
     return Network(site, resources, places, timed_moves)
+
+
+def permit_route(survey: Survey, permit: Permit, pace: Pace) -> Route:
+    """Return the line of a permit that has moves, at speeds that keep to its limits."""
+    route = replace(survey.route(permit.trip, permit.moves, pace), revision=permit.revision)
+    if not permit.limits_mps:
+        return route
+    steps = [len(survey.stretches[name].path.gears) for name in permit.moves]
+    on_step_mps = np.repeat(permit.limits_mps, steps)
+    most_mps = np.minimum(np.append(on_step_mps, np.inf), np.append(np.inf, on_step_mps))
+    most_mps = np.minimum(most_mps, route.speed_mps)
+    speed_mps = speed_limits(route.path, route.height_m, most_mps, survey.model, pace.loaded)
+    return replace(route, speed_mps=speed_mps)
 
 
 def _swept(survey: Survey, stretch: Stretch) -> Iterator[tuple[int, int, BaseGeometry]]:
@@ -104,7 +120,14 @@ def _move(
     ends_m = sorted({claim.leave_m for claim in claims})
     milestones = tuple(zip(ends_m, np.interp(ends_m, distance_m, time_s).tolist(), strict=True))
     return Move(
-        stretch.name, stretch.source, stretch.target, stretch.marks, milestones, tuple(claims)
+        stretch.name,
+        stretch.source,
+        stretch.target,
+        stretch.marks,
+        milestones,
+        tuple(claims),
+        ways=tuple(stretch.ways),
+        under_way=stretch.source not in survey.spots,
     )
 
 

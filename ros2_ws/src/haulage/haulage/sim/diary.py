@@ -66,6 +66,8 @@ class Diary:
             self._advance(now_s, self.permit.length_m)
             self._begin(permit)
             self._active_s = now_s
+        elif permit.trip == status.trip and permit.revision != self.permit.revision:
+            self._look_ahead(permit)
         if status.progress_m > self._progress_m or status.phase != self.status.phase:
             self._active_s = now_s
         self._advance(now_s, status.progress_m)
@@ -90,10 +92,14 @@ class Diary:
 
     def _begin(self, permit: Permit) -> None:
         self._progress_m = self._node_m = 0.0
-        start_m = 0.0
+        self._look_ahead(permit)
+
+    def _look_ahead(self, permit: Permit) -> None:
+        marks, start_m = [], 0.0
         for name in permit.moves:
-            self._ahead.extend((node, start_m + at_m) for node, at_m in self._moves[name].marks)
+            marks += [(node, start_m + at_m) for node, at_m in self._moves[name].marks]
             start_m += self._moves[name].length_m
+        self._ahead = deque(mark for mark in marks if mark[1] > self._node_m)
 
     def _advance(self, now_s: float, progress_m: float) -> None:
         """Log the nodes that were left and reached, at an even speed since the last time."""

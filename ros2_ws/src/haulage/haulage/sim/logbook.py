@@ -31,7 +31,10 @@ class Logbook:
         self.deliveries: list[Delivery] = []
         self.collisions: list[Incident] = []
         self.deadlocks: list[Incident] = []
+        self.alarms: list[Incident] = []
+        """What traffic told the operator."""
         self._deadlocked: set[str] = set()
+        self._excused_s = -STALL_S
 
     @property
     def duration_s(self) -> float:
@@ -67,8 +70,14 @@ class Logbook:
         )
         return idle_s / (len(self.diaries) * self.duration_s) if idle_s else 0.0
 
+    def excuse(self, now_s: float) -> None:
+        """Note that a road is shut or a truck is out of order: to wait for that is no deadlock."""
+        self._excused_s = now_s
+
     def look_for_deadlock(self, now_s: float) -> None:
         """Log a ring of waiting trucks, or a fleet that has work and all stands still."""
+        if now_s - self._excused_s < STALL_S:
+            return
         quiet = {t for t, diary in self.diaries.items() if diary.quiet_s(now_s) > STALL_S}
         stuck = {t for t in quiet if self.diaries[t].spans[-1].activity is not Activity.IDLE}
         if len(quiet) < len(self.diaries):

@@ -7,7 +7,7 @@ conflicting resources at once, and that one rule is all that the scheduler and t
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
 
@@ -48,6 +48,7 @@ class Move:
 
     `marks` are the nodes that it passes or ends at, with their distances. `milestones` are pairs
     of metres and seconds, one wherever a claim ends. `back` names the move that undoes it.
+    `ways` are the roads that it drives on. With `under_way`, it starts on the first of them.
     """
 
     name: str
@@ -57,6 +58,8 @@ class Move:
     milestones: tuple[tuple[float, float], ...]
     claims: tuple[Claim, ...]
     back: str = ""
+    ways: tuple[tuple[str, str], ...] = ()
+    under_way: bool = False
 
     @property
     def length_m(self) -> float:
@@ -65,6 +68,18 @@ class Move:
     @property
     def duration_s(self) -> float:
         return self.milestones[-1][1]
+
+    def slowed(self, limit_mps: float) -> "Move":
+        """Return the move as it is driven under a speed limit."""
+        factor = self.length_m / limit_mps / self.duration_s
+        if factor <= 1:
+            return self
+        claims = tuple(
+            c._replace(enter_s=c.enter_s * factor, leave_s=(c.leave_s - c.lag_s) * factor + c.lag_s)
+            for c in self.claims
+        )
+        milestones = tuple((at_m, at_s * factor) for at_m, at_s in self.milestones)
+        return replace(self, milestones=milestones, claims=claims)
 
 
 class Resources:

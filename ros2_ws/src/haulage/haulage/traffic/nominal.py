@@ -45,6 +45,7 @@ def nominal_network(site: Site) -> Network:
             milestones=tuple(ends[1:]),
             claims=tuple(claims),
             back=f"{road.target}>{road.source}",
+            ways=((road.source, road.target),),
         )
 
     places = {n.id: Place(n.id, n.kind, resources.nodes[n.id]) for n in site.nodes.values()}

@@ -4,6 +4,7 @@ import math
 
 from haulage.dispatch import executor
 from haulage.messages import Load, Permit, TruckStatus
+from haulage.paths.blocks import permit_route
 from haulage_msgs import msg
 from haulage_ros import topics
 from haulage_ros.convert import from_message, route_message, stamp_of, to_message
@@ -20,6 +21,8 @@ class Executor(TickingNode):
         self._tasks = executor.Executor(name, self._truck.start)
         self._status, self._progress, self._payload_t = TruckStatus(name), msg.Progress(), 0.0
         self._fault = ""
+        self._routed = 0, 0
+        """The trip and the revision of the last route."""
         self._statuses, self._permits, self._routes, self._paths = (
             self.publisher(topic.of(name))
             for topic in (topics.STATUS, topics.HELD_PERMIT, topics.ROUTE, topics.PATH)
@@ -42,6 +45,10 @@ class Executor(TickingNode):
         ):
             self._fault = "its permit is not for this truck's survey of the site"
             raise ValueError(self._fault)
+        limits_mps = list(message.limits_mps)
+        if len(limits_mps) not in (0, len(known)) or not all(limit > 0 for limit in limits_mps):
+            self._fault = "its permit needs no speed limits, or one above zero for each move"
+            raise ValueError(self._fault)
         self._fault = ""
         self._tasks.offer(from_message(Permit, message))
 
@@ -52,11 +59,12 @@ class Executor(TickingNode):
         self._payload_t = message.payload_t
 
     def tick(self, now_s: float) -> None:
-        stamp, trip = stamp_of(now_s), self._status.trip
+        stamp = stamp_of(now_s)
         status = self._tasks.update(self._progress.trip, self._progress.progress_m, self._payload_t)
         self._status, permit = status, self._tasks.permit
-        if status.trip != trip and permit.moves:
-            route = self.survey.route(status.trip, permit.moves, self._truck.pace(status.loaded))
+        if permit.moves and (permit.trip, permit.revision) != self._routed:
+            self._routed = permit.trip, permit.revision
+            route = permit_route(self.survey, permit, self._truck.pace(status.loaded))
             message = route_message(route, stamp)
             self._routes.publish(message)
             self._paths.publish(message.path)
