@@ -78,7 +78,8 @@ class Route:
 
     A later `revision` replaces an earlier one under way, and so must pass through where the truck
     is. Permits and progress are counted along the surveyed line. A path that leaves that line, or
-    covers only a part of it, gives each point's rising `station_m` on it.
+    covers only a part of it, gives each point's rising `station_m` on it. A permit's limit holds
+    for this line only if the permit's revision is not later than `permit_revision`.
     """
 
     trip: int
@@ -87,6 +88,7 @@ class Route:
     speed_mps: Floats
     revision: int = 0
     station_m: Floats | None = None
+    permit_revision: int = 0
 
     def station_at(self, distance_m: float) -> float:
         """From metres along this path to metres as a permit counts them."""
