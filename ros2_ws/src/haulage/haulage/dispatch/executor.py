@@ -1,9 +1,9 @@
 """The task executor: it takes one truck through a load, step by step."""
 
-from haulage.messages import Load, Permit, Phase, TruckStatus
+from haulage.dispatch.custody import SCALE_ERROR, Custody
+from haulage.messages import Load, Permit, TruckStatus
 
-SCALE_ERROR = 0.02
-"""A truck's scales are good to about this share of its load."""
+__all__ = ["SCALE_ERROR", "Executor"]
 
 
 class Executor:
@@ -13,19 +13,18 @@ class Executor:
     it to a bay first. The truck's own scales say when loading and dumping are done.
     """
 
-    def __init__(self, truck: str, start: str) -> None:
+    def __init__(self, truck: str, start: str, custody: Custody | None = None) -> None:
         self.permit = Permit(truck, 0, (), start)
         """The trip that the truck is on, or has finished."""
         self._offered = self.permit
-        self._phase = Phase.IDLE
-        self._load: Load | None = None
-        self._delivered = ""
+        self.custody = custody or Custody(truck)
+        self.fault = ""
+        """Why the truck is out of service, if it is. Dispatch then asks for its load back."""
         self._progress_m = 0.0
 
     def assign(self, load: Load) -> None:
-        """Take a load, unless it is another truck's or already delivered, or this one is busy."""
-        if self._load is None and load.truck == self.permit.truck and load.id != self._delivered:
-            self._load, self._phase = load, Phase.TO_LOAD
+        """Take a load, or give back a recalled one, as far as the truck's custody allows."""
+        self.custody = self.custody.offered(load)
 
     def offer(self, permit: Permit) -> bool:
         """Take a permit and say so, unless it is another truck's, the same again, or older."""
@@ -48,31 +47,25 @@ class Executor:
             self.permit = self._offered
         if trip == self.permit.trip:
             self._progress_m = max(self._progress_m, progress_m)
-        load, phase = self._load, self._phase
-        if load and phase is Phase.LOADING and payload_t >= load.tonnes * (1 - SCALE_ERROR):
-            phase = Phase.TO_DUMP
-        if load and phase is Phase.DUMPING and payload_t <= load.tonnes * SCALE_ERROR:
-            phase, self._delivered, load = Phase.IDLE, load.id, None
+        custody = self.custody.weighed(payload_t)
         # A truck never pulls away from under the shovel, or with its body raised.
-        if self._offered.trip > self.permit.trip and self._node and not phase.is_being_served:
+        is_free = self._node and not custody.phase.is_being_served
+        if self._offered.trip > self.permit.trip and is_free:
             self.permit, self._progress_m = self._offered, 0.0
-        destination = ""
-        if load:
-            loaded = phase in (Phase.TO_DUMP, Phase.DUMPING)
-            destination = load.target if loaded else load.source
-            if self._node == destination:
-                phase = Phase.DUMPING if loaded else Phase.LOADING
-        self._load, self._phase = load, phase
+        self.custody = custody = custody.standing_at(self._node)
         return TruckStatus(
             truck=self.permit.truck,
-            phase=phase,
-            load=load.id if load else "",
-            delivered=self._delivered,
-            destination=destination,
+            phase=custody.phase,
+            load=custody.load.id if custody.load else "",
+            delivered=custody.delivered,
+            destination=custody.destination,
             node=self._node,
             trip=self.permit.trip,
             progress_m=self._progress_m,
             payload_t=payload_t,
+            serial=custody.serial,
+            returned=custody.returned,
+            fault=self.fault,
         )
 
     @property

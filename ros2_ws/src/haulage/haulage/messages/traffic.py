@@ -9,7 +9,8 @@ class Permit:
     """A truck's trip, and how far along it the truck may drive. The limit never shrinks.
 
     The moves beyond the limit may change, and so may `limits_mps`, which has a speed limit for each
-    move or is empty. Either raises the `revision`.
+    move or is empty. Either raises the `revision`. `single_file` names the two-lane roads, as
+    "a>b", whose oncoming lane stays empty until the truck has left its own.
     """
 
     truck: str
@@ -22,6 +23,7 @@ class Permit:
     waiting_for: str = ""
     revision: int = 0
     limits_mps: tuple[float, ...] = ()
+    single_file: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +31,7 @@ class Restriction:
     """A rule for the road between two nodes, in both directions.
 
     An issuer always states all of its restrictions, so one that it leaves out is lifted. Where
-    several apply to a road, the strictest holds.
+    several apply to a road, the strictest holds. `single_file` works two lanes as one.
     """
 
     source: str
@@ -38,3 +40,4 @@ class Restriction:
     speed_mps: float = inf
     reserved_for: str = ""
     reason: str = ""
+    single_file: bool = False

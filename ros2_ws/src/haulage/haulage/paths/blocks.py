@@ -117,6 +117,8 @@ def _move(
         for way, span_m in zip(stretch.ways, spans_m, strict=True)
         if way in resources.narrow_ways
     ]
+    if not stretch.marks and stretch.ways[0] in resources.wide_ways:  # It is a lane.
+        claims.append(claim(resources.wide_ways[stretch.ways[0]], 0.0, stretch.length_m))
     ends_m = sorted({claim.leave_m for claim in claims})
     milestones = tuple(zip(ends_m, np.interp(ends_m, distance_m, time_s).tolist(), strict=True))
     return Move(

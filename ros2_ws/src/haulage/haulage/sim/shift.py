@@ -38,11 +38,12 @@ class Shift:
         requests: Sequence[Request] | None = None,
         seed: int = 0,
         delays: float = 0.0,
+        dispatcher: Dispatcher | None = None,
     ) -> None:
         self.network, self.delays = network, delays
         self.clock = simpy.Environment()
         self.traffic = TrafficController(network, fleet)
-        self.dispatcher = Dispatcher(fleet, network)
+        self.dispatcher = dispatcher or Dispatcher(fleet, network)
         self.logbook = Logbook(network.site, fleet, network.moves(EMPTY).named)
         self._random_work = RandomWork(network, fleet, seed) if requests is None else None
         self._last_delivered: dict[str, str] = {}

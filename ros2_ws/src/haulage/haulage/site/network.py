@@ -83,7 +83,10 @@ class Move:
 
 
 class Resources:
-    """Numbered resources. Every site has one for each node and each way along a one-lane road."""
+    """Numbered resources. Every site has one for each node and each way along a two-way road.
+
+    The `wide_ways` of a road with two lanes conflict only while it is worked in single file.
+    """
 
     def __init__(self, site: Site) -> None:
         self.labels: list[str] = []
@@ -96,6 +99,11 @@ class Resources:
         }
         for (a, b), resource in self.narrow_ways.items():
             self.conflicts[resource].append(self.narrow_ways[b, a])
+        self.wide_ways = {
+            (a, b): self.add(f"the road from {a} to {b}", exclusive=False)
+            for (a, b), road in site.ways.items()
+            if road.lanes > 1 and not road.oneway
+        }
 
     def add(self, label: str, exclusive: bool = True) -> int:
         resource = len(self.labels)

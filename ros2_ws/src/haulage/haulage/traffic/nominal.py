@@ -32,8 +32,9 @@ def nominal_network(site: Site) -> Network:
                 sections[road], pairwise(ends), strict=True
             )
         ]
-        if road.shares_its_lane:
-            way = resources.narrow_ways[road.source, road.target]
+        if not road.oneway:
+            ways = resources.narrow_ways if road.shares_its_lane else resources.wide_ways
+            way = ways[road.source, road.target]
             claims.insert(0, Claim(way, -HAIR_M, length_m, 0.0, travel_s))
         node, lag_s = resources.nodes[road.target], site.headway_s
         claims.append(Claim(node, length_m - HAIR_M, length_m, travel_s, travel_s + lag_s, lag_s))

@@ -1,8 +1,10 @@
 """A truck's executor node: loads and permits in; its status, and a route for its driver, out."""
 
 import math
+from pathlib import Path
 
 from haulage.dispatch import executor
+from haulage.dispatch.journal import Journal
 from haulage.messages import Load, Permit, TruckStatus
 from haulage.paths.blocks import permit_route
 from haulage_msgs import msg
@@ -18,8 +20,13 @@ class Executor(TickingNode):
         self._truck = self.own_truck()
         name = self._truck.name
         self._stretches = self.survey.stretches
-        self._tasks = executor.Executor(name, self._truck.start)
-        self._status, self._progress, self._payload_t = TruckStatus(name), msg.Progress(), 0.0
+        file = self.setting("journal", "", "A file that keeps the truck's load over a restart.")
+        self._journal = Journal(Path(file), name) if file else None
+        custody = self._journal.custody if self._journal else None
+        self._tasks = executor.Executor(name, self._truck.start, custody)
+        self._status, self._progress = TruckStatus(name), msg.Progress()
+        self._payload_t = None if custody and custody.load else 0.0
+        """A truck that restarts with a load must weigh it, or it would pass for dumped."""
         self._fault = ""
         self._routed = 0, 0
         """The trip and the revision of the last route."""
@@ -59,9 +66,13 @@ class Executor(TickingNode):
         self._payload_t = message.payload_t
 
     def tick(self, now_s: float) -> None:
+        if self._payload_t is None:
+            return
         stamp = stamp_of(now_s)
         status = self._tasks.update(self._progress.trip, self._progress.progress_m, self._payload_t)
         self._status, permit = status, self._tasks.permit
+        if self._journal:
+            self._journal.keep(self._tasks.custody)
         if permit.moves and (permit.trip, permit.revision) != self._routed:
             self._routed = permit.trip, permit.revision
             route = permit_route(self.survey, permit, self._truck.pace(status.loaded))
