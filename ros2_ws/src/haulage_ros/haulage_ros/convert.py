@@ -78,6 +78,7 @@ def route_message(route: Route, stamp: Time) -> msg.Route:
     message = msg.Route(
         trip=route.trip, revision=route.revision, speed_mps=route.speed_mps.tolist()
     )
+    message.permit_revision = route.permit_revision
     if route.station_m is not None:
         message.station_m = route.station_m.tolist()
     message.path.header.stamp, message.path.header.frame_id = stamp, MAP_FRAME
@@ -104,4 +105,5 @@ def route_of(message: msg.Route) -> Route:
         len(station_m) == len(poses) and (np.diff(station_m) > 0).all()
     ):
         raise ValueError("a route needs no stations, or a rising one for each pose")
-    return Route(message.trip, path, rows[:, 3], speed_mps, message.revision, station_m)
+    revisions = message.revision, station_m, message.permit_revision
+    return Route(message.trip, path, rows[:, 3], speed_mps, *revisions)

@@ -23,7 +23,7 @@ from haulage_ros import topics
 from haulage_ros.convert import stamp_of
 from haulage_ros.topics import Topic
 
-Value = TypeVar("Value", str, int, float)
+Value = TypeVar("Value", str, bool, int, float)
 Health = tuple[bytes, str]
 """A diagnostic level and its message."""
 
@@ -44,6 +44,7 @@ class SiteNode(Node):
         if len({topics.namespace(truck.name) for truck in self.fleet}) < len(self.fleet):
             raise InputError(f"{self._fleet_file}: two trucks' names make the same ROS namespace")
         self.is_done = False
+        self._optional: list[Any] = []
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self._diagnosed_s = -DIAGNOSTICS_PERIOD_S
 
@@ -77,8 +78,17 @@ class SiteNode(Node):
     def publisher(self, topic: Topic) -> Publisher:
         return self.create_publisher(topic.type, topic.name, topic.qos(topic.depth))
 
-    def subscribe(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
-        """A message that `callback` finds senseless is dropped with a warning."""
+    def subscribe(
+        self,
+        topic: Topic,
+        callback: Callable[[Any], None],
+        raw: bool = False,
+        optional: bool = False,
+    ) -> Any:
+        """A message that `callback` finds senseless is dropped with a warning.
+
+        The node is ready without a publisher of an `optional` topic.
+        """
 
         def guarded(message: Any) -> None:
             try:
@@ -88,14 +98,17 @@ class SiteNode(Node):
                 self.get_logger().warning(text, throttle_duration_sec=5.0)
 
         qos = topic.reader_qos(READER_DEPTH)
-        return self.create_subscription(topic.type, topic.name, guarded, qos, raw=raw)
+        subscription = self.create_subscription(topic.type, topic.name, guarded, qos, raw=raw)
+        if optional:
+            self._optional.append(subscription)
+        return subscription
 
     def wall_timer(self, period_s: float, callback: Callable[[], None]) -> Any:
         return self.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def diagnose(self, now_s: float) -> None:
+    def diagnose(self, now_s: float, at_once: bool = False) -> None:
         """Publish `health`, if that is due."""
-        if abs(now_s - self._diagnosed_s) < DIAGNOSTICS_PERIOD_S:
+        if abs(now_s - self._diagnosed_s) < DIAGNOSTICS_PERIOD_S and not at_once:
             return
         self._diagnosed_s = now_s
         level, text = self.health()
@@ -144,8 +157,13 @@ class TickingNode(SiteNode):
     def tick(self, now_s: float) -> None:
         """Do one period's work."""
 
+    def is_ready(self) -> bool:
+        """The first heartbeat waits for this too."""
+        return True
+
     def _greet(self) -> None:
-        if all(subscription.get_publisher_count() for subscription in self.subscriptions):
+        needed = (each for each in self.subscriptions if each not in self._optional)
+        if all(subscription.get_publisher_count() for subscription in needed) and self.is_ready():
             self._greeting.cancel()
             self._beat(self.now_s)
 
