@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,16 @@ from haulage.cli.terminal import counted
 from haulage.errors import InputError, JobError
 
 
+class Scheduler(StrEnum):
+    DEFAULT = "default"
+    PAPER = "paper"
+
+
+SchedulerOption = Annotated[
+    Scheduler, typer.Option(help="`paper` is the fleet paper's method as published, as a baseline.")
+]
+
+
 def schedule(
     site: SiteArgument,
     missions: Annotated[Path, typer.Argument(help="A table of missions.")],
@@ -20,20 +31,25 @@ def schedule(
     seconds: Seconds = None,
     iterations: Iterations = None,
     as_json: Json = False,
+    scheduler: SchedulerOption = Scheduler.DEFAULT,
 ) -> None:
     """Plan each case of a missions table so that no two trucks conflict."""
     from haulage.site.geojson import load_site
+    from haulage.traffic import genetic, paper
+    from haulage.traffic.chart import Atlas
     from haulage.traffic.mission_table import plan_document, read_missions
     from haulage.traffic.nominal import nominal_network
-    from haulage.traffic.prioritised import default_stop, solve
 
     if seconds and iterations:
         raise InputError("give --seconds or --iterations, not both")
     mine = load_site(site)
-    cases, network = read_missions(missions, mine), nominal_network(mine)
+    cases, atlas = read_missions(missions, mine), Atlas(nominal_network(mine))
+    solve = paper.solve if scheduler is Scheduler.PAPER else genetic.solve
+    if seconds:  # Compile the search first, so that the first case has its whole time.
+        solve(atlas, next(iter(cases.values()))[:1], lambda done, _: done > genetic.POPULATION)
     failed = []
     for case, fleet in cases.items():
-        result = solve(network, fleet, _stop(seconds, iterations) or default_stop, seed)
+        result = solve(atlas, fleet, _stop(seconds, iterations), seed)
         if as_json:
             print(json.dumps(plan_document(case, result)), flush=True)
         else:

@@ -47,6 +47,12 @@ def surveyed_network(survey: Survey) -> Network:
     for one, other in tree.query(tree.geometries, "intersects").T.tolist():
         if one != other:
             resources.conflicts[numbers[one]].append(numbers[other])
+    for name, place in places.items():
+        if place.kind.is_terminal:  # Its spot can move, so its yard takes one truck at a time.
+            ways = (blocks[s] for s in blocks if name in (s.source, s.target))
+            yard = {place.hold, *(block for way in ways for block, _, _ in way)}
+            for one in yard:
+                resources.conflicts[one] += sorted(yard.difference(resources.conflicts[one]))
 
     def timed_moves(pace: Pace) -> list[Move]:
         return [_move(survey, resources, stretch, blocks[stretch], pace) for stretch in blocks]

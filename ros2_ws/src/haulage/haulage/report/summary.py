@@ -19,6 +19,7 @@ def summarise(
     **more: Any,
 ) -> dict[str, Any]:
     diaries = logbook.diaries.values()
+    on_road, in_bays = logbook.loaded_stops()
     return {
         "format": FORMAT,
         "site": logbook.site.name,
@@ -33,9 +34,12 @@ def summarise(
         "traversals_per_truck": round(sum(d.traversals for d in diaries) / len(diaries), 3),
         "idle_terminal_fraction": round(logbook.idle_fraction(Kind.LOAD, Kind.DUMP), 4),
         "idle_bay_fraction": round(logbook.idle_fraction(Kind.BAY), 4),
+        "loaded_stops_on_road": on_road,
+        "loaded_stops_in_bays": in_bays,
         "collisions": len(logbook.collisions),
         "deadlocks": len(logbook.deadlocks),
         "incidents": [{"at_s": round(at_s, 1), "text": text} for at_s, text in logbook.incidents],
+        "alarms": [{"at_s": round(at_s, 1), "text": text} for at_s, text in logbook.alarms],
         "refused": refusals(refused),
         **more,
     }

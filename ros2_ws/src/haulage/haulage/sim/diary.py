@@ -122,7 +122,7 @@ class Diary:
 
     def _span(self, now_s: float) -> Span:
         status, permit = self.status, self.permit
-        if status.progress_m < permit.limit_m - TINY_M:
+        if status.progress_m < permit.limit_m - TINY_M and not status.fault:
             activity = Activity.LOADED if status.loaded else Activity.EMPTY
             return Span(now_s, now_s, activity, permit.goal, True, "")
         on_road = bool(self._ahead) and status.progress_m > self._node_m + TINY_M
@@ -132,4 +132,6 @@ class Diary:
             activity = Activity.WAITING if status.destination or self._ahead else Activity.IDLE
         node = self._ahead[0][0] if on_road else self._node
         reason = permit.reason if activity is Activity.WAITING else ""
+        if status.fault:
+            activity, reason = Activity.WAITING, f"a repair ({status.fault})"
         return Span(now_s, now_s, activity, node, on_road, reason)

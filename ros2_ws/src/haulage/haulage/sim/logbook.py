@@ -1,6 +1,7 @@
 """The record of a run, the same for both simulators."""
 
 from collections.abc import Mapping, Sequence
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from haulage.sim.diary import Activity, Diary, Marked
@@ -10,6 +11,8 @@ from haulage.site.model import Kind, Site
 
 STALL_S = 300.0
 """Trucks that have waited this long, and only for each other, are deadlocked."""
+STOP_S = 1.0
+"""A shorter wait is one that a real truck would make by easing off."""
 
 
 class Delivery(NamedTuple):
@@ -35,6 +38,7 @@ class Logbook:
         """What traffic told the operator."""
         self._deadlocked: set[str] = set()
         self._excused_s = -STALL_S
+        self._sounding: set[str] = set()
 
     @property
     def duration_s(self) -> float:
@@ -69,6 +73,23 @@ class Logbook:
             and self.site.nodes[span.node].kind in kinds
         )
         return idle_s / (len(self.diaries) * self.duration_s) if idle_s else 0.0
+
+    def loaded_stops(self) -> tuple[int, int]:
+        """Count the times that a loaded truck under way had to stop: on the road, and in a bay."""
+        counts = [0, 0]
+        for diary in self.diaries.values():
+            runs = (list(spans) for _, spans in groupby(diary.spans, lambda span: span.activity))
+            for (*_, before), spans in pairwise(runs):
+                first = spans[0]
+                stopped = before.activity is Activity.LOADED and first.activity is Activity.WAITING
+                if stopped and spans[-1].end_s - first.start_s >= STOP_S:
+                    counts[not first.on_road and self.site.nodes[first.node].kind.is_stop] += 1
+        return counts[0], counts[1]
+
+    def note_alarms(self, now_s: float, alarms: Sequence[str]) -> None:
+        """Log those of the alarms that sound now which did not sound the last time."""
+        self.alarms += [Incident(now_s, text) for text in alarms if text not in self._sounding]
+        self._sounding = set(alarms)
 
     def excuse(self, now_s: float) -> None:
         """Note that a road is shut or a truck is out of order: to wait for that is no deadlock."""

@@ -1,187 +1,205 @@
 """The site's traffic control: it hears where trucks want to go, and answers with permits."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+import random
+from collections.abc import Sequence
 from math import inf
 
-from haulage.errors import InputError
-from haulage.messages import Permit, TruckStatus
+from haulage.messages import TruckStatus
 from haulage.site.fleet import Truck
-from haulage.site.model import Kind, Pace
+from haulage.site.model import Pace
 from haulage.site.network import Network
-from haulage.traffic.mission import Mission, Plan
-from haulage.traffic.permits import PermitOffice
-from haulage.traffic.sipp import plan_mission
-from haulage.traffic.timetable import Booking
+from haulage.traffic.chart import SHUT_S, Atlas
+from haulage.traffic.control import Control
+from haulage.traffic.escort import Escort
+from haulage.traffic.gridlock import Ground
+from haulage.traffic.journal import Journal
+from haulage.traffic.mission import Item, Mission, Plan
+from haulage.traffic.outlook import Outlook
+from haulage.traffic.replan import WORTH_MOVING_S, Population, Replan
+from haulage.traffic.room import check_fleet_size
+from haulage.traffic.wants import DETOUR_COST, Want
 
-DETOUR_COST = 0.5
-"""Two minutes of extra driving must save a minute: it burns fuel and takes up road."""
+__all__ = ["DETOUR_COST", "NEAR_FIRST", "WORTH_MOVING_S", "TrafficController", "check_fleet_size"]
+
 NEAR_FIRST = 4.0
-"""A terminal is kept for a truck from when it sets off, so a far one wastes it for longer. Each
-second of the drive puts a truck this many seconds back in the queue, and so not for ever."""
-WORTH_MOVING_S = 60.0
-"""A waiting truck moves to another bay only if that brings its destination this much closer."""
+"""Of trucks that ask together, the nearest is planned first. Each second of its drive puts a truck
+this many seconds back."""
+ITERATIONS = 12
+DRIFT_S = 10.0
+"""A truck that is this far off its times, on roads that others have booked, brings a replan."""
+AGEING_S = 900.0
+"""For each such time that a truck has lost on its way, its own time counts once more."""
 
 
-def check_fleet_size(network: Network, trucks: int) -> None:
-    """Refuse a fleet that could fill every place to stand, since then nobody could move."""
-    room = len(network.stops(Kind.LOAD, Kind.DUMP, Kind.BAY))
-    if trucks >= room:
-        raise InputError(
-            f"{network.site.name} has room for {max(room - 1, 0)} trucks, not {trucks}: "
-            f"one of its {room} usable terminals and bays must stay free"
-        )
-
-
-class TrafficController:
-    """Trucks are planned one at a time as they ask, each round the plans already made.
+class TrafficController(Control):
+    """There is always a feasible plan in hand, which a replan retimes and then improves.
 
     A plan ends with the truck standing for ever, so every truck always has somewhere safe to be.
     One whose destination is taken goes to a bay near it. One that stands in another's way, and is
     not being served, is moved.
+
+    With `revise`, a trip may change beyond its permit, and the trucks must follow `revision`. A
+    replan breeds `iterations` children, so a `seed` repeats exactly.
     """
 
-    def __init__(self, network: Network, fleet: Sequence[Truck]) -> None:
-        check_fleet_size(network, len(fleet))
-        self._network = network
-        self._fleet = {truck.name: truck for truck in fleet}
-        self._office = PermitOffice(network)
-        self._status = {truck.name: TruckStatus(truck.name) for truck in fleet}
+    def __init__(
+        self,
+        network: Network,
+        fleet: Sequence[Truck],
+        revise: bool = False,
+        silence_s: float = inf,
+        journal: Journal | None = None,
+        seed: int = 0,
+        iterations: int = ITERATIONS,
+    ) -> None:
+        super().__init__(network, fleet, silence_s, journal)
+        self.replans = 0
+        self._revise, self._iterations = revise, iterations
+        self._rng = random.Random(f"{seed} traffic")
+        self._atlas = Atlas(network, self._office.rules)
+        self._ground = Ground(network, self._atlas.chart(Pace(False)))
+        self._escort = Escort(self._office, self._ground)
+        self._population: Population = {}
         self._asked_s: dict[str, float] = {}
-        self._held_up_by: dict[str, str] = {}
-        self._must_plan = False
-        for truck in fleet:
-            start = network.place_at(truck.start)
-            if start is None:
-                raise InputError(f"{truck.name} cannot stand at its start, {truck.start}")
-            if others := self._standing_on([network.places[start].hold], truck.name):
-                raise InputError(f"{truck.name} and {others[0].truck} start too close together")
-            self._office.start(Plan(Mission(truck.name, start, truck.start, truck.pace(False)), ()))
-
-    def report(self, status: TruckStatus, now_s: float) -> None:
-        """Take in a truck's status. One from an unknown truck or an earlier trip is dropped."""
-        trip = self._office.trips.get(status.truck)
-        if trip is None or status.trip != trip.permit.trip:
-            return
-        old, self._status[status.truck] = self._status[status.truck], status
-        self._office.advance(status.truck, status.progress_m, now_s)
-        if status.destination != old.destination:
-            self._asked_s[status.truck] = now_s
-        if (status.destination, status.phase, status.node) != (
-            old.destination,
-            old.phase,
-            old.node,
-        ):
-            self._must_plan = True
-
-    def update(self, now_s: float) -> list[Permit]:
-        """Plan for the trucks that wait, lengthen permits, and return any that may have changed."""
-        changed: list[str] = []
-        while self._must_plan:
-            self._must_plan = False
-            changed = list(self._fleet)
-            self._plan(now_s)
-        extended = self._office.extend(now_s)
-        return [self.permit(truck) for truck in changed or extended]
-
-    def permit(self, truck: str) -> Permit:
-        permit = self._office.trips[truck].permit
-        if other := self._held_up_by.get(truck):
-            node = self._office.trips[other].permit.goal
-            return replace(permit, reason=f"{other} to be done at {node}", waiting_for=other)
-        return permit
+        self._due_s: dict[str, float] = {}
+        """When each truck would have arrived, with the site to itself."""
+        self._served_s: dict[str, float] = {}
+        self._news: dict[str, None] = {}
+        self._must_replan = self._is_broken = False
 
     @property
-    def next_change_s(self) -> float:
-        """When `update` will have news even if no truck reports before then."""
-        return self._office.next_change_s
+    def alarms(self) -> list[str]:
+        broken = ["the booked order cannot be carried out"] if self._is_broken else []
+        return [*super().alarms, *self._escort.alarms, *broken]
+
+    def warm_up(self) -> None:
+        """Compile the search now, or load it, so that the first replan is as quick as the rest."""
+        truck = next(iter(self._fleet.values()))
+        spare = TrafficController(self._network, [truck])
+        if replan := spare._begin([spare._want(truck.name, 0.0)], 0.0):
+            replan.rivals(0)
+
+    def _note(self, old: TruckStatus, status: TruckStatus, late_s: float, now_s: float) -> None:
+        truck = status.truck
+        if status.destination != old.destination:
+            self._asked_s[truck] = now_s
+            self._due_s.pop(truck, None)
+        if status.phase.is_being_served:
+            self._served_s.setdefault(truck, now_s)
+            return
+        self._served_s.pop(truck, None)
+        has_arrived = status.node and (status.node, status.trip) != (old.node, old.trip)
+        if has_arrived or (status.destination, status.phase) != (old.destination, old.phase):
+            self._news[truck] = None
+        elif abs(late_s) > DRIFT_S and not self._must_replan:
+            rivals, waiting = self._office.timetable.rivals, self._office.trips[truck].waiting
+            self._must_replan = any(rivals(booking.resource, truck) for booking in waiting)
+
+    def _disturb(self) -> None:
+        if self._atlas.rules is not self._office.rules:
+            self._atlas = Atlas(self._network, self._office.rules)
+        self._escort.abandon()
+        self._news.update(dict.fromkeys(self._fleet))
+        self._must_replan = True
 
     def _plan(self, now_s: float) -> None:
-        self._held_up_by = {}
-        needed: dict[str, set[int]] = {}
-        for truck in self._queue():
-            destination = self._status[truck].destination
-            if self._send(truck, destination, now_s):
-                continue
-            needed[truck] = self._resources_on_the_way(truck, destination)
-            if in_the_way := self._standing_on(needed[truck], truck):
-                self._held_up_by[truck] = in_the_way[0].truck
-        blockers = {
-            booking.truck
-            for truck, resources in needed.items()
-            for booking in self._standing_on(resources, truck)
-        }
-        for truck in self._fleet:
-            if self._is_free(truck) and (truck in blockers or truck in needed):
-                others = set[int]().union(*(r for other, r in needed.items() if other != truck))
-                for refuge in self._refuges(truck, truck in blockers, others):
-                    if self._send(truck, refuge, now_s):
-                        break
+        if not self._news and not self._must_replan:
+            return
+        news, self._news = self._queue(), {}
+        if not self._escort.steps and not self._must_replan:
+            news = [truck for truck in news if not self._go_straight(truck, now_s)]
+        wants = [self._want(truck, now_s) for truck in self._fleet]
+        trips = self._office.trips.values()
+        is_content = all(w.goal in ("", t.permit.goal) for w, t in zip(wants, trips, strict=True))
+        if self._must_replan or self._escort.steps or not is_content:
+            self._must_replan = False
+            self._replan(news, wants, now_s)
+        else:
+            self._escort.alarms, self._held_up = [], {}
+
+    def _replan(self, news: list[str], wants: list[Want], now_s: float) -> None:
+        self.replans += 1
+        escort, names = self._escort, list(self._fleet)
+        replan = self._begin(wants, now_s)
+        if replan is None:
+            return
+        if not escort.steps:
+            replan.improve(map(names.index, news), self._iterations)
+            replan.commit()
+            immovable = {t for t in names if t in self._stuck or t not in self._heard_s}
+            self._held_up = escort.survey(dict(zip(names, wants, strict=True)), immovable, now_s)
+            replan = self._begin(wants, now_s) if escort.steps else None
+        if replan:
+            send = replan.send
+            escort.proceed(self._is_free, lambda truck, vertex: send(names.index(truck), vertex))
+            replan.commit()
+            for truck in escort.moving:
+                self._held_up.pop(truck, None)
+            self._must_replan = escort.has_just_ended
+
+    def _begin(self, wants: list[Want], now_s: float) -> Replan | None:
+        outlook = Outlook(self._office, self._atlas, self._stuck, now_s)
+        self._is_broken = not outlook.courses
+        if self._is_broken:
+            return None
+        return Replan(outlook, wants, self._ground, self._population, self._rng)
 
     def _queue(self) -> list[str]:
-        """Return the trucks that stand and want to be elsewhere, in the order of their turns."""
-        turns_s = {}
-        for truck, asked_s in self._asked_s.items():
-            node, goal = self._status[truck].node, self._status[truck].destination
-            if self._is_free(truck) and goal not in ("", node):
-                drive_s = self._network.travel_s(node, goal, self._pace(truck))
-                turns_s[truck] = asked_s + NEAR_FIRST * drive_s
-        return sorted(turns_s, key=turns_s.__getitem__)
+        """Return the trucks with news, in the order of their turns."""
 
-    def _is_free(self, truck: str) -> bool:
-        trip, status = self._office.trips[truck], self._status[truck]
-        standing = trip.is_over and status.trip == trip.permit.trip and bool(status.node)
-        return standing and not status.phase.is_being_served
+        def turn_s(truck: str) -> float:
+            return self._asked_s.get(truck, 0.0) + NEAR_FIRST * self._to_go_s(truck)
 
-    def _send(self, truck: str, goal: str, now_s: float) -> bool:
-        """Plan and book a trip. A loaded truck has priority unless it must turn round somewhere."""
-        holds = [place.hold for place in self._network.places.values() if place.node == goal]
-        if all(self._standing_on([hold], truck) for hold in holds):
+        return sorted(self._news, key=turn_s)
+
+    def _go_straight(self, truck: str, now_s: float) -> bool:
+        """Book a standing truck's quickest way at once, if nobody else has booked any of it."""
+        goal, pace, trip = (
+            self._status[truck].destination,
+            self._pace(truck),
+            self._office.trips[truck],
+        )
+        if not self._is_free(truck) or not 0 < self._to_go_s(truck) < SHUT_S:
             return False
-        pace, start = self._pace(truck), self._office.trips[truck].plan.end
-        for priority in (True, False) if pace.loaded else (False,):
-            mission = Mission(truck, start, goal, pace, priority)
-            plan = plan_mission(self._network, self._office.timetable, mission, now_s, DETOUR_COST)
-            if plan:
-                self._office.start(plan)
-                self._held_up_by.pop(truck, None)
-                self._must_plan = True
-                return True
-        return False
+        chart, rivals = self._atlas.chart(pace), self._office.timetable.rivals
+        route = chart.route(chart.quickest(chart.vertex[trip.plan.end], goal))
+        places = (self._network.places.get(end) for m in route for end in (m.source, m.target))
+        needs = [claim.resource for move in route for claim in move.claims]
+        if any(rivals(need, truck) for need in (*needs, *(p.hold for p in places if p))):
+            return False
+        items = [Item(route[0], now_s)]
+        for move in route[1:]:
+            items.append(Item(move, items[-1].arrive_s))
+        self._office.start(Plan(Mission(truck, trip.plan.end, goal, pace), tuple(items)))
+        self._held_up.pop(truck, None)
+        return True
 
-    def _refuges(self, truck: str, must_move: bool, keep_clear: set[int]) -> Iterator[str]:
-        """Yield the nodes worth moving to, best first. Terminals are a last resort."""
-        network, pace, status = self._network, self._pace(truck), self._status[truck]
-        aim = status.destination or status.node
-        to_aim_s = network.moves(pace).times_to(aim)
-        from_here_s = network.travel_s(status.node, aim, pace)
-        options = []
-        for name, place in network.places.items():
-            if not place.kind.is_stop or place.node in (aim, status.node):
-                continue
-            onward_s = to_aim_s.get(name, inf)
-            closer = place.kind is Kind.BAY and onward_s < from_here_s - WORTH_MOVING_S
-            if (must_move or closer) and keep_clear.isdisjoint(
-                network.resources.conflicts[place.hold]
-            ):
-                cost_s = network.travel_s(status.node, place.node, pace) + 2 * onward_s
-                options.append((place.kind is not Kind.BAY, cost_s, place.node))
-        options = sorted(option for option in options if option[1] < inf)
-        return (node for _, _, node in (options if must_move else options[:3]))
+    def _want(self, truck: str, now_s: float) -> Want:
+        trip, to_go_s = self._office.trips[truck], self._to_go_s(truck)
+        goal = self._status[truck].destination if to_go_s < inf else ""
+        left_s = trip.starts_s[-1] - trip.drive_s(trip.progress_m) + to_go_s
+        weight = 1.0
+        if goal and to_go_s < SHUT_S:
+            lost_s = now_s + left_s - self._due_s.setdefault(truck, now_s + left_s)
+            weight += max(lost_s, 0.0) / AGEING_S
+        if trip.is_over:
+            may_change = self._is_free(truck) and goal not in ("", trip.permit.goal)
+        else:
+            is_known = truck not in self._unconfirmed and not self._escort.is_moving(truck)
+            may_change = self._revise and bool(trip.waiting) and is_known
+        served_s = now_s - self._served_s[truck] if truck in self._served_s else None
+        pace = self._pace(truck)
+        return Want(pace, self._atlas.chart(pace), goal, weight, may_change, served_s)
 
-    def _resources_on_the_way(self, truck: str, destination: str) -> set[int]:
-        start = self._office.trips[truck].plan.end
-        route = self._network.moves(self._pace(truck)).quickest(start, destination)
-        return {claim.resource for move in route for claim in move.claims}
-
-    def _standing_on(self, resources: Iterable[int], truck: str) -> list[Booking]:
-        """Return the bookings of other trucks that have no plan to leave these resources."""
-        return [
-            rival
-            for resource in sorted(resources)
-            for rival in self._office.timetable.rivals(resource, truck)
-            if rival.leave_s == inf
-        ]
+    def _to_go_s(self, truck: str) -> float:
+        """From the end of its trip to its destination; infinite if it has none, or no way to it."""
+        chart, goal = self._atlas.chart(self._pace(truck)), self._status[truck].destination
+        if goal not in chart.places_of:
+            return inf
+        return float(chart.to_go_s(goal)[chart.vertex[self._office.trips[truck].plan.end]])
 
     def _pace(self, truck: str) -> Pace:
-        return self._fleet[truck].pace(self._status[truck].loaded)
+        trip = self._office.trips[truck]
+        if trip.is_over:
+            return self._fleet[truck].pace(self._status[truck].loaded)
+        return trip.plan.mission.pace

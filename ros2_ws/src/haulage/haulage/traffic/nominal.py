@@ -37,7 +37,8 @@ def nominal_network(site: Site) -> Network:
             way = ways[road.source, road.target]
             claims.insert(0, Claim(way, -HAIR_M, length_m, 0.0, travel_s))
         node, lag_s = resources.nodes[road.target], site.headway_s
-        claims.append(Claim(node, length_m - HAIR_M, length_m, travel_s, travel_s + lag_s, lag_s))
+        span_m = length_m - HAIR_M, length_m + HAIR_M  # A truck may break down on the node itself.
+        claims.append(Claim(node, *span_m, travel_s, travel_s + lag_s, lag_s))
         return Move(
             name=str(road),
             source=road.source,

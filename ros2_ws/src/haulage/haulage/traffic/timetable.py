@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from math import inf
 
 from haulage.site.network import HAIR_M, Claim, Network
@@ -17,6 +18,8 @@ class Booking:
 
     Once a permit covers it, its `enter_s` is minus infinity: nobody can be planned in before it.
     Once the truck has passed, it is `passed`, and `leave_s` is the true time that it comes free.
+    `step` numbers its move. A booking that `stands` is for the place where that move ends. An
+    `exempt` one is older than the rule that would make it conflict, and has no place in the order.
     """
 
     truck: str
@@ -27,6 +30,9 @@ class Booking:
     leave_s: float
     lag_s: float
     passed: bool = False
+    step: int = -1
+    stands: bool = False
+    exempt: bool = False
 
 
 def halts(plan: Plan, network: Network) -> Iterator[tuple[str, float, float, float]]:
@@ -44,14 +50,15 @@ def bookings(plan: Plan, network: Network) -> list[Booking]:
     truck, lag_s = plan.mission.truck, network.site.headway_s
     needs = []
     halts_m = set()
+    ends_m = accumulate((item.move.length_m for item in plan.items), initial=0.0)
+    steps = {at_m: step for step, at_m in enumerate(ends_m, -1)}
     for place, at_m, arrive_s, depart_s in halts(plan, network):
         hold = network.places[place].hold
-        needs.append(
-            Booking(truck, hold, at_m - HAIR_M, at_m + HAIR_M, arrive_s, depart_s + lag_s, lag_s)
-        )
+        span = at_m - HAIR_M, at_m + HAIR_M, arrive_s, depart_s + lag_s
+        needs.append(Booking(truck, hold, *span, lag_s, step=steps[at_m], stands=True))
         halts_m.add(at_m)
     at_m = 0.0
-    for move, depart_s in plan.items:
+    for step, (move, depart_s) in enumerate(plan.items):
         # A truck may drive up to a halt whatever lies beyond it.
         first_m = at_m if at_m in halts_m else -inf
         needs += [
@@ -63,6 +70,7 @@ def bookings(plan: Plan, network: Network) -> list[Booking]:
                 depart_s + claim.enter_s,
                 depart_s + claim.leave_s,
                 claim.lag_s,
+                step=step,
             )
             for claim in move.claims
         ]
@@ -72,7 +80,7 @@ def bookings(plan: Plan, network: Network) -> list[Booking]:
 
 class Timetable:
     def __init__(self, network: Network) -> None:
-        self._conflicts = network.resources.conflicts
+        self.conflicts = list(network.resources.conflicts)
         self._booked: dict[int, list[Booking]] = defaultdict(list)
         self.settled_s = 0.0
         """Nothing changes after this time: all that is left is trucks standing for ever."""
@@ -90,11 +98,14 @@ class Timetable:
         booking.passed, booking.leave_s = True, free_s
         self.settled_s = max(self.settled_s, free_s)
 
+    def on(self, resource: int) -> list[Booking]:
+        return self._booked.get(resource, [])
+
     def rivals(self, resource: int, truck: str) -> list[Booking]:
         """Return other trucks' bookings that cannot be held together with `resource`."""
         return [
             booking
-            for other in self._conflicts[resource]
+            for other in self.conflicts[resource]
             for booking in self._booked.get(other, ())
             if booking.truck != truck
         ]

@@ -1,13 +1,17 @@
-"""The traffic node: statuses in, permits out."""
+"""The traffic node: statuses and restrictions in, permits and alarms out."""
 
-from haulage.messages import TruckStatus
+from pathlib import Path
+
+from haulage.messages import Restriction, TruckStatus
 from haulage.paths.blocks import surveyed_network
 from haulage.traffic.controller import TrafficController
+from haulage.traffic.journal import Journal
 from haulage_msgs import msg
 from haulage_ros import topics
 from haulage_ros.convert import from_message, stamp_of, to_message
 from haulage_ros.host import host
-from haulage_ros.node import OK, WARN, Health, TickingNode
+from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
+from haulage_ros.topics.traffic import RESTRICTIONS
 
 SILENCE_S = 5.0
 
@@ -15,26 +19,40 @@ SILENCE_S = 5.0
 class Traffic(TickingNode):
     def __init__(self) -> None:
         super().__init__("traffic")
-        self._controller = TrafficController(surveyed_network(self.survey), self.fleet)
+        network = surveyed_network(self.survey)
+        file = self.setting("journal", "", "A file that keeps the permits over a restart.")
+        self._journal = Journal(Path(file), network) if file else None
+        self._controller = TrafficController(network, self.fleet, True, SILENCE_S, self._journal)
+        self._controller.warm_up()
+        self._alarms: list[str] = []
         self._permits = {t.name: self.publisher(topics.PERMIT.of(t.name)) for t in self.fleet}
-        self._heard_s: dict[str, float] = {}
+        self.subscribe(RESTRICTIONS, self._on_restrictions, optional=True)
         for truck in self.fleet:
             self.subscribe(topics.STATUS.of(truck.name), self._on_status)
 
     def _on_status(self, message: msg.TruckStatus) -> None:
         self._controller.report(from_message(TruckStatus, message), self.now_s)
-        self._heard_s[message.truck] = self.now_s
+
+    def _on_restrictions(self, message: msg.Restrictions) -> None:
+        rules = [from_message(Restriction, rule) for rule in message.restrictions]
+        self._controller.restrict(message.issuer, rules, self.now_s)
 
     def tick(self, now_s: float) -> None:
         self._controller.update(now_s)
         for truck, publisher in self._permits.items():
             publisher.publish(to_message(self._controller.permit(truck), stamp=stamp_of(now_s)))
+        before, self._alarms = self._alarms, self._controller.alarms
+        if self._alarms != before:
+            self.diagnose(now_s, at_once=True)
 
     def health(self) -> Health:
-        silent = [t for t in self._permits if self.now_s - self._heard_s.get(t, 0.0) > SILENCE_S]
-        if silent:
-            return WARN, f"silent, and holding their ground: {', '.join(silent)}"
+        if self._alarms:
+            return ERROR if self._controller.is_halted else WARN, "; ".join(self._alarms)
         return OK, "every truck reports"
+
+    def close(self) -> None:
+        if self._journal:
+            self._journal.close()
 
 
 def main() -> None:
