@@ -62,7 +62,8 @@ def surveyed_network(survey: Survey) -> Network:
 
 def permit_route(survey: Survey, permit: Permit, pace: Pace) -> Route:
     """Return the line of a permit that has moves, at speeds that keep to its limits."""
-    route = replace(survey.route(permit.trip, permit.moves, pace), revision=permit.revision)
+    route = survey.route(permit.trip, permit.moves, pace)
+    route = replace(route, revision=permit.revision, permit_revision=permit.revision)
     if not permit.limits_mps:
         return route
     steps = [len(survey.stretches[name].path.gears) for name in permit.moves]
