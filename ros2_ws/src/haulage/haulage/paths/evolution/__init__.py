@@ -1,0 +1,1 @@
+"""Evolutionary path planning: a population of paths that lives on while the truck moves."""

@@ -1,0 +1,79 @@
+"""The speeds along a planned path: what the steering allows, and what keeps its appointments."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from haulage.paths.evolution.scene import Scene
+from haulage.paths.speeds import STEERING_RATE_SHARE, speed_limits
+from haulage.site.model import Floats
+from haulage.site.path import Path
+from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2
+
+SLOWEST_MPS = 0.5
+"""A truck that would be early even at this speed stands instead."""
+SETTLING_S = 1.5
+"""What a stop takes beyond steady braking."""
+
+
+def steerable_mps(scene: Scene, path: Path) -> Floats:
+    """Return the highest speed at each point on level ground."""
+    model = scene.model
+    steered_rad = np.abs(np.diff(np.arctan(path.curvatures * model.wheelbase_m)))
+    per_m = steered_rad * (np.diff(path.gears) == 0) / np.diff(path.distance_m)[1:]
+    per_m = maximum_filter1d(np.pad(per_m, 1), 3).clip(1e-6)
+    most_mps = np.minimum(STEERING_RATE_SHARE * model.steering_rate_radps / per_m, scene.top_mps)
+    most_mps[-1] = min(most_mps[-1], scene.goal_mps or math.inf)
+    return speed_limits(path, np.zeros(len(most_mps)), most_mps, model, loaded=False)
+
+
+def times_s(scene: Scene, path: Path, speed_mps: Floats, at: int, now_mps: float) -> Floats:
+    """Return the time to each point, for a truck that is at point `at`. It is zero up to there."""
+    along_m, squared = path.distance_m[at:], speed_mps[at:] ** 2
+    halts_s = np.zeros(len(along_m))
+    steering_rad = np.arctan(path.curvatures * scene.model.wheelbase_m)
+    for cusp in (last for _, last in path.legs[:-1] if last > at):
+        turn_rad = abs(steering_rad[cusp] - steering_rad[cusp - 1])
+        squared[cusp - at] = 0.0
+        halts_s[cusp - at] = SETTLING_S + turn_rad / scene.model.steering_rate_radps
+    if not scene.goal_mps:
+        squared[-1], halts_s[-1] = 0.0, SETTLING_S
+    squared[0] = now_mps**2
+    gained, shed = 2 * ACCELERATION_MPS2 * along_m, 2 * BRAKING_MPS2 * along_m
+    squared = np.minimum.accumulate(squared - gained) + gained
+    squared = np.minimum.accumulate((squared + shed)[::-1])[::-1] - shed
+    mps = np.sqrt(squared.clip(0))
+    steps_s = 2 * np.diff(along_m) / (mps[1:] + mps[:-1]).clip(0.4) + halts_s[1:]
+    return np.append(np.zeros(at + 1), np.cumsum(steps_s))
+
+
+def paced(
+    scene: Scene, path: Path, dates: Sequence[tuple[float, float]], at_m: float, now_mps: float
+) -> tuple[Floats, Floats, float]:
+    """Slow down so as to reach no distance in `dates` before its time, which counts from now.
+
+    Return the speeds, the time to each point, and how long to stand first.
+    """
+    speed_mps = steerable_mps(scene, path)
+    at, last = min(int(np.searchsorted(path.distance_m, at_m)), len(speed_mps) - 1), 0
+    shed = 2 * BRAKING_MPS2 * (path.distance_m - max(at_m, 0.0))
+    braked_mps, stand_s = np.sqrt((now_mps**2 * (at_m >= 0) - shed).clip(0)), 0.0
+    for date_m, date_s in sorted(dates):
+        point = min(int(np.searchsorted(path.distance_m, date_m)), len(speed_mps) - 1)
+        if point <= at:
+            continue
+        if stand_s + times_s(scene, path, speed_mps, at, now_mps)[point] < date_s:
+            low, high, slowed = SLOWEST_MPS, float(speed_mps.max()), speed_mps.copy()
+            part = slice(last, point + 1)
+            for _ in range(10):
+                middle = (low + high) / 2
+                slowed[part] = np.minimum(speed_mps[part], np.maximum(braked_mps[part], middle))
+                early_s = date_s - stand_s - times_s(scene, path, slowed, at, now_mps)[point]
+                low, high = (low, middle) if early_s > 0 else (middle, high)
+            speed_mps = slowed
+            if last <= at and low == SLOWEST_MPS:
+                stand_s += max(early_s, 0.0)
+        last = point + 1
+    return speed_mps, stand_s + times_s(scene, path, speed_mps, at, now_mps), stand_s
