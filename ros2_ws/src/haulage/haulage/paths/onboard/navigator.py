@@ -1,0 +1,224 @@
+"""The planner's host on a truck: the executor's route in, and the line to drive out."""
+
+import math
+
+import numpy as np
+
+from haulage.messages import Motion, Permit, Restriction
+from haulage.messages.paths import Target
+from haulage.paths.ground import footprints
+from haulage.paths.onboard import agenda
+from haulage.paths.onboard.course import ASTRAY_M, STANDING_MPS, Course, Strike
+from haulage.paths.onboard.detour import Detour
+from haulage.paths.onboard.line import stations
+from haulage.paths.onboard.outlook import Lookout, Outlook
+from haulage.paths.onboard.reports import Reports
+from haulage.paths.onboard.staging import staged
+from haulage.paths.onboard.territory import Territories
+from haulage.paths.onboard.trip import Trip, Window
+from haulage.paths.survey import Survey
+from haulage.site.path import Route
+
+GENERATIONS = 20
+CREEP_M = 3.0
+GO = math.inf
+"""In place of a station from which to hold the truck."""
+
+
+class Navigator:
+    """Call `update` twice a second, and at once with each new route. A seed repeats exactly."""
+
+    def __init__(self, survey: Survey, seed: int = 0, generations: int = GENERATIONS) -> None:
+        self.doing = "waiting for a route"
+        """In words, for the operator."""
+        self.is_stuck = False
+        self._survey, self._seed, self._generations = survey, seed, generations
+        self._territories, self._lookout = Territories(survey), Lookout(survey.model)
+        self._reports = Reports()
+        self._course: Course | None = None
+        self._trip: Trip | None = None
+        self._detour: Detour | None = None
+
+    @property
+    def restrictions(self) -> tuple[Restriction, ...]:
+        """All that this truck has to say of the roads."""
+        return self._reports.restrictions
+
+    @property
+    def inspected(self) -> tuple[Target, ...]:
+        return self._lookout.inspected
+
+    def update(
+        self,
+        now_s: float,
+        motion: Motion,
+        route: Route,
+        progress_m: float,
+        permit: Permit,
+        outlook: Outlook | None = None,
+    ) -> Route | None:
+        """Return the route for the driver, if it has changed.
+
+        `route` is the executor's latest, and `progress_m` the driver's along that same trip.
+        """
+        if not math.isfinite(motion.x + motion.y + motion.yaw + motion.speed_mps + progress_m):
+            return None
+        outlook, lookout = outlook or Outlook(), self._lookout
+        course = self._take(now_s, motion, route, progress_m)
+        course.motion, course.progress_m = motion, progress_m
+        trip = self._trip = self._trip_of(course.given, permit)
+        if course.is_standing:
+            lookout.make_room(course.pose)
+        lookout.update(now_s, motion, outlook)
+        self._reports.keep(thing.id for thing in lookout.things)
+        self.doing, self.is_stuck = "on its route", False
+        if course.is_over:
+            return course.news()
+        hold_m, line, struck = GO, course.line, course.strikes(lookout.things)
+        if trip:
+            trip.spotting = outlook.spotting
+            if detour := self._choose(now_s, course, trip, struck):
+                hold_m = self._work(now_s, course, trip, detour, struck)
+        elif course.stop_m < GO:
+            hold_m = course.stop_m
+        struck = struck if course.line is line else course.strikes(lookout.things)
+        if struck and hold_m == GO:
+            hold_m = course.line.station_at(struck[0][0] - agenda.LEAD * course.model.length_m)
+        course.hold(hold_m, struck)
+        return course.news()
+
+    def _take(self, now_s: float, motion: Motion, route: Route, progress_m: float) -> Course:
+        """Start a new trip, or go on with the one in hand."""
+        old = self._course
+        if old and (route.trip, route.revision) <= (old.given.trip, old.given.revision):
+            return old
+        self._trip = None
+        self._reports.turn_away()
+        if old and route.trip == old.given.trip:
+            old.revise(route)
+            self._detour = self._detour if self._detour and self._detour.is_engaged else None
+            return old
+        stands = usual = route.path.pose(0)
+        if old and not old.is_astray:  # At a spot that had moved, the last line ended elsewhere.
+            stands = old.line.path.pose(-1)
+        if math.dist(stands[:2], (motion.x, motion.y)) > ASTRAY_M:
+            is_parked = abs(motion.speed_mps) < STANDING_MPS and progress_m == 0
+            stands = (motion.x, motion.y, motion.yaw) if is_parked else usual
+        astray = stands if agenda.differ(stands, usual) else None
+        # Revisions start from the clock, so that a driver heeds a node that was started again.
+        self._course = Course(self._survey.model, route, motion, astray, int(now_s))
+        self._detour = None
+        return self._course
+
+    def _trip_of(self, route: Route, permit: Permit) -> Trip | None:
+        """The route and its permit come by different ways, so one of them may be late."""
+        if (permit.trip, permit.revision) != (route.trip, route.revision):
+            return self._trip
+        if self._trip:
+            self._trip.permit = permit
+            return self._trip
+        if not permit.moves or not set(permit.moves) <= self._survey.stretches.keys():
+            return None
+        trip = Trip(self._survey, permit)
+        return trip if abs(trip.length_m - stations(route)[-1]) < 1e-6 else None
+
+    def _choose(
+        self, now_s: float, course: Course, trip: Trip, struck: list[Strike]
+    ) -> Detour | None:
+        """Go on with the detour in hand, or start one for the next window."""
+        old, length_m = self._detour, course.model.length_m
+        if old and old.is_engaged:
+            end_m = course.line.distance_at(old.window.end_m)
+            is_over = old.plan and course.bound_m >= end_m and old.window.end_m < trip.length_m
+            is_end_struck = any(a < end_m + 1 and b > end_m - length_m / 2 for a, b, _ in struck)
+            origin_m = course.line.distance_at(old.origin.station_m)
+            is_cut_off = struck and course.here_m < origin_m and struck[0][0] < origin_m
+            if not (is_over or is_cut_off or (is_end_struck and not old.window.spot)):
+                return old
+            old = None
+        window = agenda.next_window(course, trip, struck, self._lookout.targets, now_s)
+        is_alike = old and window and abs(window.end_m - old.window.end_m) < length_m / 2
+        if old and window and is_alike and window.spot == old.window.spot:
+            old.window = window._replace(end_m=old.window.end_m)
+            return old
+        self._reports.reopen()
+        self._detour = Detour(window, self._seed, self._generations) if window else None
+        return self._detour
+
+    def _work(
+        self, now_s: float, course: Course, trip: Trip, detour: Detour, struck: list[Strike]
+    ) -> float:
+        """Run a detour for a tick. Return the station from which to hold the truck."""
+        window = detour.window
+        if self._is_refused(course, trip, window):
+            return window.start_m
+        causes = [t for first_m, _, t in struck if first_m <= course.line.distance_at(window.end_m)]
+        is_vital = bool(causes) or course.is_astray or agenda.is_moved(course, trip, window)
+        origin = detour.next_origin(course)
+        held = trip.held(self._territories, origin.station_m, window.end_m)
+        origin_m = course.line.distance_at(origin.station_m)
+        if not held or (struck and origin.moving and course.here_m < origin_m > struck[0][0]):
+            self.doing = "stopping" if is_vital else self.doing
+            return window.start_m if is_vital else GO
+        if causes and not detour.borrowed:
+            detour.road = trip.road_of(window, causes[0].x, causes[0].y)
+        oncoming = trip.oncoming(detour.road, held)
+        if detour.borrowed and not oncoming:
+            detour.borrow("")
+        ground = detour.ground(self._territories, held)
+        detour.step(now_s, staged(course, trip, window, ground, self._lookout), origin, course)
+        plan, names = detour.plan, [thing.id for thing in causes]
+        if plan is None:
+            self.doing = "looking for a way" if is_vital else self.doing
+            has_had_room = origin.moving is None or origin.station_m <= window.start_m + 2.0
+            if is_vital and has_had_room and detour.is_hopeless and not detour.is_engaged:
+                self._give_up(detour, oncoming, names)
+            return window.start_m if is_vital or detour.is_engaged else GO
+        self._reports.reopen()
+        lacks = self._lacks(trip, detour, names)
+        if not detour.is_engaged and not is_vital:
+            if lacks or not detour.is_worthwhile(plan, course):
+                return GO
+        elif not detour.is_engaged and lacks:
+            self.doing = f"waiting for {lacks}"
+            return self._waiting_m(course, trip, window, struck)
+        detour.engage(plan, course, held[0])
+        spot = self._survey.spots.get(window.spot)
+        self.doing = f"manoeuvring into {spot.node}" if spot else "on a detour"
+        return window.start_m if plan.depart_s > now_s + 1.0 else GO
+
+    def _lacks(self, trip: Trip, detour: Detour, causes: list[str]) -> str:
+        """Ask traffic for what a plan needs, and say what it has not yet granted."""
+        if (road := detour.road) and detour.borrowed:
+            self._reports.single_file(road, causes)
+            if str(road) not in trip.permit.single_file:
+                return f"the oncoming lane from {road.source} to {road.target}"
+        return "" if trip.covers(detour.window) else "its permit to cover its detour"
+
+    def _is_refused(self, course: Course, trip: Trip, window: Window) -> bool:
+        """A truck that has arrived holds only its spot, so a moved one must be on that ground."""
+        order = trip.order(window)
+        if order.moved:
+            body = footprints(np.array([(order.x, order.y, order.yaw)]), course.model)[0]
+            if not self._territories.standing(window.spot).covers(body):
+                self.doing = f"the spot at {order.node} is on ground that is not this truck's alone"
+                self.is_stuck = True
+        return self.is_stuck
+
+    def _waiting_m(self, course: Course, trip: Trip, window: Window, struck: list[Strike]) -> float:
+        """A permit grows only as the truck comes on, so one that is starved creeps up."""
+        last_m = struck[0][0] if struck else course.line.distance_at(window.end_m)
+        has_room = course.here_m + CREEP_M < last_m - course.model.length_m
+        if has_room and not course.is_astray and agenda.is_starved(course, trip, window):
+            return course.line.station_at(course.here_m + CREEP_M)
+        return window.start_m
+
+    def _give_up(self, detour: Detour, oncoming: str, causes: list[str]) -> None:
+        """Try with the oncoming lane too, and after that call the road blocked."""
+        if oncoming and not detour.borrowed:
+            detour.borrow(oncoming)
+            return
+        self.is_stuck = True
+        self.doing = f"no way past {', '.join(causes)}" if causes else "no way to or from its spot"
+        if detour.road and causes:
+            self._reports.close(detour.road, causes)

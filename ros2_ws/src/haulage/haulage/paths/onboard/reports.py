@@ -1,0 +1,48 @@
+"""What one truck has found out about the roads, for traffic and dispatch."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from haulage.messages import Restriction
+from haulage.site.model import Road
+
+
+class Reports:
+    """Each restriction stands for as long as the truck believes in all that caused it."""
+
+    def __init__(self) -> None:
+        self._causes: dict[Restriction, set[str]] = {}
+        self._closure: Restriction | None = None
+        """The one for the window in hand."""
+
+    @property
+    def restrictions(self) -> tuple[Restriction, ...]:
+        return tuple(self._causes)
+
+    def keep(self, believed: Iterable[str]) -> None:
+        ids = set(believed)
+        self._causes = {rule: causes for rule, causes in self._causes.items() if causes <= ids}
+
+    def close(self, road: Road, causes: Sequence[str]) -> None:
+        self.reopen()
+        self._closure = replace(_about(road, "no way past", causes), closed=True)
+        self._causes[self._closure] = set(causes)
+
+    def reopen(self) -> None:
+        """Withdraw the closure for the window in hand, which has turned out to be passable."""
+        if self._closure:
+            self._causes.pop(self._closure, None)
+        self.turn_away()
+
+    def turn_away(self) -> None:
+        """Leave the closure standing, since the truck has been sent another way."""
+        self._closure = None
+
+    def single_file(self, road: Road, causes: Sequence[str]) -> None:
+        if causes:
+            rule = replace(_about(road, "one lane is blocked by", causes), single_file=True)
+            self._causes[rule] = set(causes)
+
+
+def _about(road: Road, words: str, causes: Sequence[str]) -> Restriction:
+    return Restriction(road.source, road.target, reason=f"{words} {', '.join(sorted(set(causes)))}")

@@ -1,0 +1,217 @@
+"""The navigator, in a closed loop with the tracker and the truck's physics."""
+
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+import shapely
+
+from haulage.messages import Hazard, HazardKind
+from haulage.messages.paths import Machine, Spotting, Target
+from haulage.paths.evolution.checker import strikes
+from haulage.paths.evolution.scene import outline
+from haulage.paths.ground import footprints
+from haulage.paths.onboard.outlook import Outlook
+from haulage.paths.onboard.room import room_to_pass
+from haulage.paths.onboard.territory import Territories
+from haulage.sim.solo import Solo
+from haulage.site.model import Pace
+
+# J1>J2 runs east along y = -4, on a road from y = -11 to 11. J2>J3 has one lane, 14 m wide.
+LANE, NARROW, INTO_D1 = ["J1>J2"], ["J2>J3"], ["J3>D1", "J3>[D1]"]
+
+
+def rock(x, y, size_m=1.0, height_m=0.8, sigma_m=0.1, name="rock"):
+    return Hazard(name, HazardKind.ROCK, x, y, size_m, size_m, height_m, sigma_m=sigma_m)
+
+
+def bodies(solo):
+    return footprints(np.array([(m.x, m.y, m.yaw) for m in solo.track]), solo.body.model, 0)
+
+
+def gap_m(solo, thing):
+    return shapely.distance(bodies(solo), outline(thing)).min()
+
+
+def drive(survey, moves, seconds=150, **outlook):
+    solo = Solo(survey, moves)
+    solo.outlook = Outlook(**outlook)
+    solo.run(seconds)
+    return solo
+
+
+def error(solo, pose):
+    turned_rad = abs(math.remainder(solo.body.yaw - pose[2], math.tau))
+    return math.dist((solo.body.x, solo.body.y), pose[:2]), math.degrees(turned_rad)
+
+
+def test_a_clear_route_is_passed_on_once_as_it_is(pit_survey):
+    solo = drive(pit_survey, LANE, hazards=(rock(250, 6),))
+    (sent,) = solo.sent
+    assert solo.has_arrived
+    assert sent.path.poses == pytest.approx(solo.route.path.poses)
+    assert sent.speed_mps == pytest.approx(solo.route.speed_mps)
+
+
+def test_it_passes_a_rock_on_its_own_side_and_gives_a_doubtful_one_more_room(pit_survey):
+    sure, vague = rock(220, -2.5, sigma_m=0.0), rock(220, -2.5, sigma_m=0.5)
+    near, wide = (drive(pit_survey, LANE, hazards=(each,)) for each in (sure, vague))
+    assert (near.has_arrived, wide.has_arrived, wide.navigator.restrictions) == (True, True, ())
+    assert 0.4 < gap_m(near, sure) < 1.3 < gap_m(wide, vague)
+    assert shapely.covers(shapely.box(0, -11, 500, 0), bodies(wide)).all()
+
+
+def test_it_straddles_what_fits_under_it(pit_survey, model):
+    low = rock(500, 0.7, size_m=0.5, height_m=0.2, sigma_m=0.05)
+    solo = drive(pit_survey, NARROW, hazards=(low,))
+    beside = min(solo.track, key=lambda motion: abs(motion.x - low.x))
+    assert solo.has_arrived
+    assert abs(beside.y - low.y) + 0.25 < model.between_tyres_m / 2
+
+
+def test_it_takes_the_oncoming_lane_only_when_traffic_grants_it(pit_survey):
+    boulder = rock(220, -5, size_m=4.0)
+    assert not room_to_pass(pit_survey, LANE[0], boulder)
+    solo = drive(pit_survey, LANE, 40, hazards=(boulder,))
+    (asked,) = solo.navigator.restrictions
+    assert (asked.source, asked.target, asked.single_file, asked.closed) == (
+        "J1",
+        "J2",
+        True,
+        False,
+    )
+    assert (solo.body.speed_mps, solo.body.y) == (0, pytest.approx(-4, abs=0.2))
+    solo.single_file = ("J1>J2",)
+    solo.run(100)
+    assert (solo.has_arrived, gap_m(solo, boulder) > 0.6) == (True, True)
+    assert max(motion.y for motion in solo.track) > -0.5
+
+
+def test_it_stops_at_a_blocked_road_and_says_so_until_that_is_cleared(pit_survey):
+    slide = rock(520, 0, size_m=6.0)
+    solo = drive(pit_survey, NARROW, 30, hazards=(slide,))
+    (closed,) = solo.navigator.restrictions
+    assert (closed.source, closed.target, closed.closed) == ("J2", "J3", True)
+    assert (solo.body.speed_mps, solo.navigator.is_stuck, gap_m(solo, slide) > 10) == (
+        0,
+        True,
+        True,
+    )
+    solo.outlook = Outlook()
+    solo.run(60)
+    assert (solo.has_arrived, solo.navigator.restrictions) == (True, ())
+
+
+@pytest.mark.parametrize("warning_m", [28, 45])
+def test_a_rock_that_is_seen_late_is_passed_after_a_stop_if_need_be(pit_survey, warning_m):
+    solo, late = Solo(pit_survey, LANE), rock(250, -3)
+    while solo.body.x < late.x - warning_m:
+        solo.tick()
+    solo.outlook = Outlook((late,))
+    solo.run(120)
+    assert (solo.has_arrived, gap_m(solo, late) > 0.4) == (True, True)
+
+
+def test_a_detour_waits_for_its_permit_and_keeps_its_blocks(pit_survey):
+    solo, stone = Solo(pit_survey, LANE), rock(220, -3)
+    solo.outlook, solo.reach_m = Outlook((stone,)), 45.0
+    while not solo.has_arrived and solo.now_s < 150:
+        solo.tick()
+        if (
+            abs(solo.body.y + 4) > 0.3
+        ):  # Off its line, it holds the road from behind it to past the rock.
+            start_x = solo.route.path.pose(0)[0]
+            assert start_x + solo.progress_m < min(solo.body.x, stone.x - 8)
+            assert start_x + solo.permit.limit_m > stone.x + 8
+    assert (solo.has_arrived, gap_m(solo, stone) > 0.4) == (True, True)
+
+
+def test_a_revision_of_the_trip_keeps_the_detour(pit_survey):
+    stone = rock(200, -3)
+    solo = drive(pit_survey, LANE, 16, hazards=(stone,))
+    assert solo.navigator.doing == "on a detour"
+    moves = (*LANE, "J1>J2>J3")
+    solo.route = replace(pit_survey.route(1, moves, Pace(False)), revision=1)
+    solo.permit = replace(solo.permit, moves=moves, length_m=solo.route.path.length_m, revision=1)
+    solo.run(100)
+    assert (solo.has_arrived, gap_m(solo, stone) > 0.4) == (True, True)
+    assert [route.revision for route in solo.sent] == sorted({r.revision for r in solo.sent})
+    assert solo.sent[-1].permit_revision == 1
+
+
+def test_it_reverses_into_the_spot_at_the_time_given(pit_survey):
+    solo = drive(pit_survey, INTO_D1, spotting=Spotting("D1", arrive_s=140.0))
+    off_m, off_degrees = error(solo, pit_survey.pose_at("D1"))
+    assert (solo.has_arrived, off_m < 0.5, off_degrees < 3) == (True, True, True)
+    assert solo.now_s == pytest.approx(140, abs=4)
+    assert [motion.speed_mps for motion in solo.track if motion.speed_mps][-1] < 0
+
+
+def test_it_follows_a_spot_that_moves_and_leaves_from_there(pit_survey):
+    x, y, yaw = pit_survey.pose_at("D1")
+    moved, solo = (x + 1.0, y + 1.5, yaw + 0.1), drive(pit_survey, INTO_D1, 22)
+    solo.outlook = Outlook(spotting=Spotting("D1", True, *moved))
+    solo.run(150)
+    off_m, off_degrees = error(solo, moved)
+    assert (solo.has_arrived, off_m < 0.5, off_degrees < 3) == (True, True, True)
+    solo.start(["[D1]>J3", "D1>J3"])
+    solo.run(100)
+    assert solo.has_arrived
+    assert shapely.covers(pit_survey.site.outline, bodies(solo)).all()
+
+
+def test_a_spot_on_ground_that_another_truck_may_use_is_refused(pit_survey):
+    solo = drive(pit_survey, INTO_D1, 30, spotting=Spotting("D1", True, 640.0, 4.0, math.pi))
+    assert (solo.has_arrived, solo.body.speed_mps, solo.navigator.is_stuck) == (False, 0, True)
+    assert "not this truck's alone" in solo.navigator.doing
+
+
+def test_it_manoeuvres_round_a_parked_machine(pit_survey):
+    dozer = Machine("dozer", 682, -8.3, 0.0, 5.0, 3.0, 0.1)
+    assert strikes(pit_survey.stretches[INTO_D1[1]].path, pit_survey.model, [dozer])
+    solo = drive(pit_survey, INTO_D1, 200, machines=(dozer,))
+    assert (solo.has_arrived, gap_m(solo, dozer) > 0.5) == (True, True)
+
+
+def test_it_goes_out_of_its_way_and_waits_to_see_a_target_in_its_window(pit_survey):
+    target = Target("crack", 220, -16, range_m=10.0, opens_s=45.0, closes_s=70.0)
+    solo = drive(pit_survey, LANE, targets=(target,))
+    in_range = [i / 10 for i, m in enumerate(solo.track) if math.hypot(m.x - 220, m.y + 16) < 10]
+    assert (solo.has_arrived, solo.navigator.inspected) == (True, (target,))
+    assert any(45 <= time_s <= 70 for time_s in in_range)
+
+
+def test_trucks_that_traffic_allows_at_once_never_share_ground(pit_survey, pit_network):
+    territories, conflicts = Territories(pit_survey), pit_network.resources.conflicts
+    holdings = []
+    for move in pit_network.moves(Pace(False)).named.values():
+        blocks = territories.blocks(move.name)
+        if shapely.dwithin(blocks[0].shape, shapely.Point(670, 0), 65):
+            for part in (slice(0, 2), slice(-2, None)):
+                claims = {claim.resource for claim in move.claims[: len(blocks)][part]}
+                holdings.append((claims, territories.round(blocks[part])))
+    holdings.append(({pit_network.places["[D1]"].hold}, territories.standing("[D1]")))
+    allowed = [
+        (one, other)
+        for (mine, one), (theirs, other) in combinations(holdings, 2)
+        if not any(theirs.intersection(conflicts[resource]) for resource in mine)
+    ]
+    assert sum(one.distance(other) < 1 for one, other in allowed) > 5
+    assert not any(one.intersects(other) for one, other in allowed)
+
+
+@pytest.mark.parametrize(
+    ("outlook", "message"),
+    [
+        ({"hazards": (rock(math.nan, 0),)}, "'rock' needs a finite place"),
+        ({"machines": (Machine("m", 0, 0, 0, -1, 2),)}, "'m' needs a finite place"),
+        ({"targets": (Target("t", 0, 0, range_m=0),)}, "'t' needs a finite place, a range"),
+        ({"targets": (Target("t", 0, 0, opens_s=9, closes_s=3),)}, "closes before it opens"),
+        ({"spotting": Spotting("D1", True, math.inf)}, "needs a finite pose"),
+    ],
+)
+def test_a_senseless_estimate_is_refused(outlook, message):
+    with pytest.raises(ValueError, match=message):
+        Outlook(**outlook)
