@@ -63,6 +63,11 @@ def test_it_passes_a_rock_on_its_own_side_and_gives_a_doubtful_one_more_room(pit
     assert shapely.covers(shapely.box(0, -11, 500, 0), bodies(wide)).all()
 
 
+def test_a_rock_far_ahead_does_not_slow_the_start(pit_survey):
+    clear, warned = (drive(pit_survey, LANE, 10, hazards=h) for h in ((), (rock(330, -3),)))
+    assert warned.body.x == pytest.approx(clear.body.x)
+
+
 def test_it_straddles_what_fits_under_it(pit_survey, model):
     low = rock(500, 0.7, size_m=0.5, height_m=0.2, sigma_m=0.05)
     solo = drive(pit_survey, NARROW, hazards=(low,))
@@ -128,6 +133,39 @@ def test_a_detour_waits_for_its_permit_and_keeps_its_blocks(pit_survey):
     assert (solo.has_arrived, gap_m(solo, stone) > 0.4) == (True, True)
 
 
+def test_a_second_rock_beyond_the_permit_is_passed_from_within_the_first_detour(pit_survey):
+    first, second = rock(200, -3), rock(230, -3, name="second")
+    solo = Solo(pit_survey, LANE)
+    solo.outlook, solo.reach_m = Outlook((first,)), 60.0
+    while solo.body.x < 195:
+        solo.tick()
+    solo.outlook = Outlook((first, second))
+    solo.run(150)
+    assert (solo.has_arrived, min(gap_m(solo, first), gap_m(solo, second)) > 0.4) == (True, True)
+
+
+def test_a_rock_beyond_a_bay_does_not_hold_the_truck_short_of_the_bay(pit_survey):
+    stone = rock(445, 2.2)
+    solo = drive(pit_survey, ["J3>J2>[B2]", "[B2]>J2>J3", "J2>J3"], 200, hazards=(stone,))
+    assert (solo.has_arrived, gap_m(solo, stone) > 0.4) == (True, True)
+    assert max(motion.y for motion in solo.track) == pytest.approx(
+        pit_survey.pose_at("B2")[1], abs=0.3
+    )
+
+
+def test_a_truck_that_something_else_has_stopped_backs_off_and_goes_round(pit_survey):
+    solo, stone = Solo(pit_survey, LANE), rock(188.5, -2.4)
+    solo.reach_m = 0.0
+    solo.permit = replace(solo.permit, limit_m=60.0, reason="another truck")
+    solo.run(25)
+    solo.outlook = Outlook((stone,))
+    solo.run(3)
+    solo.reach_m = 110.0
+    solo.run(100)
+    assert (solo.has_arrived, gap_m(solo, stone) > 0.4) == (True, True)
+    assert min(motion.speed_mps for motion in solo.track) < -0.2
+
+
 def test_a_revision_of_the_trip_keeps_the_detour(pit_survey):
     stone = rock(200, -3)
     solo = drive(pit_survey, LANE, 16, hazards=(stone,))
@@ -151,7 +189,7 @@ def test_it_reverses_into_the_spot_at_the_time_given(pit_survey):
 
 def test_it_follows_a_spot_that_moves_and_leaves_from_there(pit_survey):
     x, y, yaw = pit_survey.pose_at("D1")
-    moved, solo = (x + 1.0, y + 1.5, yaw + 0.1), drive(pit_survey, INTO_D1, 22)
+    moved, solo = (x - 2.0, y + 3.0, yaw + 0.2), drive(pit_survey, INTO_D1, 22)
     solo.outlook = Outlook(spotting=Spotting("D1", True, *moved))
     solo.run(150)
     off_m, off_degrees = error(solo, moved)

@@ -33,7 +33,7 @@ ELITE_CHILDREN = 12
 """The best chain has so many children in a generation. Every other has one."""
 PATIENCE = 40
 """A chain in the worse half that has not gained for so many generations is born again."""
-REPAIRS = 10
+REPAIRS = 5
 
 
 @compiled
@@ -53,6 +53,7 @@ def evolve(
     than its own faults do, and so works a short way clear rather than settling for a long one.
     """
     size, child, seen_m = len(chains), np.empty((FULL, 2)), np.empty(len(task.targets))
+    spare = np.empty((FULL, 2))
     for _ in range(generations):
         for turn in range(size + ELITE_CHILDREN):
             member, better = min(turn, size - 1), 0
@@ -73,10 +74,28 @@ def evolve(
             valid_bound = bound - INVALID if is_stubborn else bound
             cost = cost_of(field, task, child, count, bound, valid_bound, seen_m)
             stale[member] += 1
-            if cost < bound:
+            while cost < bound:
                 stale[member] *= cost > bound - 0.3
+                onward = _further(task, chains[member], counts[member], child, count, spare)
                 counts[member] = add_part(chains[member], EMPTY, child, count, 0.0, math.inf)
-                costs[member] = cost
+                bound = costs[member] = cost
+                if onward == FULL:
+                    break
+                child, spare, count = spare, child, onward
+                cost = cost_of(field, task, child, count, bound, valid_bound, seen_m)
+
+
+@compiled
+def _further(task: Task, parent: Floats, rows: int, child: Floats, count: int, out: Floats) -> int:
+    """Make the step from a parent to its better child again, twice as long, if they are alike."""
+    if rows != count:
+        return FULL
+    for row in range(rows):
+        out[row, 0] = min(
+            max(3 * child[row, 0] - 2 * parent[row, 0], -task.tightest), task.tightest
+        )
+        out[row, 1] = 3 * child[row, 1] - 2 * parent[row, 1]
+    return rows if bend(out, rows, task.start, task.goal, task.tightest) else FULL
 
 
 @compiled

@@ -54,26 +54,28 @@ def paced(
 ) -> tuple[Floats, Floats, float]:
     """Slow down so as to reach no distance in `dates` before its time, which counts from now.
 
-    Return the speeds, the time to each point, and how long to stand first.
+    Each date slows only the way from the one before it. Return the speeds, the time to each point,
+    and how long to stand first.
     """
     speed_mps = steerable_mps(scene, path)
     at, last = min(int(np.searchsorted(path.distance_m, at_m)), len(speed_mps) - 1), 0
     shed = 2 * BRAKING_MPS2 * (path.distance_m - max(at_m, 0.0))
-    braked_mps, stand_s = np.sqrt((now_mps**2 * (at_m >= 0) - shed).clip(0)), 0.0
+    braked_mps = np.sqrt((now_mps**2 * (at_m >= 0) - shed).clip(0))
+    stood_s = np.zeros(len(speed_mps))
     for date_m, date_s in sorted(dates):
         point = min(int(np.searchsorted(path.distance_m, date_m)), len(speed_mps) - 1)
         if point <= at:
             continue
-        if stand_s + times_s(scene, path, speed_mps, at, now_mps)[point] < date_s:
+        left_s = date_s - stood_s[point]
+        if times_s(scene, path, speed_mps, at, now_mps)[point] < left_s:
             low, high, slowed = SLOWEST_MPS, float(speed_mps.max()), speed_mps.copy()
             part = slice(last, point + 1)
             for _ in range(10):
                 middle = (low + high) / 2
                 slowed[part] = np.minimum(speed_mps[part], np.maximum(braked_mps[part], middle))
-                early_s = date_s - stand_s - times_s(scene, path, slowed, at, now_mps)[point]
+                early_s = left_s - times_s(scene, path, slowed, at, now_mps)[point]
                 low, high = (low, middle) if early_s > 0 else (middle, high)
             speed_mps = slowed
-            if last <= at and low == SLOWEST_MPS:
-                stand_s += max(early_s, 0.0)
+            stood_s[min(last, point) :] += max(early_s, 0.0) if low == SLOWEST_MPS else 0.0
         last = point + 1
-    return speed_mps, stand_s + times_s(scene, path, speed_mps, at, now_mps), stand_s
+    return speed_mps, stood_s + times_s(scene, path, speed_mps, at, now_mps), float(stood_s[at])

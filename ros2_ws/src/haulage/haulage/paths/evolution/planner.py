@@ -69,6 +69,7 @@ class Planner:
         self._costs = np.full(POPULATION, math.inf)
         self._field = field_of(scene)
         self._now_s = self._now_mps = 0.0
+        self._spare_m = SPARE_M
         self._spawn = _floats(origin)
         self.restart(origin, moving)
 
@@ -98,6 +99,11 @@ class Planner:
             self._committed = np.array([(min(max(moving[0], -tightest), tightest), lead_m)])
         self._rejoin()
 
+    def forget(self, seed: int) -> None:
+        """Start afresh from the same spawn point, with no population."""
+        self._rng = np.random.default_rng(seed)
+        self._counts[:], self._stale[:], self._costs[:] = 0, 0, math.inf
+
     def suggest(self, path: Path) -> None:
         """Put a known way from the origin to the goal in place of the worst member."""
         chain = chain_of(path, self.scene.tightest, FULL - 12)
@@ -116,8 +122,10 @@ class Planner:
         obstacles = scene.hazards, scene.machines
         if scene.ground is not old.ground or obstacles != (old.hazards, old.machines):
             self._field = field_of(scene)
-        self._stale[:] = 0
+        before = self.cost
         self._rejoin()
+        if self.cost > before + WORTH_SENDING_M:  # Other ways may be better now, so explore again.
+            self._stale[:] = breeding.PATIENCE + 1
 
     def evolve(self, generations: int) -> None:
         population = self._chains, self._counts, self._costs, self._stale
@@ -140,7 +148,7 @@ class Planner:
         """Return the best path that the checker passes. With none, stop by `committed_m`."""
         held, bound = None, INVALID
         if self._plan and (held := self._checked(self._plan.chain, self._plan.path)):
-            bound = self._price(self._rest(held.chain), unhindered=True)[0] - WORTH_SENDING_M
+            bound = self._price(held.chain)[0] - WORTH_SENDING_M
         tried = [-math.inf]
         for member in np.argsort(self._costs).tolist():
             cost = float(self._costs[member])
@@ -156,6 +164,9 @@ class Planner:
                     return plan
             if cost <= tried[-1] + 1e-6:
                 self._costs[member] += INVALID  # Its children may yet pass.
+        if held is None and len(tried) > 1:  # The ramps move these paths more than was allowed for.
+            self._spare_m = self._spare_m + 0.1 if self._spare_m < 2.5 * SPARE_M else SPARE_M
+            self._rejoin()
         self._plan = held or self._plan
         return held
 
@@ -167,26 +178,24 @@ class Planner:
         chain = self._chains[member, : self._counts[member]]
         return np.asarray(chain[np.abs(chain[:, 1]) > 1e-6])
 
-    def _rest(self, whole: Floats) -> Floats:
-        return _part(whole, _length_m(self._committed), _length_m(whole) - _length_m(self._tail))
-
-    def _price(self, chain: Floats, unhindered: bool = False) -> tuple[float, Floats]:
-        """Return a chain's cost, and the distance along it at which it sees each target."""
-        field, seen_m = self._field, np.full(len(self._open), -1.0)
-        if unhindered:
-            field = field._replace(spare_m=-10.0, lows=field.lows[:0])
-        return cost_of(
-            field, self._task, chain, len(chain), math.inf, math.inf, seen_m
-        ) % INVALID, seen_m
+    def _price(self, whole: Floats) -> tuple[float, Floats]:
+        """Return the cost of a plan's chain from the spawn point on, obstacles aside, and the
+        distance from there at which it sees each open target."""
+        chain = _part(whole, _length_m(self._committed), _length_m(whole) - _length_m(self._tail))
+        field = self._field._replace(spare_m=-10.0, lows=self._field.lows[:0])
+        targets, seen_m = self._task.targets.copy(), np.full(len(self._open), -1.0)
+        targets[:, 2] += SIGHT_SPARE_M / 2  # It has been bent a little since the search saw it.
+        task = self._task._replace(targets=targets)
+        return cost_of(field, task, chain, len(chain), math.inf, math.inf, seen_m) % INVALID, seen_m
 
     def _checked(self, chain: Floats, path: Path) -> Plan | None:
         """Pace a path, and have the checker judge all of it that is still to drive."""
         scene, spawn_m = self.scene, _length_m(self._committed)
-        seen_m = self._price(self._rest(chain), unhindered=True)[1] + spawn_m
+        seen_m = self._price(chain)[1] + spawn_m
         sights = {t.id: float(m) for t, m in zip(self._open, seen_m, strict=True) if m >= spawn_m}
         sights |= self._promised
         now_s = self._now_s + max(-self._at_m, 0.0) / max(self._now_mps, scene.style.forward_mps)
-        timed = (target for target in scene.targets if target.opens_s and target.id in sights)
+        timed = (target for target in scene.targets if target.id in sights)
         dates = [(sights[target.id], target.opens_s + TIME_SPARE_S - now_s) for target in timed]
         dates += [(path.length_m, scene.due_s - now_s)] if scene.due_s else []
         speed_mps, time_s, stand_s = paced(scene, path, dates, self._at_m, self._now_mps)
@@ -225,7 +234,7 @@ class Planner:
         # Where an end is itself short of the spare room, the search makes do with what it has.
         bare = self._field._replace(spare_m=0.0, lows=self._field.lows[:0])
         room_m = min(room_at(bare, self._task.start), room_at(bare, self._task.goal)) / 0.7
-        self._field = self._field._replace(spare_m=min(max(room_m - 0.02, -0.05), SPARE_M))
+        self._field = self._field._replace(spare_m=min(max(room_m - 0.02, -0.05), self._spare_m))
         population = self._chains, self._counts, self._costs
         breeding.rejoin(self._field, self._task, old, *population, self._rng)
 

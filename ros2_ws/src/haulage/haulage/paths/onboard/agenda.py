@@ -21,9 +21,11 @@ def next_window(
     course: Course, trip: Trip, struck: list[Strike], targets: tuple[Target, ...], now_s: float
 ) -> Window | None:
     """A window that the truck cannot do without goes before any other that overlaps it."""
+    line, here_m, lead_m = course.line, course.here_m, LEAD * course.model.length_m
     if course.is_astray:
-        return trip.way_out()
-    line = course.line
+        back = _window(course, trip, here_m, here_m, here_m + lead_m)
+        is_struck = struck and struck[0][0] < line.distance_at(back.end_m) + lead_m / 2
+        return _past(course, trip, struck)._replace(start_m=back.start_m) if is_struck else back
     soon_m = line.station_at(course.here_m + PREPARING_M)
     wanted = list(trip.manoeuvres(course.progress_m, soon_m))
     vital = [window for window in wanted if is_moved(course, trip, window)]
@@ -56,7 +58,8 @@ def differ(one: Pose, other: Pose) -> bool:
 
 def is_starved(course: Course, trip: Trip, window: Window) -> bool:
     """Whether the truck is held, and its permit ends short only for being so far ahead of it."""
-    return course.is_held and not trip.covers(window) and not trip.permit.reason
+    is_there = course.is_held and course.progress_m > window.start_m - 1.0
+    return is_there and not trip.covers(window) and not trip.permit.reason
 
 
 def _past(course: Course, trip: Trip, struck: list[Strike]) -> Window:

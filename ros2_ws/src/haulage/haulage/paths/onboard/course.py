@@ -49,7 +49,7 @@ class Course:
         self.rejoined_m = -1.0
         """The station from which on the line is the executor's."""
         self._sent: tuple[Route | None, float] = None, math.inf
-        self._revision = revision
+        self._revision, self._has_settled = revision, False
 
     @property
     def here_m(self) -> float:
@@ -68,8 +68,10 @@ class Course:
 
     @property
     def is_held(self) -> bool:
-        """Whether the truck stands where the line is cut short."""
-        return self.is_standing and self.line.distance_at(self.stop_m) < self.here_m + 0.3
+        """Whether the truck stands at the end of what the driver has, so that its progress is
+        final. Only then can a line start afresh from it."""
+        is_at_the_cut = self._has_settled and self.stop_m <= self.progress_m + 1e-9
+        return self.is_standing and (is_at_the_cut or self.is_astray or self._sent[0] is None)
 
     @property
     def is_over(self) -> bool:
@@ -93,6 +95,10 @@ class Course:
         last = lines.point_at(self.line, self.here_m + HORIZON_M)
         return slice(first, max(last, first + 1) + 1)
 
+    def locate(self, motion: Motion, progress_m: float) -> None:
+        self._has_settled = progress_m <= self.progress_m
+        self.motion, self.progress_m = motion, max(progress_m, self.progress_m)
+
     def strikes(self, things: tuple[Thing, ...]) -> list[Strike]:
         x, y = self.motion.x, self.motion.y
         near = [t for t in things if math.hypot(t.x - x, t.y - y) < 1.2 * HORIZON_M]
@@ -106,8 +112,9 @@ class Course:
     def origin(self, from_m: float) -> Origin:
         """Return the first place from this station on where the truck can leave the line."""
         line = self.line
-        start_m = min(max(line.distance_at(from_m), self.bound_m), line.distance_at(self.stop_m))
-        if self.is_astray or (self.is_standing and start_m < self.here_m + 0.5):
+        start_m = max(line.distance_at(from_m), self.bound_m, self.here_m + 0.5)
+        start_m = min(start_m, line.distance_at(self.stop_m))
+        if self.is_astray or (self.is_held and start_m <= self.here_m + 0.5):
             return Origin(self.progress_m, self.pose, None)
         point = min(int(line.path.distance_m.searchsorted(start_m - 1e-3)), len(line.height_m) - 2)
         moving = float(line.path.curvatures[point]), float(line.path.gears[point])
@@ -118,6 +125,11 @@ class Course:
         every detour."""
         self.given, self.line = route, lines.continued(self.line, route, self.rejoined_m)
 
+    def start_over(self, station_m: float) -> None:
+        """Drop the detour that the truck stands in, and count it as astray at a later station."""
+        self.start, self.is_astray, self.progress_m = self.pose, True, station_m
+        self.line, self.rejoined_m, self.stop_m = self.given, -1.0, station_m
+
     def splice(self, piece: Route, origin: Origin) -> None:
         """From a standstill the line starts afresh, since the wheels can turn first."""
         head = self.line if origin.moving else piece
@@ -127,7 +139,8 @@ class Course:
     def hold(self, from_m: float, struck: list[Strike]) -> None:
         """Cut the line at this station, or as soon after it as the truck can stop, short of harm.
 
-        Once cut, it stays cut there until the reason has moved on. Infinity lets the truck go.
+        The cut then stays, unless the reason moves on or the truck stands before it gets there.
+        Infinity lets the truck go.
         """
         line = self.line
         stop_m = line.distance_at(self.stop_m)
@@ -135,7 +148,7 @@ class Course:
             self.stop_m = math.inf
         if from_m == math.inf:
             return
-        if self.stop_m == math.inf:
+        if self.stop_m == math.inf or (self.is_standing and from_m <= self.progress_m):
             stop_m = max(line.distance_at(from_m), self.bound_m)
         stop_m = min(stop_m, struck[0][0] - STAND_OFF_M) if struck else stop_m
         point = min(lines.point_at(line, stop_m), len(line.height_m) - 2)
@@ -143,13 +156,13 @@ class Course:
 
     def news(self) -> Route | None:
         """Return what is left to drive, if that is not what the driver has."""
-        line, stop_m = self.line, 0.0 if self.is_astray else self.stop_m
+        line, stop_m = self.line, -1.0 if self.is_astray else self.stop_m
         if line is self._sent[0] and stop_m == self._sent[1]:
             return None
         self._sent, self._revision = (line, stop_m), self._revision + 1
         first = lines.point_at(line, self.here_m - self.model.length_m)
         last = lines.point_at(line, line.distance_at(stop_m))
-        if last > first:
+        if last > first and not self.is_astray:
             route = lines.part(line, first, last)
         else:
             route = lines.standstill(line, self.pose, self.progress_m)

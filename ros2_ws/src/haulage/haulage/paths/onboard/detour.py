@@ -55,7 +55,7 @@ class Detour:
 
     def next_origin(self, course: Course) -> Origin:
         """A truck that has stopped for want of a path is free to start anew, in either gear."""
-        self.is_engaged = self.is_engaged and not (self.plan is None and course.is_standing)
+        self.is_engaged = self.is_engaged and not (self.plan is None and course.is_held)
         if self.is_engaged:
             return self.origin
         old, new = self.origin, course.origin(self.window.start_m)
@@ -101,6 +101,8 @@ class Detour:
 
     def is_worthwhile(self, plan: Plan, course: Course) -> bool:
         """Whether to leave a line that could be driven as it is."""
+        if self._planner and self._planner.scene.due_s:
+            return True
         if plan.sights or (self.window.is_inspection and not self.window.spot):
             return bool(plan.sights)
         first, last = self._ends(course)

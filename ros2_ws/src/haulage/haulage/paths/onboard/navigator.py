@@ -8,7 +8,7 @@ from haulage.messages import Motion, Permit, Restriction
 from haulage.messages.paths import Target
 from haulage.paths.ground import footprints
 from haulage.paths.onboard import agenda
-from haulage.paths.onboard.course import ASTRAY_M, STANDING_MPS, Course, Strike
+from haulage.paths.onboard.course import ASTRAY_M, STAND_OFF_M, STANDING_MPS, Course, Strike
 from haulage.paths.onboard.detour import Detour
 from haulage.paths.onboard.line import stations
 from haulage.paths.onboard.outlook import Lookout, Outlook
@@ -65,7 +65,7 @@ class Navigator:
             return None
         outlook, lookout = outlook or Outlook(), self._lookout
         course = self._take(now_s, motion, route, progress_m)
-        course.motion, course.progress_m = motion, progress_m
+        course.locate(motion, progress_m)
         trip = self._trip = self._trip_of(course.given, permit)
         if course.is_standing:
             lookout.make_room(course.pose)
@@ -74,16 +74,20 @@ class Navigator:
         self.doing, self.is_stuck = "on its route", False
         if course.is_over:
             return course.news()
-        hold_m, line, struck = GO, course.line, course.strikes(lookout.things)
+        hold_m, busy_m, line, struck = GO, 0.0, course.line, course.strikes(lookout.things)
         if trip:
             trip.spotting = outlook.spotting
             if detour := self._choose(now_s, course, trip, struck):
-                hold_m = self._work(now_s, course, trip, detour, struck)
+                hold_m, busy_m = (
+                    self._work(now_s, course, trip, detour, struck),
+                    detour.window.end_m,
+                )
         elif course.stop_m < GO:
             hold_m = course.stop_m
         struck = struck if course.line is line else course.strikes(lookout.things)
         if struck and hold_m == GO:
-            hold_m = course.line.station_at(struck[0][0] - agenda.LEAD * course.model.length_m)
+            lead_m = agenda.LEAD * course.model.length_m
+            hold_m = max(course.line.station_at(struck[0][0] - lead_m), busy_m)
         course.hold(hold_m, struck)
         return course.news()
 
@@ -129,7 +133,8 @@ class Navigator:
         old, length_m = self._detour, course.model.length_m
         if old and old.is_engaged:
             end_m = course.line.distance_at(old.window.end_m)
-            is_over = old.plan and course.bound_m >= end_m and old.window.end_m < trip.length_m
+            is_driven = course.bound_m >= end_m - STAND_OFF_M * course.is_held - 1e-6
+            is_over = old.plan and is_driven and old.window.end_m < trip.length_m
             is_end_struck = any(a < end_m + 1 and b > end_m - length_m / 2 for a, b, _ in struck)
             origin_m = course.line.distance_at(old.origin.station_m)
             is_cut_off = struck and course.here_m < origin_m and struck[0][0] < origin_m
@@ -157,7 +162,9 @@ class Navigator:
         origin = detour.next_origin(course)
         held = trip.held(self._territories, origin.station_m, window.end_m)
         origin_m = course.line.distance_at(origin.station_m)
-        if not held or (struck and origin.moving and course.here_m < origin_m > struck[0][0]):
+        is_overrun = not detour.is_engaged and origin.station_m < course.progress_m
+        is_cut_off = struck and origin.moving and course.here_m < origin_m > struck[0][0]
+        if not held or is_overrun or is_cut_off:
             self.doing = "stopping" if is_vital else self.doing
             return window.start_m if is_vital else GO
         if causes and not detour.borrowed:
@@ -167,7 +174,7 @@ class Navigator:
             detour.borrow("")
         ground = detour.ground(self._territories, held)
         detour.step(now_s, staged(course, trip, window, ground, self._lookout), origin, course)
-        plan, names = detour.plan, [thing.id for thing in causes]
+        plan, names = detour.plan, sorted({thing.id for thing in causes})
         if plan is None:
             self.doing = "looking for a way" if is_vital else self.doing
             has_had_room = origin.moving is None or origin.station_m <= window.start_m + 2.0
@@ -181,7 +188,7 @@ class Navigator:
                 return GO
         elif not detour.is_engaged and lacks:
             self.doing = f"waiting for {lacks}"
-            return self._waiting_m(course, trip, window, struck)
+            return self._waiting_m(course, trip, detour, struck)
         detour.engage(plan, course, held[0])
         spot = self._survey.spots.get(window.spot)
         self.doing = f"manoeuvring into {spot.node}" if spot else "on a detour"
@@ -205,13 +212,33 @@ class Navigator:
                 self.is_stuck = True
         return self.is_stuck
 
-    def _waiting_m(self, course: Course, trip: Trip, window: Window, struck: list[Strike]) -> float:
-        """A permit grows only as the truck comes on, so one that is starved creeps up."""
-        last_m = struck[0][0] if struck else course.line.distance_at(window.end_m)
-        has_room = course.here_m + CREEP_M < last_m - course.model.length_m
-        if has_room and not course.is_astray and agenda.is_starved(course, trip, window):
-            return course.line.station_at(course.here_m + CREEP_M)
+    def _waiting_m(self, course: Course, trip: Trip, detour: Detour, struck: list[Strike]) -> float:
+        """A permit grows only with progress. So a starved truck gives up blocks, or creeps on."""
+        window, line = detour.window, course.line
+        if not agenda.is_starved(course, trip, window) or self._lets_go(course, trip, detour):
+            return max(course.stop_m, window.start_m) if course.stop_m < GO else window.start_m
+        last_m = struck[0][0] if struck else line.distance_at(window.end_m)
+        if course.here_m + CREEP_M < last_m - course.model.length_m and not course.is_astray:
+            return line.station_at(course.here_m + CREEP_M)
         return window.start_m
+
+    def _lets_go(self, course: Course, trip: Trip, detour: Detour) -> bool:
+        """Halted in a detour, claim the progress made, if the blocks from there on suffice."""
+        given, pose = course.given, course.pose
+        first, last = stations(given).searchsorted([course.progress_m + 1.0, course.rejoined_m])
+        if last <= first:
+            return False
+        nearest = np.linalg.norm(given.path.poses[first:last, :2] - pose[:2], axis=1).argmin()
+        station_m = float(stations(given)[first + nearest])
+        held = trip.held(self._territories, station_m, trip.permit.limit_m)
+        is_lent = str(detour.road) in trip.permit.single_file
+        lent = [trip.oncoming(detour.road, held)] if is_lent else []
+        body = footprints(np.array([pose]), course.model)[0]
+        if not (held and self._territories.round(held, lent).covers(body)):
+            return False
+        course.start_over(station_m)
+        self._detour = None
+        return True
 
     def _give_up(self, detour: Detour, oncoming: str, causes: list[str]) -> None:
         """Try with the oncoming lane too, and after that call the road blocked."""

@@ -41,7 +41,9 @@ class Reports:
     def single_file(self, road: Road, causes: Sequence[str]) -> None:
         if causes:
             rule = replace(_about(road, "one lane is blocked by", causes), single_file=True)
-            self._causes[rule] = set(causes)
+            said = (r for r in self._causes if replace(r, reason=rule.reason) == rule)
+            if not any(said):
+                self._causes[rule] = set(causes)
 
 
 def _about(road: Road, words: str, causes: Sequence[str]) -> Restriction:

@@ -14,7 +14,7 @@ from scipy.spatial import Voronoi
 from shapely.geometry.base import BaseGeometry
 
 from haulage.paths.blocks import _swept
-from haulage.paths.ground import footprints
+from haulage.paths.ground import MARGIN_M, footprints
 from haulage.paths.survey import Survey
 from haulage.site.model import Floats
 
@@ -30,6 +30,7 @@ class Block(NamedTuple):
     leave_m: float
     shape: BaseGeometry
     stretch: str
+    poses: Floats
 
 
 class Territories:
@@ -41,6 +42,8 @@ class Territories:
         self._lines = shapely.STRtree(lines)
         poses = np.array([spot.pose for spot in survey.spots.values()]).reshape(-1, 3)
         self._holds = dict(zip(survey.spots, footprints(poses, model), strict=True))
+        kinds = {name: survey.site.nodes[spot.node].kind for name, spot in survey.spots.items()}
+        self._terminals = {name for name, kind in kinds.items() if kind.is_terminal}
         self._blocks: dict[str, list[Block]] = {}
         self._standing: dict[str, BaseGeometry] = {}
 
@@ -50,7 +53,13 @@ class Territories:
             whole = self._survey.stretches[stretch]
             along_m = whole.path.distance_m.tolist()
             self._blocks[stretch] = [
-                Block(along_m[first], along_m[last], shape, stretch)
+                Block(
+                    along_m[first],
+                    along_m[last],
+                    shape,
+                    stretch,
+                    whole.path.poses[first : last + 1],
+                )
                 for first, last, shape in _swept(self._survey, whole)
             ]
         return self._blocks[stretch]
@@ -58,14 +67,29 @@ class Territories:
     def standing(self, spot: str) -> BaseGeometry:
         """Return the ground of a truck that holds nothing but this spot."""
         if spot not in self._standing:
-            self._standing[spot] = self._round([self._holds[spot]], ())
+            self._standing[spot] = self._round([self._holds[spot]], {spot}, ())
         return self._standing[spot]
 
     def round(self, held: Sequence[Block], lent: Collection[str] = ()) -> BaseGeometry:
         """Return the ground that goes with these blocks. No one else is on the stretches `lent`."""
-        return self._round([block.shape for block in held], lent)
+        stretches = [self._survey.stretches[block.stretch] for block in held]
+        ends = {end for stretch in stretches for end in (stretch.source, stretch.target)}
+        ground = self._round([block.shape for block in held], ends, lent)
+        # A block is the body at each point of a line, and the truck also sweeps what lies between.
+        bodies = [footprints(block.poses, self._survey.model, MARGIN_M + 0.03) for block in held]
+        pairs = np.vstack([np.column_stack([each[:-1], each[1:]]) for each in bodies])
+        swept = shapely.union_all(shapely.convex_hull(shapely.multipolygons(pairs)))
+        ground = ground.union(swept.intersection(self._survey.site.outline))
+        shapely.prepare(ground)
+        return ground
 
-    def _round(self, held: Sequence[BaseGeometry], lent: Collection[str]) -> BaseGeometry:
+    def _round(
+        self, held: Sequence[BaseGeometry], ends: set[str], lent: Collection[str]
+    ) -> BaseGeometry:
+        """Traffic lets one truck at a time on to the ways into and out of a terminal."""
+        yards = ends & self._terminals
+        ways = (s.name for s in self._survey.stretches.values() if {s.source, s.target} & yards)
+        lent = {*lent, *ways}
         whole, length_m = shapely.union_all(held), self._survey.model.length_m
         shapely.prepare(whole)
         hull = whole.convex_hull

@@ -18,6 +18,8 @@ from haulage.site.path import Pose
 
 TINY_M = 1e-5
 PERMIT_SLACK_M = 0.01
+RUN_UP = 1.5
+"""In truck lengths."""
 
 
 class Window(NamedTuple):
@@ -48,14 +50,15 @@ class Trip:
                 yield span
 
     def manoeuvres(self, from_m: float, to_m: float) -> Iterator[Window]:
-        """Yield each way into a spot, and each way out of one that is not one forward sweep."""
-        for start_m, end_m, stretch in self.spans(from_m, to_m):
-            shunts = stretch.source in self.survey.spots and stretch.path.gears.min() < 0
-            if shunts or end_m in self.spots:
-                yield Window(start_m, end_m, self.spots.get(end_m, ""))
+        """Yield each way into a spot, and each way out of one that is not one forward sweep.
 
-    def way_out(self) -> Window:
-        return Window(0.0, self._ends_m[1], self.spots.get(self._ends_m[1], ""))
+        A way in starts on the lane before it, so that the wheels have time to turn.
+        """
+        for start_m, end_m, stretch in self.spans(from_m, to_m):
+            stands = stretch.source in self.survey.spots
+            if end_m in self.spots or (stands and stretch.path.gears.min() < 0):
+                start_m = max(start_m - (0.0 if stands else RUN_UP * self.survey.model.length_m), 0)
+                yield Window(start_m, end_m, self.spots.get(end_m, ""))
 
     def covers(self, window: Window) -> bool:
         return self.permit.limit_m >= window.end_m - PERMIT_SLACK_M
@@ -63,10 +66,11 @@ class Trip:
     def held(self, territories: Territories, from_m: float, to_m: float) -> list[Block]:
         """Return the blocks of a truck at `from_m` whose permit reaches `to_m`."""
         return [
-            Block(start_m + enter_m, start_m + leave_m, shape, name)
+            block._replace(enter_m=start_m + block.enter_m, leave_m=start_m + block.leave_m)
             for start_m, _, stretch in self.spans(from_m, to_m)
-            for enter_m, leave_m, shape, name in territories.blocks(stretch.name)
-            if start_m + leave_m > from_m + TINY_M and start_m + enter_m < to_m - 2 * PERMIT_SLACK_M
+            for block in territories.blocks(stretch.name)
+            if start_m + block.leave_m > from_m + TINY_M
+            and start_m + block.enter_m < to_m - 2 * PERMIT_SLACK_M
         ]
 
     def order(self, window: Window) -> Spotting:
