@@ -34,7 +34,7 @@ def report_html(logbook: Logbook, summary: dict[str, Any]) -> str:
         "style": (PAGE / "report.css").read_text(encoding="utf-8"),
         "script": "\n".join(
             (PAGE / f"{name}.js").read_text(encoding="utf-8")
-            for name in ("common", "map", "charts", "report")
+            for name in ("common", "map", "charts", "hazards", "report")
         ),
         # No name in a user's file can close the script element.
         "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),

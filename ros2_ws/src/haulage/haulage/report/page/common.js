@@ -2,6 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent);
+const hazards = run.summary.hazards ?? [];
 const duration = Math.max(run.summary.sim_seconds, 1);
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -2,6 +2,7 @@
 
 const NODE_COLOURS = { load: "#009e73", dump: "#cc79a7", bay: "#7b8794" };
 const WAIT_COLOUR = "#e69f0055";
+const HAZARD_COLOUR = "#d55e00";
 const SMALLEST_TRUCK_PX = 16;
 
 class MineMap {
@@ -17,6 +18,7 @@ class MineMap {
       add(this.ground, "path", { class: `road lanes-${lanes}`, d: line(points) });
     }
     this.marks = run.site.nodes.map((node) => this.addNode(...node));
+    this.hazards = hazards.map((hazard) => this.addHazard(hazard));
     this.trucks = run.trucks.map((truck) => this.addTruck(truck));
     this.bar = add(svg, "path", { stroke: "#616e7c", fill: "none" });
     this.barText = add(svg, "text", { x: 14 });
@@ -36,6 +38,17 @@ class MineMap {
     add(group, "text", { x: 7, y: 14 }, name);
     add(group, "title", {}, waited ? `${name}: waited ${clock(waited)}` : name);
     return { group, x, y };
+  }
+
+  // Its true size is drawn on the ground, and a ring that stays readable goes round it.
+  addHazard(hazard) {
+    const { x, y, length_m, width_m, yaw, kind } = hazard;
+    const transform = `translate(${x},${y}) rotate(${(yaw * 180) / Math.PI})`;
+    const shape = add(this.ground, "ellipse", { rx: length_m / 2, ry: width_m / 2, transform, fill: HAZARD_COLOUR });
+    const group = add(this.svg, "g", { class: "hazard" });
+    add(group, "circle", { r: 8, stroke: HAZARD_COLOUR });
+    add(group, "text", { x: 11, y: 16 }, kind);
+    return { ...hazard, group, shape };
   }
 
   addTruck(truck) {
@@ -82,6 +95,11 @@ class MineMap {
     this.draw();
   }
 
+  lookAt(x, y) {
+    [this.x, this.y, this.followed, this.scale] = [x, y, null, Math.max(this.scale, 5)];
+    this.draw();
+  }
+
   follow(index) {
     this.followed = index;
     this.scale = Math.max(this.scale, 3);
@@ -103,6 +121,11 @@ class MineMap {
     this.svg.classList.toggle("close", scale > 1.2);
     this.ground.setAttribute("transform", `${at(0, 0)} scale(${scale},${-scale})`);
     for (const { group, x, y } of this.marks) group.setAttribute("transform", at(x, y));
+    for (const { group, shape, x, y, from_s, until_s } of this.hazards) {
+      const display = from_s <= this.time && this.time < (until_s ?? Infinity) ? "" : "none";
+      group.style.display = shape.style.display = display;
+      group.setAttribute("transform", at(x, y));
+    }
     for (const truck of this.trucks) {
       const [x, y, yaw] = this.pose(truck);
       const size = Math.max(scale, SMALLEST_TRUCK_PX / truck.size[0]);

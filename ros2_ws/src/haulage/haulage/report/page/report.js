@@ -13,6 +13,7 @@ function showSummary(summary) {
     ["traversals a truck", summary.traversals_per_truck.toFixed(1)],
     ["idle at terminals", percent(summary.idle_terminal_fraction)],
     ["idle in bays", percent(summary.idle_bay_fraction)],
+    ...(hazards.length ? [["road hazards", hazards.length]] : []),
     ["collisions", summary.collisions, summary.collisions],
     ["deadlocks", summary.deadlocks, summary.deadlocks],
   ]) {
@@ -39,6 +40,7 @@ showWaits(byId("waits").tBodies[0]);
 for (const [name, colour] of Object.entries(ACTIVITIES)) addKey(byId("timeline-key"), colour, name);
 for (const [name, colour] of Object.entries(NODE_COLOURS)) addKey(byId("map-key"), colour, name);
 addKey(byId("map-key"), WAIT_COLOUR, "time spent waiting");
+if (hazards.length) addKey(byId("map-key"), HAZARD_COLOUR, "hazard");
 add(byId("map-key"), "span", {}, "Dashed roads have one lane. Drag and scroll the map, or choose a truck to follow.");
 
 const map = new MineMap(byId("map"));
@@ -47,6 +49,12 @@ const cards = run.trucks.map(({ name }, index) => {
   add(card, "span");
   card.onclick = () => (map.follow(index), seek(map.time));
   return card;
+});
+const showHazardsAt = listHazards(byId("hazards"), (hazard, time) => {
+  map.lookAt(hazard.x, hazard.y);
+  seek(time);
+  byId("speed").value = 5;
+  byId("map").scrollIntoView({ block: "nearest" });
 });
 let charts = [];
 let playing = false;
@@ -57,6 +65,7 @@ function seek(time) {
   byId("time").value = time;
   byId("clock").value = clock(time);
   for (const chart of charts) chart.show(time);
+  showHazardsAt(time);
   run.trucks.forEach(({ spans }, index) => {
     const [, , activity, details] = spans[rowAt(spans, time)];
     cards[index].lastChild.textContent = `${activity} ${details}`;

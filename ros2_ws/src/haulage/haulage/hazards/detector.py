@@ -1,0 +1,167 @@
+"""The road scanner's eyes: scans, gyroscopes and wheel speed in; hazards and clear road out."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from haulage.hazards.features import SIDE_M, Feature, Patch, features
+from haulage.hazards.mount import Mount
+from haulage.hazards.reckoning import TIME, TRAVEL, YAW, Reckoning, X, Y
+from haulage.hazards.roads import Fix
+from haulage.hazards.surface import LEVEL, LINE_M, WIDTH_M, Flags, points_of, relief
+from haulage.messages import HazardKind
+from haulage.site.model import Floats
+
+SCAN_M = 0.12
+"""A scan that follows the last one more closely adds nothing."""
+STEP_M, SETTLING_M, PATCH_M = 2.5, 1.5, 12.0
+"""Every step, the scans of a patch are put together. The newest are there only as surroundings."""
+LONGEST_GAP_M = 0.6
+SHARPEST_RAD = 0.35
+"""In a patch that turns more, the scan slides along itself. Then only rocks can be told."""
+IN_VIEW = 0.9
+"""The share of its beams that must reach the ground for a strip to count as seen."""
+MOST_WAITING = 400
+STRIPS = np.arange(-SIDE_M, SIDE_M + 1)
+
+
+class Sweep(NamedTuple):
+    """One step of road, measured from the rear axle at `at_s`.
+
+    `seen` has a flag for each strip of a metre, from the right. A strip is seen if all that lay on
+    it would have been found. `follows` says that this step joins on to the last.
+    """
+
+    at_s: float
+    ahead_m: float
+    seen: Flags
+    features: list[Feature]
+    follows: bool
+
+    def has_seen(self, right_m: float, left_m: float) -> bool:
+        first, last = math.floor(right_m + SIDE_M), math.ceil(left_m + SIDE_M)
+        return first >= 0 and last <= len(self.seen) and bool(self.seen[first:last].all())
+
+
+class Detector:
+    def __init__(self, mount: Mount) -> None:
+        self.mount, self.reckoning = mount, Reckoning()
+        self.scans = self.unplaced = 0
+        """How many have come, and how many of them at a time when the chassis' pose was unknown."""
+        self._angles_rad = np.empty(0)
+        self._waiting: deque[tuple[float, Floats]] = deque()
+        self._poses, self._points = np.empty((0, 7)), np.empty((0, 0, 3))
+        self._scanned_m = self._judged_m = -math.inf
+        self._follows = False
+        self._reported: deque[Feature] = deque(maxlen=64)
+
+    def add_scans(self, times_s: Floats, angles_rad: Floats, ranges_m: Floats) -> None:
+        """`ranges_m` has a row for each scan. What is not a finite range above zero is no echo."""
+        if not np.array_equal(angles_rad, self._angles_rad):
+            self._angles_rad = angles_rad
+            self._waiting.clear()
+            self._forget()
+        self.scans += len(times_s)
+        self._waiting.extend(zip(times_s.tolist(), ranges_m, strict=True))
+
+    def update(self) -> list[Sweep]:
+        """Work through the scans that the gyroscopes have caught up with."""
+        known_s, ready = self.reckoning.advance(), []
+        while self._waiting and (
+            not known_s < self._waiting[0][0] or len(self._waiting) > MOST_WAITING
+        ):
+            ready.append(self._waiting.popleft())
+        placed = [scan for scan in ready if scan[0] <= known_s]
+        self.unplaced += len(ready) - len(placed)
+        if not placed:
+            return []
+        poses, kept, sweeps = self.reckoning.poses(np.array([at_s for at_s, _ in placed])), [], []
+        for index, travel_m in enumerate(poses[:, TRAVEL].tolist()):
+            gone_m = travel_m - self._scanned_m
+            self.unplaced += math.isnan(travel_m)
+            if abs(gone_m) > LONGEST_GAP_M * (1 if gone_m < 0 else 5):
+                kept.clear()
+                self._forget()
+                self._judged_m = travel_m + SETTLING_M
+            elif not gone_m >= SCAN_M:
+                continue
+            self._scanned_m = travel_m
+            kept.append(index)
+            if travel_m >= self._judged_m + STEP_M + SETTLING_M:
+                self._keep(poses[kept], np.array([placed[i][1] for i in kept]))
+                kept.clear()
+                sweeps.append(self._sweep())
+        if kept:
+            self._keep(poses[kept], np.array([placed[i][1] for i in kept]))
+        return sweeps
+
+    def _forget(self) -> None:
+        self._poses, self._points = np.empty((0, 7)), np.empty((0, len(self._angles_rad), 3))
+        self._scanned_m, self._follows = -math.inf, False
+        self._reported.clear()
+
+    def _keep(self, poses: Floats, ranges_m: Floats) -> None:
+        reach_m = self.mount.look_ahead_m + 30
+        ranges_m = np.where((ranges_m > 0) & (ranges_m < reach_m), ranges_m, np.nan)
+        points = points_of(ranges_m, self._angles_rad, poses, self.mount)
+        first = np.searchsorted(self._poses[:, TRAVEL], poses[-1, TRAVEL] - PATCH_M)
+        self._poses = np.concatenate([self._poses[first:], poses])
+        self._points = np.concatenate([self._points[first:], points])
+
+    def _sweep(self) -> Sweep:
+        pose, travel_m = self._poses[-1].tolist(), self._poses[:, TRAVEL]
+        truck, line_m = (
+            Fix(pose[X], pose[Y], pose[YAW]),
+            self.mount.ahead_m + self.mount.look_ahead_m,
+        )
+        corner = Fix(*truck.at(line_m - LINE_M, -WIDTH_M / 2), truck.yaw)
+        cos, sin = math.cos(truck.yaw), math.sin(truck.yaw)
+        turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+        points = self._points.reshape(-1, 3) @ turn - np.array([corner.x, corner.y, 0]) @ turn
+        points = points.reshape(self._points.shape)
+        ends_m = self._judged_m - STEP_M, self._judged_m, pose[TRAVEL] - SETTLING_M
+        fresh, first, settled = np.searchsorted(travel_m, ends_m).tolist()
+        yaws = self._poses[:, YAW]
+        origins = self._poses[:, X : Y + 1] - (corner.x, corner.y)
+        origins += self.mount.ahead_m * np.column_stack([np.cos(yaws), np.sin(yaws)])
+        patch = Patch(origins @ turn[:2, :2], points, *relief(points), fresh, settled)
+        is_steady = bool(np.ptp(yaws) < SHARPEST_RAD)
+        in_view, found = patch.kinds == LEVEL, []
+        for feature, hit in features(patch, holes=is_steady):
+            in_view |= hit
+            x, y = corner.at(feature.x, feature.y)
+            if self._is_new(feature._replace(x=x, y=y, yaw=feature.yaw + truck.yaw)):
+                ahead_m, left_m = truck.towards(x, y)
+                found.append(feature._replace(x=ahead_m, y=left_m))
+        is_dense = np.diff(travel_m[max(first - 1, 0) :]).max(initial=0) <= LONGEST_GAP_M
+        seen = self._seen(in_view[first:settled]) & (is_dense and is_steady)
+        ahead_m = line_m - SETTLING_M - STEP_M / 2
+        follows, self._follows, self._judged_m = self._follows, True, ends_m[2]
+        return Sweep(pose[TIME], ahead_m, seen, found, follows)
+
+    def _seen(self, in_view: Flags) -> Flags:
+        slant_m = math.hypot(self.mount.look_ahead_m, self.mount.height_m)
+        ahead = np.cos(self._angles_rad) > 0.1
+        left_m = slant_m * np.tan(self._angles_rad[ahead])
+        strips = np.searchsorted(STRIPS, left_m)
+        beams = np.bincount(strips, minlength=len(STRIPS) + 1)[1:-1]
+        hits = np.bincount(strips, in_view.sum(axis=0)[ahead], len(STRIPS) + 1)[1:-1]
+        seen: Flags = (beams > 1) & (hits > 0) & (hits >= IN_VIEW * beams * len(in_view))
+        return seen
+
+    def _is_new(self, feature: Feature) -> bool:
+        """Patches overlap, and a pitching scanner goes over the same ground more than once."""
+        for old in self._reported:
+            ahead_m, left_m = Fix(old.x, old.y, old.yaw).towards(feature.x, feature.y)
+            if (
+                (old.kind is HazardKind.ROCK) == (feature.kind is HazardKind.ROCK)
+                and abs(ahead_m) < old.length_m / 2 + 0.4
+                and abs(left_m) < old.width_m / 2 + 0.4
+                and feature.length_m < old.length_m + 1
+                and abs(feature.height_m) < 1.2 * abs(old.height_m) + 0.03
+            ):
+                return False
+        self._reported.append(feature)
+        return True

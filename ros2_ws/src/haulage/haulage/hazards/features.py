@@ -1,0 +1,180 @@
+"""Rocks, potholes and ditches in a patch of road, and what only looks like them."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from haulage.hazards.surface import (
+    LENGTH_M,
+    LEVEL,
+    MISSING,
+    RAISED,
+    STRAY,
+    SUNK,
+    UNEVEN_M,
+    WIDTH_M,
+    Flags,
+)
+from haulage.messages import HazardKind
+from haulage.site.model import Floats
+
+CELL_M = 0.4
+"""Uneven points in cells that touch are one thing."""
+SIDE_M = 11.0
+"""Further to the side, too little is seen of a thing's surroundings to say what it is."""
+LARGEST_ROCK_M, TALLEST_ROCK_M = 2.6, 1.6
+"""Anything larger is a berm or a vehicle."""
+LEAST_ROCK_M, LEAST_HOLE_M = 0.13, 0.085
+DITCH_M = 3.0
+AROUND_M, BANK_M = 1.3, 2.5
+ROUGHEST_M = 0.04
+BEAM_M = 0.2
+"""A thing reaches about this much further than the outermost beams that hit it."""
+
+
+class Feature(NamedTuple):
+    """In the patch's frame. A hole's height is negative."""
+
+    kind: HazardKind
+    x: float
+    y: float
+    length_m: float
+    width_m: float
+    height_m: float
+    yaw: float
+
+
+class Patch(NamedTuple):
+    """A row for each scan and a column for each beam. Rows from `settled` on are the newest."""
+
+    origins: Floats
+    """Where the scanner was for each scan."""
+    points: Floats
+    heights_m: Floats
+    kinds: NDArray[np.uint8]
+    fresh: int
+    settled: int
+
+
+def features(patch: Patch, holes: bool = True) -> Iterator[tuple[Feature, Flags]]:
+    """Yield each hazard that fresh scans have hit and have now passed, with its points."""
+    for kind in (RAISED, SUNK) if holes else (RAISED,):
+        uneven = patch.kinds == kind
+        if not uneven[patch.fresh : patch.settled].any():
+            continue
+        scans, beams = np.nonzero(uneven)
+        points = patch.points[scans, beams]
+        cells = tuple((points[:, :2] / CELL_M).astype(int).T)
+        grid = np.zeros((round(LENGTH_M / CELL_M), round(WIDTH_M / CELL_M)), bool)
+        grid[cells] = True
+        labels = ndimage.label(grid, np.ones((3, 3)))[0][cells]
+        least_m = LEAST_ROCK_M if kind == RAISED else LEAST_HOLE_M
+        telling = (np.abs(patch.heights_m[scans, beams]) > least_m - 0.01) & (scans >= patch.fresh)
+        telling &= np.abs(points[:, 1] - WIDTH_M / 2) < SIDE_M
+        for label in set(labels[telling].tolist()):
+            own = labels == label
+            rows = scans[own]
+            is_endless = kind == SUNK and rows[0] < patch.fresh / 3
+            if len(rows) < 2 or (rows[-1] >= patch.settled and not is_endless):
+                continue
+            if kind == RAISED and np.ptp(points[own, :2], axis=0).max() > LARGEST_ROCK_M:
+                continue
+            hit = np.zeros_like(uneven)
+            hit[rows, beams[own]] = True
+            if feature := _judged(patch, hit, kind == RAISED):
+                yield feature, hit
+
+
+def _judged(patch: Patch, hit: Flags, is_raised: bool) -> Feature | None:
+    own = patch.points[hit]
+    shape = _outline(own)
+    is_ditch = not is_raised and shape.length_m > DITCH_M
+    if is_ditch:
+        heights_m = patch.heights_m[hit]
+        if shape.length_m < 3 * shape.width_m or not _has_banks(patch, shape):
+            return None
+    elif (plane := _ground_around(patch, hit, shape)) is not None:
+        heights_m = own[:, 2] - plane[0] - (own[:, :2] - (shape.x, shape.y)) @ plane[1:]
+    else:
+        return None
+    if is_raised:
+        top_m = float(heights_m.max())
+        if not LEAST_ROCK_M <= top_m <= TALLEST_ROCK_M or not _is_solid(patch, hit, heights_m):
+            return None
+        # The far side is never seen, so take it to be as deep as it is wide.
+        size_m = shape.length_m
+        return shape._replace(x=shape.x + size_m / 6, width_m=size_m, height_m=top_m)
+    depth_m = -float(np.sort(heights_m)[len(heights_m) // 20])
+    if depth_m < LEAST_HOLE_M or len(own) < 3:
+        return None
+    if is_ditch:
+        return shape._replace(kind=HazardKind.DITCH, height_m=-depth_m)
+    # The near rim hides the near part.
+    size_m = shape.length_m + BEAM_M
+    return Feature(HazardKind.POTHOLE, shape.x - size_m / 8, shape.y, size_m, size_m, -depth_m, 0.0)
+
+
+def _outline(points: Floats) -> Feature:
+    """The box round some points, along the direction in which they spread most."""
+    dx, dy = (points[:, :2] - (middle := points[:, :2].mean(axis=0))).T
+    yaw = math.atan2(2 * float(dx @ dy), float(dx @ dx - dy @ dy)) / 2
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    along, across = dx * cos + dy * sin, dy * cos - dx * sin
+    ahead, left = (float(axis.max() + axis.min()) / 2 for axis in (along, across))
+    x, y = float(middle[0] + ahead * cos - left * sin), float(middle[1] + ahead * sin + left * cos)
+    length_m, width_m = (float(np.ptp(axis)) + BEAM_M for axis in (along, across))
+    return Feature(HazardKind.ROCK, x, y, length_m, width_m, 0.0, yaw)
+
+
+def _ground_around(patch: Patch, hit: Flags, shape: Feature) -> Floats | None:
+    """Return the height and slopes of the ground round a thing, if that is even road."""
+    dx, dy = patch.points[..., 0] - shape.x, patch.points[..., 1] - shape.y
+    reach_m = shape.length_m / 2 + AROUND_M
+    around = (dx * dx + dy * dy < reach_m**2) & ~hit & (patch.kinds != STRAY)
+    level = around & (patch.kinds == LEVEL)
+    dx, dy, z = dx[level], dy[level], patch.points[level, 2]
+    sides = (dx < 0).sum(), (dy < -shape.length_m / 2).sum(), (dy > shape.length_m / 2).sum()
+    if min(sides) < 4 or len(z) < 0.8 * around.sum():
+        return None
+    terms = np.column_stack([np.ones(len(z)), dx, dy])
+    plane: Floats = np.linalg.lstsq(terms, z)[0]
+    return plane if np.std(z - terms @ plane) < ROUGHEST_M else None
+
+
+def _has_banks(patch: Patch, shape: Feature) -> bool:
+    """Whether there is road on both sides, as there is not at the foot of a berm or a slope."""
+    dx, dy = patch.points[..., 0] - shape.x, patch.points[..., 1] - shape.y
+    cos, sin, edge_m = math.cos(shape.yaw), math.sin(shape.yaw), shape.width_m / 2
+    across = dy * cos - dx * sin
+    near = (np.abs(dx * cos + dy * sin) < shape.length_m / 2) & (np.abs(across) < edge_m + BANK_M)
+    level = patch.kinds == LEVEL
+    banks = (level[near & (side * across > edge_m)] for side in (1, -1))
+    return all(len(bank) > 8 * shape.length_m and bank.mean() > 0.8 for bank in banks)
+
+
+def _is_solid(patch: Patch, hit: Flags, heights_m: Floats) -> bool:
+    """A rock stands on the ground, stops every beam, and is hit too often for dust to explain."""
+    scans, beams = np.nonzero(hit)
+    if heights_m.min() > UNEVEN_M + 0.17:
+        return False
+    over = patch.kinds[scans[-1] + 2 : scans[-1] + 5, beams.min() : beams.max() + 1]
+    if not over.size or ((over == LEVEL) | (over == SUNK)).mean() < 0.5:
+        return False  # The scan went on up something taller.
+    near = patch.kinds[max(scans[0] - 12, 0) : scans[-1] + 12, max(beams.min() - 12, 0) :]
+    near = near[:, : np.ptp(beams) + 25]
+    dusty = float(((near == STRAY) | (near == MISSING)).mean())
+    if len(scans) < 2 + 2 * (dusty > 0.004) + 30 * dusty:
+        return False
+    # A beam that went through its middle, low down, ended on the ground just behind it.
+    middle = patch.points[hit, :2].mean(axis=0)
+    scans, beams = np.nonzero(patch.kinds == LEVEL)
+    way = patch.points[scans, beams, :2] - patch.origins[scans]
+    way /= np.hypot(*way.T)[:, None]
+    dx, dy = (patch.points[scans, beams, :2] - middle).T
+    behind_m, beside_m = dx * way[:, 0] + dy * way[:, 1], dy * way[:, 0] - dx * way[:, 1]
+    through = (np.abs(beside_m) < 0.04) & (behind_m > 0.3) & (behind_m < 2 * heights_m.max())
+    return bool(through.sum() < 2)

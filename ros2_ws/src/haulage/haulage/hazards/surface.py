@@ -1,0 +1,166 @@
+"""From scans to points, and from points to the road's own surface beneath them."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from haulage.compiled import compiled
+from haulage.hazards.mount import Mount
+from haulage.hazards.reckoning import PITCH, ROLL, YAW, X, Y
+from haulage.site.model import Floats
+
+Flags = NDArray[np.bool_]
+
+LENGTH_M, WIDTH_M = 32, 32
+"""Of the patch, in cells of a metre. The scan meets level ground `LINE_M` from its near end."""
+LINE_M = 20.0
+REACH = 2
+"""The surface is the median of the cells within so many, which no pothole can fill half of."""
+SAMPLES = 12
+STEEPEST = 0.15
+UNEVEN_M = 0.065
+"""A point this far from the surface is more than roughness."""
+TOUCHING_M = 0.45
+BOUNCE_M = 0.25
+"""Any more is the ground itself, as when the scan climbs a berm."""
+PATIENCE = 20
+"""Scans. A beam that stays off the ground that it knew for longer has found new ground."""
+
+MISSING, LEVEL, RAISED, SUNK, STRAY, STEEP = range(6)
+"""What a point is. A stray one is in the air with nothing beside it, as dust is."""
+
+
+def points_of(ranges_m: Floats, angles_rad: Floats, poses: Floats, mount: Mount) -> Floats:
+    """Return x, y and z for each scan and beam, in the frame of the reckoning."""
+    cos, sin = np.cos(poses[:, ROLL : YAW + 1, None]), np.sin(poses[:, ROLL : YAW + 1, None])
+    forward_m = ranges_m * np.cos(angles_rad)
+    x = mount.ahead_m + forward_m * math.cos(mount.tilt_rad)
+    y = ranges_m * np.sin(angles_rad)
+    z = mount.height_m - forward_m * math.sin(mount.tilt_rad)
+    y, z = y * cos[:, 0] - z * sin[:, 0], y * sin[:, 0] + z * cos[:, 0]
+    x, z = x * cos[:, PITCH - ROLL] + z * sin[:, 1], z * cos[:, 1] - x * sin[:, 1]
+    x, y = x * cos[:, 2] - y * sin[:, 2], x * sin[:, 2] + y * cos[:, 2]
+    return np.stack([x + poses[:, X, None], y + poses[:, Y, None], z], axis=-1)
+
+
+def relief(points: Floats) -> tuple[Floats, NDArray[np.uint8]]:
+    """Return each point's height above the surface, and what it is.
+
+    `points` are in the patch's frame, and have the chassis' bounce taken out of them in place.
+    """
+    _steady(points)
+    heights_m, kinds = np.zeros(points.shape[:2]), np.zeros(points.shape[:2], np.uint8)
+    _find_strays(points, kinds)
+    _measure(points, _smoothed(_cell_heights(points, kinds)), heights_m, kinds)
+    return heights_m, kinds
+
+
+@compiled
+def _steady(points: Floats) -> None:
+    """Gyroscopes do not feel a bounce. It shows as a small rise that all beams share.
+
+    The edge of a ditch is shared too, but is sudden, so a beam that jumps has no say for a while.
+    """
+    ground, silent = np.zeros(points.shape[1]), np.full(points.shape[1], PATIENCE)
+    bounce = 0.0
+    for scan in range(points.shape[0]):
+        total, count = 0.0, 0
+        for beam in range(points.shape[1]):
+            rise = points[scan, beam, 2] - bounce - ground[beam]
+            if silent[beam] < PATIENCE and abs(rise) < UNEVEN_M:
+                total, count = total + rise, count + 1
+        if count > points.shape[1] // 6:
+            bounce = min(max(bounce + total / count, -BOUNCE_M), BOUNCE_M)
+        for beam in range(points.shape[1]):
+            points[scan, beam, 2] -= bounce
+            rise = points[scan, beam, 2] - ground[beam]
+            if abs(rise) < UNEVEN_M or (silent[beam] >= PATIENCE and not math.isnan(rise)):
+                ground[beam] += rise if silent[beam] >= PATIENCE else 0.3 * rise
+                silent[beam] = 0
+            else:
+                silent[beam] += 1
+
+
+@compiled
+def _insert(row: Floats, count: int, value: float) -> None:
+    while count and row[count - 1] > value:
+        row[count] = row[count - 1]
+        count -= 1
+    row[count] = value
+
+
+@compiled
+def _cell_heights(points: Floats, kinds: NDArray[np.uint8]) -> Floats:
+    """The median of some points of each cell, taken from all over it."""
+    samples = np.empty((LENGTH_M, WIDTH_M, SAMPLES))
+    counts = np.zeros((LENGTH_M, WIDTH_M), np.int64)
+    for first in range(3):
+        for scan in range(points.shape[0]):
+            for beam in range((scan + first) % 3, points.shape[1], 3):
+                x, y = points[scan, beam, 0], points[scan, beam, 1]
+                if not (0 <= x < LENGTH_M and 0 <= y < WIDTH_M) or kinds[scan, beam] == STRAY:
+                    continue
+                i, j = int(x), int(y)
+                if counts[i, j] < SAMPLES:
+                    _insert(samples[i, j], counts[i, j], points[scan, beam, 2])
+                    counts[i, j] += 1
+    heights = np.empty((LENGTH_M, WIDTH_M))
+    for i in range(LENGTH_M):
+        for j in range(WIDTH_M):
+            heights[i, j] = samples[i, j, counts[i, j] // 2] if counts[i, j] > 3 else np.nan
+    return heights
+
+
+@compiled
+def _smoothed(heights: Floats) -> Floats:
+    surface, near = np.empty((LENGTH_M, WIDTH_M)), np.empty((2 * REACH + 1) ** 2)
+    for i in range(LENGTH_M):
+        for j in range(WIDTH_M):
+            count = 0
+            for a in range(max(i - REACH, 0), min(i + REACH + 1, LENGTH_M)):
+                for b in range(max(j - REACH, 0), min(j + REACH + 1, WIDTH_M)):
+                    if not math.isnan(heights[a, b]):
+                        _insert(near, count, heights[a, b])
+                        count += 1
+            surface[i, j] = near[count // 2] if count > 3 else np.nan
+    return surface
+
+
+@compiled
+def _measure(points: Floats, surface: Floats, heights: Floats, kinds: NDArray[np.uint8]) -> None:
+    for scan in range(points.shape[0]):
+        for beam in range(points.shape[1]):
+            x, y = points[scan, beam, 0] - 0.5, points[scan, beam, 1] - 0.5
+            if not (0 <= x < LENGTH_M - 1 and 0 <= y < WIDTH_M - 1):
+                continue
+            i, j = int(x), int(y)
+            near = surface[i, j] + (y - j) * (surface[i, j + 1] - surface[i, j])
+            far = surface[i + 1, j] + (y - j) * (surface[i + 1, j + 1] - surface[i + 1, j])
+            height = points[scan, beam, 2] - near - (x - i) * (far - near)
+            heights[scan, beam] = height
+            if math.isnan(height) or (kinds[scan, beam] == STRAY and height > UNEVEN_M):
+                kinds[scan, beam] = STRAY
+                continue
+            if max(abs(far - near), abs(surface[i, j + 1] - surface[i, j])) > STEEPEST:
+                kinds[scan, beam] = STEEP
+            elif abs(height) > UNEVEN_M:
+                kinds[scan, beam] = RAISED if height > 0 else SUNK
+            else:
+                kinds[scan, beam] = LEVEL
+
+
+@compiled
+def _find_strays(points: Floats, kinds: NDArray[np.uint8]) -> None:
+    """A solid thing stops the next beam or the next scan at much the same place. Dust does not."""
+    scans, beams = kinds.shape
+    for scan in range(scans):
+        for beam in range(beams):
+            touching = 0
+            for a in range(max(scan - 1, 0), min(scan + 2, scans)):
+                for b in range(max(beam - 1, 0), min(beam + 2, beams)):
+                    dx = points[a, b, 0] - points[scan, beam, 0]
+                    dy = points[a, b, 1] - points[scan, beam, 1]
+                    touching += dx * dx + dy * dy < TOUCHING_M**2
+            if touching == 1:
+                kinds[scan, beam] = STRAY

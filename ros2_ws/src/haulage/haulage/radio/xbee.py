@@ -1,0 +1,234 @@
+"""The driver of an XBee on a serial port. It never waits: its owner polls it, with the time."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from typing import Any, Protocol, TypeVar
+
+import serial
+from digi.xbee.models.address import XBee16BitAddress, XBee64BitAddress
+from digi.xbee.models.protocol import XBeeProtocol
+from digi.xbee.models.status import ModemStatus
+from digi.xbee.packets import common, raw
+
+from haulage.radio.frames import BROADCAST, SHORT, Datagram, Family, Splitter
+
+BAUDS = (9600, 115200, 57600, 38400, 19200, 230400)
+ANSWER_S = 0.6
+GUARD_S = 1.2
+"""The silence before and after `+++`. The factory's guard time is one second."""
+RETRY_S = 2.0
+STATUS_S = 6.0
+"""A mesh may look for a route for five seconds before it gives a frame up."""
+WINDOW = 3
+"""Frames that await their status. More could overrun the radio's serial buffer."""
+RESETS = (ModemStatus.HARDWARE_RESET, ModemStatus.WATCHDOG_TIMER_RESET)
+FAMILIES = {
+    XBeeProtocol.RAW_802_15_4: Family.IEEE_802_15_4,
+    XBeeProtocol.ZIGBEE: Family.ZIGBEE,
+    XBeeProtocol.DIGI_MESH: Family.DIGIMESH,
+}
+MOST_BYTES = {Family.IEEE_802_15_4: 94, Family.ZIGBEE: 66, Family.DIGIMESH: 65}
+"""What each family carries at worst. `NP` is not asked: Series 1 lacks it, and Zigbee boasts."""
+
+Result = TypeVar("Result")
+Steps = Generator[None, None, Result]
+
+
+class Port(Protocol):
+    """What the driver needs of `serial.Serial`."""
+
+    def read(self, size: int, /) -> bytes: ...
+
+    def write(self, data: bytes, /) -> int | None: ...
+
+    def close(self) -> None: ...
+
+
+def serial_port(path: str, baud: int) -> Port:
+    port: Port = serial.Serial(path, baud, timeout=0, write_timeout=0.05, exclusive=True)
+    return port
+
+
+class XBee:
+    """It finds the API mode and the family by itself, and changes no setting of the radio."""
+
+    def __init__(
+        self, path: str, baud: int, open_port: Callable[[str, int], Port] = serial_port
+    ) -> None:
+        self.path, self.baud = path, baud
+        self.family: Family | None = None
+        """None while the radio is not ready."""
+        self.api_mode, self.address = 0, 0
+        self.fault = ""
+        """What is wrong, and what to do about it."""
+        self.counts: Counter[str] = Counter()
+        self._open_port = open_port
+        self._port: Port | None = None
+        self._splitter, self._text = Splitter(), b""
+        self._answers: dict[str, bytes] = {}
+        self._unanswered: dict[int, float] = {}
+        self._frame_id, self._now_s = 0, 0.0
+        self._steps = self._connect()
+
+    @property
+    def room(self) -> int:
+        """How many frames may be sent now."""
+        return max(WINDOW - len(self._unanswered), 0) if self.family else 0
+
+    def poll(self, now_s: float) -> list[Datagram]:
+        """Return what has been received."""
+        self._now_s = now_s
+        try:
+            received = self._read()
+            next(self._steps, None)
+        except OSError as error:
+            self._lose(error)
+            return []
+        if any(abs(now_s - sent_s) > STATUS_S for sent_s in self._unanswered.values()):
+            self.fault = f"{self.path}: the radio has stopped answering"
+            self._start_over(0.0)
+        return received
+
+    def send(self, datagram: Datagram) -> None:
+        """A frame for a radio that is not ready is dropped, as the air might have dropped it."""
+        if self.family is None:
+            return
+        address, payload = datagram
+        if len(payload) > MOST_BYTES[self.family]:
+            raise ValueError(f"{self.family} is sure to carry {MOST_BYTES[self.family]} bytes only")
+        self._frame_id = number = self._frame_id % 255 + 1
+        long = XBee64BitAddress((address % SHORT).to_bytes(8))
+        if self.family is not Family.IEEE_802_15_4:
+            hops = int(address == BROADCAST)  # A beacon is for neighbours, not for the whole mesh.
+            unknown = XBee16BitAddress.UNKNOWN_ADDRESS
+            packet = common.TransmitPacket(number, long, unknown, hops, 0, bytearray(payload))
+        elif address >= SHORT:
+            short = XBee16BitAddress((address - SHORT).to_bytes(2))
+            packet = raw.TX16Packet(number, short, 0, bytearray(payload))
+        else:
+            packet = raw.TX64Packet(number, long, 0, bytearray(payload))
+        self._unanswered[number] = self._now_s
+        self.counts["sent"] += 1
+        try:
+            self._write(packet.output(self._splitter.escaped))
+        except OSError as error:
+            self._lose(error)
+
+    def close(self) -> None:
+        if self._port:
+            with suppress(OSError):
+                self._port.close()
+        self._port, self.family = None, None
+        self._unanswered.clear()
+
+    def _read(self) -> list[Datagram]:
+        data = self._port.read(4096) if self._port else b""
+        self._text, skipped = (self._text + data)[-16:], self._splitter.skipped
+        packets = self._splitter.feed(self._now_s, data)
+        self.counts["bytes of noise"] += self._splitter.skipped - skipped
+        received = [datagram for packet in packets if (datagram := self._take(packet))]
+        self.counts["received"] += len(received)
+        return received
+
+    def _take(self, packet: Any) -> Datagram | None:
+        if isinstance(packet, raw.RX16Packet):
+            address = SHORT + int.from_bytes(packet.x16bit_source_addr.address)
+            return Datagram(address, bytes(packet.rf_data or b""))
+        if isinstance(
+            packet, raw.RX64Packet | common.ReceivePacket | common.ExplicitRXIndicatorPacket
+        ):
+            address = int.from_bytes(packet.x64bit_source_addr.address)
+            return Datagram(address, bytes(packet.rf_data or b""))
+        if isinstance(packet, raw.TXStatusPacket | common.TransmitStatusPacket):
+            if packet.frame_id in self._unanswered:  # The status of any before it was lost.
+                numbers = list(self._unanswered)
+                for number in numbers[: numbers.index(packet.frame_id) + 1]:
+                    del self._unanswered[number]
+            self.counts["undelivered"] += getattr(packet.transmit_status, "code", 1) != 0
+        elif isinstance(packet, common.ATCommResponsePacket) and packet.command_value:
+            self._answers[packet.command] = bytes(packet.command_value)
+        elif self.family and getattr(packet, "modem_status", None) in RESETS:
+            self._start_over(0.0)
+        return None
+
+    def _write(self, data: bytes) -> None:
+        if self._port:
+            self._port.write(bytes(data))
+
+    def _lose(self, error: OSError) -> None:
+        cause = os.strerror(error.errno).lower() if error.errno else "the port has failed"
+        self.fault = f"{self.path}: {cause}; is the adapter plugged in, and the port free?"
+        self._start_over(RETRY_S)
+
+    def _start_over(self, after_s: float) -> None:
+        self.close()
+        self._steps = self._connect(after_s)
+
+    def _connect(self, after_s: float = 0.0) -> Steps[None]:
+        yield from self._wait(after_s)
+        while True:
+            self._open(self.baud)
+            mode = (yield from self._ask("AP")) or (yield from self._ask("AP"))
+            fault = yield from (self._identify(mode[-1]) if mode else self._diagnose())
+            self.fault = f"{self.path}: {fault}" if fault else ""
+            if self.family:
+                return
+            yield from self._wait(RETRY_S)
+
+    def _identify(self, mode: int) -> Steps[str]:
+        if mode not in (1, 2):
+            return f"the radio has AP={mode}; set AP=1 or AP=2"
+        self.api_mode, self._splitter.escaped = mode, mode == 2
+        values = []
+        for command in ("HV", "VR", "SH", "SL"):
+            values.append((yield from self._ask(command)) or (yield from self._ask(command)))
+            if not values[-1]:
+                return f"the radio does not answer {command}"
+        hardware, firmware, high, low = values
+        protocol = XBeeProtocol.determine_protocol(hardware[0], bytearray(firmware))
+        if protocol not in FAMILIES:
+            return f"its firmware is {protocol.description}, not 802.15.4, Zigbee or DigiMesh"
+        self.address = int.from_bytes(high) << 32 | int.from_bytes(low)
+        self.family = FAMILIES[protocol]
+        self.counts["connections"] += 1
+        return ""
+
+    def _diagnose(self) -> Steps[str]:
+        """Find out why the radio is silent, by trying both modes at each common baud rate."""
+        for baud in (self.baud, *(other for other in BAUDS if other != self.baud)):
+            self._open(baud)
+            wrong_baud = f"at {baud} baud, not {self.baud}"
+            if (yield from self._ask("AP")):
+                cure = f"set its BD for {self.baud}, or use {baud}"
+                return f"the radio is {wrong_baud}; {cure}" if baud != self.baud else ""
+            yield from self._wait(GUARD_S)
+            self._text = b""
+            self._write(b"+++")
+            yield from self._wait(GUARD_S + ANSWER_S, lambda: self._text.endswith(b"OK\r"))
+            if self._text.endswith(b"OK\r"):
+                self._write(b"ATCN\r")
+                also = f", and {wrong_baud}" if baud != self.baud else ""
+                return f"the radio is in transparent mode{also}; set AP=1 or AP=2, as with XCTU"
+        return "no XBee answers at any common baud rate; check its power and its wiring"
+
+    def _open(self, baud: int) -> None:
+        self.close()
+        self._splitter = Splitter()
+        try:
+            self._port = self._open_port(self.path, baud)
+        except ValueError as error:
+            raise OSError(str(error)) from None
+
+    def _ask(self, command: str) -> Steps[bytes]:
+        """With frame 1, neither `AP` nor its answer has a byte that mode 2 would escape."""
+        self._answers.pop(command, None)
+        self._write(common.ATCommPacket(1, command).output(self._splitter.escaped))
+        yield from self._wait(ANSWER_S, lambda: command in self._answers)
+        return self._answers.get(command, b"")
+
+    def _wait(self, seconds: float, is_over: Callable[[], bool] = lambda: False) -> Steps[None]:
+        since_s = self._now_s
+        while abs(self._now_s - since_s) < seconds and not is_over():
+            yield
