@@ -1,5 +1,6 @@
 """What a truck's hazards node and a base station have in common: a belief, a file and a radio."""
 
+import math
 import secrets
 from pathlib import Path
 
@@ -18,6 +19,8 @@ from haulage_ros.topics import Topic
 
 POLL_S = 0.02
 """On the wall clock. On a simulated one, all is done in the ticks, so that a run repeats."""
+GLITCH_S = 1.0
+"""A radio's fault is logged once it has lasted this long."""
 
 
 class RadioNode(TickingNode):
@@ -46,7 +49,7 @@ class RadioNode(TickingNode):
         self._radio = XBee(port, baud) if port else None
         self._hazards, self._stated = self.publisher(hazards), -1
         self._unsaved = self._told = ""
-        self._poll_s = self.PERIOD_S
+        self._poll_s, self._sound_s = self.PERIOD_S, -math.inf
         if not self.get_parameter("use_sim_time").value:
             self._poll_s = POLL_S
             self.wall_timer(POLL_S, lambda: self.poll(self.now_s))
@@ -54,9 +57,11 @@ class RadioNode(TickingNode):
     def poll(self, now_s: float) -> None:
         if self._radio:
             self.agent.talk(now_s, self._radio, self._poll_s, len(self.fleet) + 1)
-            if self._radio.fault not in ("", self._told):
+            if not self._radio.fault:
+                self._sound_s, self._told = now_s, ""
+            elif self._radio.fault != self._told and now_s - self._sound_s > GLITCH_S:
                 self.get_logger().error(self._radio.fault)
-            self._told = self._radio.fault
+                self._told = self._radio.fault
 
     def state_belief(self, now_s: float) -> bool:
         """Publish and store the belief if it has changed, and return whether it has."""

@@ -93,6 +93,8 @@ def _judged(patch: Patch, hit: Flags, is_raised: bool) -> Feature | None:
     own = patch.points[hit]
     shape = _outline(own)
     is_ditch = not is_raised and shape.length_m > DITCH_M
+    if not is_raised and _rim(patch, hit) < max(2, 2 * shape.length_m):
+        return None
     if is_ditch:
         heights_m = patch.heights_m[hit]
         if shape.length_m < 3 * shape.width_m or not _has_banks(patch, shape):
@@ -130,11 +132,26 @@ def _outline(points: Floats) -> Feature:
     return Feature(HazardKind.ROCK, x, y, length_m, width_m, 0.0, yaw)
 
 
+def _rim(patch: Patch, hit: Flags) -> int:
+    """Count the places where a beam falls off the road into a hole. A mere dip has none."""
+    z, level = patch.points[..., 2], patch.kinds == LEVEL
+    count = 0
+    for one, other in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
+        for inside, outside in ((one, other), (other, one)):
+            edge = hit[inside] & level[outside]
+            count += int((z[outside][edge] - z[inside][edge] > UNEVEN_M).sum())
+    return count
+
+
 def _ground_around(patch: Patch, hit: Flags, shape: Feature) -> Floats | None:
     """Return the height and slopes of the ground round a thing, if that is even road."""
     dx, dy = patch.points[..., 0] - shape.x, patch.points[..., 1] - shape.y
     reach_m = shape.length_m / 2 + AROUND_M
-    around = (dx * dx + dy * dy < reach_m**2) & ~hit & (patch.kinds != STRAY)
+    around = (dx * dx + dy * dy < reach_m**2) & ~hit
+    strays = around & (patch.kinds == STRAY)
+    if strays.sum() > 2 + hit.sum() / 4:
+        return None
+    around &= ~strays
     level = around & (patch.kinds == LEVEL)
     dx, dy, z = dx[level], dy[level], patch.points[level, 2]
     sides = (dx < 0).sum(), (dy < -shape.length_m / 2).sum(), (dy > shape.length_m / 2).sum()

@@ -69,7 +69,7 @@ class Observer:
 
     def _placed(self, feature: Feature, fix: Fix) -> Hazard | None:
         x, y = fix.at(feature.x, feature.y)
-        if self.belief.roads.off_site_m(x, y) > 2 * fix.sigma_m + 1.0:
+        if not self.belief.roads.may_be_on_site(x, y, fix.sigma_m):
             return None
         sizes_m = feature.length_m, feature.width_m, feature.height_m
         sigma_m = math.hypot(fix.sigma_m, SCANNER_SIGMA_M)

@@ -14,8 +14,10 @@ RECORD_BYTES = LAYOUT.size
 CLEAR_PASSES = 2
 """So many remove a hazard. One is not enough, since a missed rock costs more than a false one."""
 MOST_LIVES, MOST_ROUNDS, MOST_BAND = 0xFFFF, 0x7F, 31
-SERIOUS_CM = {HazardKind.ROCK: 20, HazardKind.POTHOLE: 20, HazardKind.DITCH: 10}
+SERIOUS_CM = {HazardKind.ROCK: 20, HazardKind.POTHOLE: 20, HazardKind.DITCH: 15}
 """From this height or depth, a hazard in a lane is reason to restrict the road."""
+SLIGHT = 0.25
+"""What is left of the confidence in any other, which a truck may drive over at a crawl."""
 
 
 class Key(NamedTuple):
@@ -71,9 +73,12 @@ class Record(NamedTuple):
 
     @property
     def confidence(self) -> float:
-        """Each sighting leaves a fifth of the doubt, and a clear pass halves what is believed."""
+        """That there is something to steer round.
+
+        Each sighting leaves a fifth of the doubt, and a clear pass halves what is believed.
+        """
         believed = (1 - 0.2 ** max(self.sightings.bit_count(), 1)) / 2 ** self.clears.bit_count()
-        return 0.0 if self.is_gone else float(believed)
+        return 0.0 if self.is_gone else float(believed) * (1.0 if self.is_serious else SLIGHT)
 
     @property
     def urgency(self) -> int:

@@ -91,9 +91,9 @@ class RoadMap:
         beyond_m: Floats = distances_m - self.widths_m[self._road[near]] / 2
         return beyond_m
 
-    def off_site_m(self, x: float, y: float) -> float:
-        """How far a point is outside the ground that trucks may drive on."""
-        return float(self.site.outline.distance(shapely.Point(x, y)))
+    def may_be_on_site(self, x: float, y: float, sigma_m: float) -> bool:
+        """Whether a point may be on the ground that trucks drive on."""
+        return bool(shapely.dwithin(self.site.outline, shapely.Point(x, y), 2.5 * sigma_m))
 
     def adjoin(self, one: int, other: int) -> bool:
         """Whether two roads are the same, or meet."""

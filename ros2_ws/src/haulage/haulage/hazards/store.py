@@ -39,9 +39,11 @@ def records_in(data: bytes, map_digest: str) -> list[Record]:
     return [unpacked(body[at : at + RECORD_BYTES]) for at in range(0, len(body), RECORD_BYTES)]
 
 
-def load(belief: Belief, path: Path) -> list[str]:
+def load(belief: Belief, path: Path, must_exist: bool = False) -> list[str]:
     """Merge in what is stored, if anything is. Return a warning for a copy that is damaged."""
     faults, copies = [], [copy for copy in (path, _before(path)) if copy.exists()]
+    if must_exist and not copies:
+        raise InputError(f"{path}: no such file or directory")
     for copy in copies:
         try:
             with copy.open("rb") as file:

@@ -22,8 +22,6 @@ STEEPEST = 0.15
 UNEVEN_M = 0.065
 """A point this far from the surface is more than roughness."""
 TOUCHING_M = 0.45
-BOUNCE_M = 0.25
-"""Any more is the ground itself, as when the scan climbs a berm."""
 PATIENCE = 20
 """Scans. A beam that stays off the ground that it knew for longer has found new ground."""
 
@@ -71,7 +69,7 @@ def _steady(points: Floats) -> None:
             if silent[beam] < PATIENCE and abs(rise) < UNEVEN_M:
                 total, count = total + rise, count + 1
         if count > points.shape[1] // 6:
-            bounce = min(max(bounce + total / count, -BOUNCE_M), BOUNCE_M)
+            bounce += total / count
         for beam in range(points.shape[1]):
             points[scan, beam, 2] -= bounce
             rise = points[scan, beam, 2] - ground[beam]

@@ -76,6 +76,10 @@ class Module:
             self._settings["NP"] = self.make.unicast_bytes.to_bytes(2)
 
     @property
+    def is_busy(self) -> bool:
+        return bool(self.requests or self._output)
+
+    @property
     def short_address(self) -> int:
         return int.from_bytes(self._settings["MY"])
 

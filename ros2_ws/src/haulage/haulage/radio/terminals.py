@@ -35,9 +35,13 @@ class Terminals:
         for ours, _ in self._ends:
             self._poller.register(ours, select.POLLIN)
 
-    def listen(self, now_s: float, wait_s: float = 0.0) -> None:
+    def wait(self, most_s: float) -> None:
+        """Sleep until a host writes."""
+        self._poller.poll(1000 * most_s)
+
+    def listen(self, now_s: float) -> None:
         """Take in what the hosts have written."""
-        ready = dict(self._poller.poll(1000 * wait_s))
+        ready = dict(self._poller.poll(0))
         for module, (ours, hosts) in zip(self.air.modules, self._ends, strict=True):
             data = b""
             if ours in ready:

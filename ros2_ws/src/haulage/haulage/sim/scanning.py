@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haulage.hazards.mount import Mount
+from haulage.hazards.surface import Flags
 from haulage.sim.obstacles import Obstacle, Thing
 from haulage.sim.proving_road import ProvingRoad
 from haulage.sim.road_scanner import RATE_HZ, TOP_SPEED_MPS, Ground, RoadScanner
@@ -59,7 +60,7 @@ class Scanners:
             ticks = np.arange(first, last)
             track = np.column_stack([np.interp(ticks / RATE_HZ, known[:, 0], c) for c in known.T])
             travel_m = self._travel_m[truck] + np.cumsum(track[:, 4].clip(0)) / RATE_HZ
-            scans = track[np.diff(travel_m // SCAN_M, prepend=self._travel_m[truck] // SCAN_M) > 0]
+            scans = track[thinned(travel_m, self._travel_m[truck])]
             self._travel_m[truck], scanner = float(travel_m[-1]), self._scanners[truck]
             ranges_m = np.empty((0, 0))
             if len(scans):
@@ -74,6 +75,11 @@ class Scanners:
             for name, body in self._world.bodies.items()
             if name != truck
         ]
+
+
+def thinned(travel_m: Floats, before_m: float) -> Flags:
+    """Choose the scans that lie 22 cm apart."""
+    return np.diff(travel_m // SCAN_M, prepend=before_m // SCAN_M) > 0
 
 
 def warm_up() -> None:
