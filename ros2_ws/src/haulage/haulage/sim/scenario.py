@@ -4,6 +4,7 @@ import math
 import random
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 from haulage.dispatch.request import Request
 from haulage.errors import InputError
@@ -11,7 +12,7 @@ from haulage.site.fleet import Truck
 from haulage.site.model import Kind, Pace
 from haulage.site.network import Network
 from haulage.site.truck import TruckModel
-from haulage.traffic.controller import check_fleet_size
+from haulage.traffic.room import check_fleet_size
 
 LOADING_S = (120.0, 300.0)
 DUMPING_S = (30.0, 60.0)
@@ -87,8 +88,16 @@ class RandomWork:
 
     def __init__(self, network: Network, fleet: Sequence[Truck], seed: int) -> None:
         pairs = hauls(network)
+        sources = {source for source, _ in pairs}
+
+        @cache
+        def hauls_from(reached: frozenset[str]) -> list[tuple[str, str]]:
+            return [pair for pair in pairs if pair[0] in reached]
+
         self._pairs = {
-            truck.name: [p for p in pairs if network.travel_s(truck.start, p[0], EMPTY) < math.inf]
+            truck.name: hauls_from(
+                frozenset(s for s in sources if network.travel_s(truck.start, s, EMPTY) < math.inf)
+            )
             for truck in fleet
         }
         for truck in fleet:

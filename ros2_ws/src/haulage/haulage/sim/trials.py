@@ -1,13 +1,17 @@
-"""Shifts on random sites, with everything going wrong, each of which replays from its seed."""
+"""Hard shifts: three classic traps, and random sites on which everything goes wrong."""
 
 import random
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from haulage.dispatch.request import Request
 from haulage.messages import Restriction
 from haulage.sim.events import Event, Mishap
 from haulage.sim.links import Faults
+from haulage.sim.logbook import Logbook
 from haulage.sim.scenario import default_fleet
 from haulage.sim.shift import Shift
 from haulage.site.fleet import Truck
@@ -90,3 +94,54 @@ def random_trial(seed: int, model: TruckModel) -> Trial:
     shift = Shift(network, fleet, seed=seed, delays=delays, events=events, faults=faults)
     through = any(len(site.exits[stop]) > 1 for stop in site.stops)
     return Trial(shift, events, through, count == fits)
+
+
+def left_standing(logbook: Logbook) -> list[str]:
+    """Return the trucks of a random trial that drove no road once its trouble was over."""
+    return [
+        truck
+        for truck, diary in logbook.diaries.items()
+        if not diary.passages or diary.passages[-1].depart_s < TROUBLE_S
+    ]
+
+
+def most_roads_in_a_traversal(logbook: Logbook) -> int:
+    """A truck that dithers drives more roads than its route and one visit to a bay need."""
+    return max(
+        len(list(roads))
+        for diary in logbook.diaries.values()
+        for _, roads in groupby(diary.passages, lambda passage: passage.loaded)
+    )
+
+
+def same_instant(model: TruckModel) -> Shift:
+    """Two trucks set off together, equally far from the junction that both must cross."""
+    places = {"B1": (-200, 0), "B2": (0, -200), "L1": (200, 0), "L2": (0, 200), "D": (150, 150)}
+    requests = [Request(f"r{n}", f"L{n}", "D", model.payload_t, truck=f"t{n}") for n in (1, 2)]
+    return _star(places, model, ("B1", "B2"), requests)
+
+
+def swapping_ends(model: TruckModel) -> Shift:
+    """Two trucks haul on one lane, and can pass each other only at the bay in its middle."""
+    return _star({"L": (-300, 0), "D": (300, 0), "B": (0, 25)}, model, ("L", "D"), None)
+
+
+def parked_on_the_dump(model: TruckModel) -> Shift:
+    """A truck without work stands where the other is to dump."""
+    requests = [Request("r", "L", "D", model.payload_t, truck="t1")]
+    return _star({"L": (-300, 0), "D": (300, 0), "B": (0, 25)}, model, ("L", "D"), requests)
+
+
+def _star(
+    places: Mapping[str, tuple[int, int]],
+    model: TruckModel,
+    starts: Sequence[str],
+    requests: Sequence[Request] | None,
+) -> Shift:
+    """Join each place to one junction, by one lane. A name's first letter gives its kind."""
+    kinds = {kind[0].upper(): kind for kind in Kind}
+    nodes = {n: Node(n, kinds[n[0]], (x, y, 0.0)) for n, (x, y) in {"J": (0, 0), **places}.items()}
+    lines = {name: np.array([nodes["J"].position, nodes[name].position]) for name in places}
+    roads = tuple(Road("J", name, line, 1, 10.0, 5.0) for name, line in lines.items())
+    fleet = [Truck.standard(f"t{n}", model, start) for n, start in enumerate(starts, 1)]
+    return Shift(nominal_network(Site("star", nodes, roads, 8.0)), fleet, requests)

@@ -165,9 +165,11 @@ class Network:
         self._first_place = {place.node: name for name, place in reversed(places.items())}
 
     def moves(self, pace: Pace) -> Moves:
-        pace = Pace(pace.loaded, min(pace.top_speed_mps, self._fastest_mps))
         if pace not in self._moves:
-            self._moves[pace] = Moves(self._timed_moves(pace), self.places)
+            alike = Pace(pace.loaded, min(pace.top_speed_mps, self._fastest_mps))
+            if alike not in self._moves:
+                self._moves[alike] = Moves(self._timed_moves(alike), self.places)
+            self._moves[pace] = self._moves[alike]
         return self._moves[pace]
 
     def place_at(self, node: str) -> str | None:

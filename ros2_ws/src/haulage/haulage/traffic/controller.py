@@ -24,7 +24,7 @@ __all__ = ["DETOUR_COST", "NEAR_FIRST", "WORTH_MOVING_S", "TrafficController", "
 NEAR_FIRST = 4.0
 """Of trucks that ask together, the nearest is planned first. Each second of its drive puts a truck
 this many seconds back."""
-ITERATIONS = 12
+ITERATIONS = 30
 DRIFT_S = 10.0
 """A truck that is this far off its times, on roads that others have booked, brings a replan."""
 AGEING_S = 900.0

@@ -2,7 +2,7 @@
 
 The first individuals are planned truck by truck over safe intervals. A mutation changes one
 truck's wait, or takes a few trucks off the plan, and a repair plans them again round the rest. So
-routes and bay visits are genes too, which the repair rewrites.
+routes and bay visits are genes too, which the repair rewrites. The best so far is always kept.
 """
 
 import random
@@ -25,8 +25,10 @@ from haulage.traffic.sheet import Conflicts
 POPULATION = 6
 TOURNAMENT = 0.8
 """The chance that the better of two is chosen, as in the paper."""
-STALE = 400
-"""After this many children with no better one, all but the best are seeded afresh."""
+STALE = 150
+"""After this many children with no better one, the population is seeded afresh."""
+FRESH = 0.4
+"""The share of children that are planned whole, to beat the best. They reorder convoys."""
 POLISH = 40
 """Once no plan could end sooner, this many children more may still save a bay visit."""
 HURRY, THRIFT = 0.05, 20.0
@@ -96,10 +98,12 @@ class _Search:
         iterations = improved = seeds = 0
         while True:
             iterations += 1
-            if not population or seeds < POPULATION:
-                child, seeds = self._seed(), seeds + 1
+            if best is None or seeds < POPULATION:
+                child, seeds = self._seed(waits=iterations > 1), seeds + 1
+            elif self._rng.random() < FRESH:
+                child = self._seed(True, best.duration_s - 0.01)
             else:
-                child = self._mutant(self._select(population))
+                child = self._mutant(self._select(population or [best]))
             if child:
                 if (
                     not population
@@ -116,7 +120,7 @@ class _Search:
                 population, seeds, improved = [], 0, iterations
 
     def _admit(self, population: list[_Individual], child: _Individual) -> None:
-        """A child replaces its twin, or else the worst. So the best is never lost."""
+        """A child replaces its twin, or else the worst."""
         population[:] = [each for each in population if abs(each.fitness - child.fitness) > 1e-6]
         population.append(child)
         population.sort(key=lambda each: each.fitness)
@@ -126,12 +130,16 @@ class _Search:
         ranks = [self._rng.randrange(len(population)) for _ in range(2)]
         return population[min(ranks) if self._rng.random() < TOURNAMENT else max(ranks)]
 
-    def _seed(self) -> _Individual | None:
+    def _seed(self, waits: bool, deadline_s: float = inf) -> _Individual | None:
         """Plan the whole fleet in one order. A truck that finds no way goes earlier next time."""
         rng, order = self._rng, self._order
-        done = self._board.repair(
-            order, self._jobs.__getitem__, lambda t: self._plan(t, HURRY, inf)
-        )
+
+        def plan(truck: int) -> Course | None:
+            slack_s = self._bound_s - self._alone[truck].arrive_s
+            may_wait = waits and self._missions[truck].priority and rng.random() < 0.5
+            return self._plan(truck, HURRY, deadline_s, rng.uniform(0, slack_s) * may_wait)
+
+        done = self._board.repair(order, self._jobs.__getitem__, plan)
         if done < len(order) and rng.random() < 0.7:
             order.insert(rng.randrange(max(done, 1)), order.pop(done))
         else:
@@ -147,12 +155,12 @@ class _Search:
         last = max(self._trucks, key=lambda t: parent.courses[t].arrive_s + rng.uniform(0, 3))
         focus = last if rng.random() < 0.5 else rng.choice(self._trucks)
         rivals = board.in_the_way(focus, self._alone[focus])
-        group = {focus, *rng.sample(rivals, min(len(rivals), rng.randint(1, 3)))}
-        group.update(rng.choices(self._trucks, k=rng.choice((0, 1, 2))))
+        group = {focus, *rng.sample(rivals, min(len(rivals), rng.randint(1, 5)))}
+        group.update(rng.choices(self._trucks, k=rng.choice((0, 1, 2, 4))))
         order = sorted(group)
         rng.shuffle(order)
         if rng.random() < 0.5:
-            order.sort(key=lambda truck: -self._alone[truck].arrive_s)
+            order.sort(key=lambda truck: not self._missions[truck].priority)
         deadline_s = parent.duration_s + rng.choice((1e-4, self._headway_s))
         detour_cost = rng.choice((HURRY, HURRY, THRIFT))
 

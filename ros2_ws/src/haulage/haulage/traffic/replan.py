@@ -7,6 +7,7 @@ hand. The best of the others are kept for the next replan, by when the trucks ha
 
 import random
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from math import inf
 
 import numpy as np
@@ -24,8 +25,8 @@ Population = dict[tuple[int, ...], float]
 """Each individual, with how much more it cost than the plan in hand."""
 
 POPULATION = 8
-TRIES_EACH = 6
-"""Children for each truck that has news, on top of the replan's own."""
+TRIES_EACH, MOST_TRIES = 12, 100
+"""Children for each truck that has news, and for them all, on top of the replan's own."""
 WORTH_CHANGING_S = 2.0
 """A plan is changed only for a gain, so that no truck dithers."""
 NEARNESS = 3.0
@@ -49,6 +50,9 @@ class Replan:
         self._board.put_all(outlook.courses)
         self._jobs: dict[int, Job] = {}
         self._alone: dict[int, Course | None] = {}
+        self._tried: set[tuple[int, ...]] = set()
+        self._rivals: dict[int, list[int]] = {}
+        """These two hold until the plan in hand changes."""
         self._outdated = {
             truck
             for truck, trip in enumerate(outlook.trips)
@@ -68,11 +72,11 @@ class Replan:
         ]
         urgent = [t for t in dict.fromkeys([*halted, *news]) if self._wants[t].may_change]
         for truck in urgent:
-            self._try((truck,))
-        for truck in urgent:
-            for _ in range(TRIES_EACH):
-                if self._loss_s(truck) > WORTH_CHANGING_S:
-                    self._try(self._seed(truck))
+            if self._loss_s(truck) > WORTH_CHANGING_S:
+                self._try((truck,))
+        tries = (t for _ in range(TRIES_EACH) for t in urgent if self._loss_s(t) > WORTH_CHANGING_S)
+        for truck in islice(tries, MOST_TRIES):
+            self._try(self._seed(truck))
         self._fill_terminals()
         for order in list(self._population):
             if not all(self._wants[truck].may_change for truck in order):
@@ -151,12 +155,17 @@ class Replan:
         if truck not in self._alone:
             chart, job = self._wants[truck].chart, self._job(truck)
             self._alone[truck] = self._board.plan(truck, chart, job, DETOUR_COST, alone=True)
-        alone = self._alone[truck]
-        rivals = self._board.in_the_way(truck, alone) if alone else []
-        return [rival for rival in rivals if self._wants[rival].may_change]
+        if truck not in self._rivals:
+            alone = self._alone[truck]
+            rivals = self._board.in_the_way(truck, alone) if alone else []
+            self._rivals[truck] = [rival for rival in rivals if self._wants[rival].may_change]
+        return self._rivals[truck]
 
     def _try(self, order: tuple[int, ...], again: bool = True) -> bool:
         """Plan these trucks again, and keep the result if it is better."""
+        if order in self._tried:
+            return False
+        self._tried.add(order)
         board, before = self._board, {truck: self._board.courses[truck] for truck in order}
         before_s = self._costs.of(order, board.courses)
         before_s += UNSERVED_S * len(self._outdated.intersection(order))
@@ -164,6 +173,7 @@ class Replan:
         more_s = self._costs.of(order, board.courses) - before_s if done == len(order) else inf
         if more_s < -WORTH_CHANGING_S:
             self._outdated.difference_update(order)
+            self._tried, self._rivals = {order}, {}
             return True
         for truck, course in before.items():
             board.put(truck, course)

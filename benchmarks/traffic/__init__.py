@@ -1,0 +1,1 @@
+"""The fleet scheduler, beside its paper."""

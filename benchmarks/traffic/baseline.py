@@ -1,0 +1,22 @@
+"""The paper's Tables 2 and 3 by its own method, beside the default scheduler on the same cases."""
+
+import time
+from collections.abc import Iterator
+
+from benchmarks.traffic._cases import SAMPLE, TABLES, cases
+from haulage.traffic import paper
+
+
+def measure() -> Iterator[dict[str, object]]:
+    for name in TABLES:
+        table = cases(name)
+        paper.solve(table.atlas, table.missions[0], lambda *_: True)  # To compile it.
+        started_s = time.monotonic()
+        schedules = [paper.solve(table.atlas, missions) for missions in table.missions[:SAMPLE]]
+        search_s = (time.monotonic() - started_s) / SAMPLE
+        yield {
+            "missions": name,
+            **table.figures(schedules),
+            "search_s": round(search_s, 2),
+            "default_duration_s": table.figures(table.solved[0][:SAMPLE])["duration_s"],
+        }
