@@ -25,6 +25,8 @@ NEAR_FIRST = 4.0
 """Of trucks that ask together, the nearest is planned first. Each second of its drive puts a truck
 this many seconds back."""
 ITERATIONS = 30
+ROUNDS = 4
+"""When way has been made for one truck, the others are planned again, so often in one update."""
 DRIFT_S = 10.0
 """A truck that is this far off its times, on roads that others have booked, brings a replan."""
 AGEING_S = 900.0
@@ -76,7 +78,7 @@ class TrafficController(Control):
         """Compile the search now, or load it, so that the first replan is as quick as the rest."""
         truck = next(iter(self._fleet.values()))
         spare = TrafficController(self._network, [truck])
-        if replan := spare._begin([spare._want(truck.name, 0.0)], 0.0):
+        if replan := spare._begin({truck.name: spare._want(truck.name, 0.0)}, 0.0):
             replan.rivals(0)
 
     def _note(self, old: TruckStatus, status: TruckStatus, late_s: float, now_s: float) -> None:
@@ -103,46 +105,49 @@ class TrafficController(Control):
         self._must_replan = True
 
     def _plan(self, now_s: float) -> None:
-        if not self._news and not self._must_replan:
-            return
-        news, self._news = self._queue(), {}
-        if not self._escort.steps and not self._must_replan:
-            news = [truck for truck in news if not self._go_straight(truck, now_s)]
-        wants = [self._want(truck, now_s) for truck in self._fleet]
-        trips = self._office.trips.values()
-        is_content = all(w.goal in ("", t.permit.goal) for w, t in zip(wants, trips, strict=True))
-        if self._must_replan or self._escort.steps or not is_content:
-            self._must_replan = False
-            self._replan(news, wants, now_s)
-        else:
-            self._escort.alarms, self._held_up = [], {}
+        for _ in range(ROUNDS):
+            if not self._news and not self._must_replan:
+                return
+            news, self._news = self._queue(), {}
+            if not self._escort.steps and not self._must_replan:
+                news = [truck for truck in news if not self._go_straight(truck, now_s)]
+            wants, trips = {t: self._want(t, now_s) for t in self._fleet}, self._office.trips
+            is_content = all(want.goal in ("", trips[t].permit.goal) for t, want in wants.items())
+            if self._must_replan or self._escort.steps or not is_content:
+                self._must_replan = False
+                self._replan(news, wants, now_s)
+            else:
+                self._escort.alarms, self._held_up = [], {}
 
-    def _replan(self, news: list[str], wants: list[Want], now_s: float) -> None:
+    def _replan(self, news: list[str], wants: dict[str, Want], now_s: float) -> None:
+        """Move idle trucks out of the way, or else improve the plan and then see who is stuck."""
         self.replans += 1
-        escort, names = self._escort, list(self._fleet)
-        replan = self._begin(wants, now_s)
-        if replan is None:
+        escort, numbers = self._escort, {truck: number for number, truck in enumerate(wants)}
+        immovable = {t for t in wants if t in self._stuck or t not in self._heard_s}
+        if (replan := self._begin(wants, now_s)) is None:
             return
+        if not escort.steps and not all(want.goal for want in wants.values()):
+            self._held_up = escort.survey(wants, immovable, now_s, idle_only=True)
         if not escort.steps:
-            replan.improve(map(names.index, news), self._iterations)
+            replan.improve((numbers[truck] for truck in news), self._iterations)
             replan.commit()
-            immovable = {t for t in names if t in self._stuck or t not in self._heard_s}
-            self._held_up = escort.survey(dict(zip(names, wants, strict=True)), immovable, now_s)
-            replan = self._begin(wants, now_s) if escort.steps else None
-        if replan:
-            send = replan.send
-            escort.proceed(self._is_free, lambda truck, vertex: send(names.index(truck), vertex))
-            replan.commit()
-            for truck in escort.moving:
-                self._held_up.pop(truck, None)
-            self._must_replan = escort.has_just_ended
+            self._held_up = escort.survey(wants, immovable, now_s)
+            if not escort.steps or (replan := self._begin(wants, now_s)) is None:
+                return
+        send = replan.send
+        has_ended = escort.proceed(self._is_free, lambda truck, to: send(numbers[truck], to))
+        replan.commit()
+        for truck in filter(escort.is_moving, wants):
+            self._held_up.pop(truck, None)
+        if has_ended:
+            self._news = dict.fromkeys(wants)
 
-    def _begin(self, wants: list[Want], now_s: float) -> Replan | None:
+    def _begin(self, wants: dict[str, Want], now_s: float) -> Replan | None:
         outlook = Outlook(self._office, self._atlas, self._stuck, now_s)
         self._is_broken = not outlook.courses
         if self._is_broken:
             return None
-        return Replan(outlook, wants, self._ground, self._population, self._rng)
+        return Replan(outlook, list(wants.values()), self._ground, self._population, self._rng)
 
     def _queue(self) -> list[str]:
         """Return the trucks with news, in the order of their turns."""

@@ -110,7 +110,10 @@ class PaperController(Control):
                 self._paused[truck] = None
 
     def _destination(self, truck: str, ends: dict[str, str]) -> str:
-        """Return its primary destination, or else the nearest free bay to that."""
+        """Return its primary destination, or else the nearest free bay to that.
+
+        A truck that must leave and finds no bay takes a terminal, which the paper never needs.
+        """
         status, taken = self._status[truck], {end for t, end in ends.items() if t != truck}
         chart = self._atlas.chart(self._fleet[truck].pace(status.loaded))
         here = chart.vertex[status.node]
@@ -118,12 +121,13 @@ class PaperController(Control):
             return status.destination if chart.quickest(here, status.destination) else status.node
         wanted = {other.destination for other in self._status.values()}
         to_go_s = chart.to_go_s(status.destination or status.node)
+        kinds = (Kind.BAY, Kind.LOAD, Kind.DUMP) if status.node in wanted else (Kind.BAY,)
         bays = [
-            (to_go_s[chart.vertex[bay]], bay)
-            for bay in self._network.stops(Kind.BAY)
+            (self._network.site.nodes[bay].kind.is_terminal, to_go_s[chart.vertex[bay]], bay)
+            for bay in self._network.stops(*kinds)
             if bay not in taken | wanted and chart.to_go_s(bay)[here] < inf
         ]
-        return min(bays)[1] if bays else status.node
+        return min(bays)[-1] if bays else status.node
 
     def _draft(self, truck: str, end: str, now_s: float) -> Draft:
         plan, trip = self._plans[truck], self._office.trips[truck]

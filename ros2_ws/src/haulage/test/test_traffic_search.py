@@ -1,0 +1,133 @@
+"""The compiled search, the evaluator and both genetic algorithms, on cases that stand still."""
+
+import random
+from math import inf
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sketches import sketch
+from test_scheduling import EMPTY, LOADED, LOOPED, passages, random_missions, waits
+
+from haulage.sim.audit import conflicts
+from haulage.site.geojson import load_site
+from haulage.site.model import Kind, Pace
+from haulage.traffic import genetic, paper, prioritised
+from haulage.traffic.board import Board
+from haulage.traffic.chart import Atlas
+from haulage.traffic.evaluation import Roads, evaluate, score
+from haulage.traffic.mission import Mission, Plan
+from haulage.traffic.nominal import nominal_network
+from haulage.traffic.prioritised import Schedule
+from haulage.traffic.sheet import Conflicts
+from haulage.traffic.sipp import plan_mission
+from haulage.traffic.timetable import Timetable, bookings
+
+ATLAS = Atlas(LOOPED)
+SOLVERS = pytest.mark.parametrize("solve", [genetic.solve, paper.solve])
+SWAP = [Mission("full", "L", "D", LOADED, priority=True), Mission("empty", "D", "L", EMPTY)]
+
+
+@pytest.fixture(scope="module")
+def one_bay(load):
+    places = {"L": (0, 0), "J": (300, 0), "B": (300, 20), "D": (600, 0)}
+    return nominal_network(load(sketch(places, "L-J J-B J-D")))
+
+
+def table(atlas, plans):
+    number = atlas.chart(EMPTY).number
+    rows = [
+        (truck, number[item.move.name], item.depart_s, item.arrive_s)
+        for truck, plan in enumerate(plans)
+        for item in plan.items
+    ]
+    starts = [(plan.mission.start, -inf) for plan in plans]
+    return Roads.of(atlas.network, atlas.chart(EMPTY), starts), np.array(rows).reshape(-1, 4)
+
+
+@given(st.randoms(use_true_random=True))
+def test_the_compiled_search_arrives_when_the_plain_one_does(rng):
+    terminals = rng.sample(LOOPED.site.of_kind(Kind.LOAD, Kind.DUMP), 16)
+    board = Board(Conflicts.of(LOOPED.resources.conflicts), len(ATLAS.chart(EMPTY).moves), 8)
+    timetable = Timetable(LOOPED)
+    for truck in range(8):
+        mission = Mission(f"t{truck}", *terminals[truck::8], Pace(rng.random() < 0.5))
+        chart = ATLAS.chart(mission.pace)
+        course = board.plan(truck, chart, genetic.standing_job(LOOPED, chart, mission), 0.0)
+        plain = plan_mission(LOOPED, timetable, mission, detour_cost=0.0)
+        assert (course is None) == (plain is None)
+        if course:
+            assert course.arrive_s == pytest.approx(plain.arrive_s, abs=1e-3)
+            board.put(truck, course)
+            timetable.add(bookings(Plan(mission, course.items(chart)), LOOPED))
+
+
+@given(st.randoms(use_true_random=True))
+def test_the_evaluator_counts_the_conflicts_that_the_audit_does(rng):
+    terminals = rng.sample(LOOPED.site.of_kind(Kind.LOAD, Kind.DUMP), 10)
+    missions = [Mission(f"t{n}", *terminals[n::5], Pace(n % 2 == 0)) for n in range(5)]
+    plans = [paper.first_plan(ATLAS.chart(m.pace), m, rng.uniform(0, 200)) for m in missions]
+    count, _, end_s = evaluate(*table(ATLAS, plans))
+    schedule = Schedule(tuple(plans), 0)
+    assert (count, end_s) == (len(conflicts(LOOPED.site, passages(schedule))), schedule.duration_s)
+
+
+def test_the_scores_are_the_papers(one_bay):
+    atlas = Atlas(one_bay)
+    head_on = [paper.first_plan(atlas.chart(m.pace), m, 0.0) for m in SWAP]
+    assert score(*table(atlas, head_on), 4) == pytest.approx(-1 + 1e-7 * 30, abs=1e-12)
+    solved = genetic.solve(atlas, SWAP)
+    assert score(*table(atlas, solved.plans), 4) == pytest.approx(4 / 6 / 120)
+
+
+@SOLVERS
+def test_the_priority_truck_never_stops_and_the_other_uses_the_bay(one_bay, solve):
+    full, empty = solve(one_bay, SWAP).plans
+    assert (full.arrive_s, waits(full), waits(empty)) == (pytest.approx(120), [], ["B"])
+
+
+@SOLVERS
+def test_a_case_without_a_plan_is_not_called_feasible(load, solve):
+    network = nominal_network(load(sketch({"L": (0, 0), "D": (600, 0)}, "L-D")))
+    assert not solve(network, SWAP, lambda done, _: done >= 20).feasible
+
+
+@SOLVERS
+def test_a_truck_that_is_at_its_goal_stays(one_bay, solve):
+    assert solve(one_bay, [Mission("a", "L", "L", EMPTY)]).plans[0].items == ()
+
+
+@SOLVERS
+def test_a_seed_repeats_and_the_plans_keep_the_rules(solve):
+    missions = random_missions(random.Random(3), 6)
+    first, again = (solve(ATLAS, missions, lambda done, _: done >= 300, 5) for _ in range(2))
+    assert first.feasible
+    assert passages(first) == passages(again)
+    assert conflicts(LOOPED.site, passages(first)) == []
+
+
+def test_only_the_default_takes_the_long_way_round_a_loop(load):
+    #  L - J1 ---- J2 - D
+    #        \    /
+    #          J3
+    places = {"L": (0, 0), "J1": (200, 0), "J2": (500, 0), "D": (700, 0), "J3": (350, -50)}
+    network = nominal_network(load(sketch(places, "L=J1 J1-J2 J2=D J1-J3 J3-J2")))
+    swap = [Mission("a", "L", "D", EMPTY), Mission("b", "D", "L", EMPTY)]
+    ours, theirs = genetic.solve(network, swap), paper.solve(network, swap)
+    assert "J3" in {passage.target for passage in passages(ours)}
+    assert ours.duration_s == pytest.approx(71.6, abs=0.1)
+    assert theirs.duration_s > 100
+
+
+def test_breeding_beats_the_best_of_many_orders():
+    network = nominal_network(load_site("bottleneck"))
+    pairs = [("W7", "E2"), ("W6", "E5"), ("W2", "E4"), ("W1", "E7"), ("W4", "E8")]
+    missions = [Mission(west, west, east, EMPTY) for west, east in pairs]
+    missions += [Mission(east, east, west, LOADED, True) for west, east in pairs]
+    ours = genetic.solve(network, missions, lambda done, _: done >= 1500)
+    assert conflicts(network.site, passages(ours)) == []
+    assert (
+        ours.duration_s
+        < prioritised.solve(network, missions, prioritised.default_stop).duration_s - 5
+    )
