@@ -18,6 +18,7 @@ from haulage.traffic.board import Board
 from haulage.traffic.chart import Atlas
 from haulage.traffic.evaluation import Roads, evaluate, score
 from haulage.traffic.mission import Mission, Plan
+from haulage.traffic.mission_table import read_missions
 from haulage.traffic.nominal import nominal_network
 from haulage.traffic.prioritised import Schedule
 from haulage.traffic.sheet import Conflicts
@@ -35,7 +36,7 @@ def one_bay(load):
     return nominal_network(load(sketch(places, "L-J J-B J-D")))
 
 
-def table(atlas, plans):
+def as_items(atlas, plans):
     number = atlas.chart(EMPTY).number
     rows = [
         (truck, number[item.move.name], item.depart_s, item.arrive_s)
@@ -68,7 +69,7 @@ def test_the_evaluator_counts_the_conflicts_that_the_audit_does(rng):
     terminals = rng.sample(LOOPED.site.of_kind(Kind.LOAD, Kind.DUMP), 10)
     missions = [Mission(f"t{n}", *terminals[n::5], Pace(n % 2 == 0)) for n in range(5)]
     plans = [paper.first_plan(ATLAS.chart(m.pace), m, rng.uniform(0, 200)) for m in missions]
-    count, _, end_s = evaluate(*table(ATLAS, plans))
+    count, _, end_s = evaluate(*as_items(ATLAS, plans))
     schedule = Schedule(tuple(plans), 0)
     assert (count, end_s) == (len(conflicts(LOOPED.site, passages(schedule))), schedule.duration_s)
 
@@ -76,9 +77,9 @@ def test_the_evaluator_counts_the_conflicts_that_the_audit_does(rng):
 def test_the_scores_are_the_papers(one_bay):
     atlas = Atlas(one_bay)
     head_on = [paper.first_plan(atlas.chart(m.pace), m, 0.0) for m in SWAP]
-    assert score(*table(atlas, head_on), 4) == pytest.approx(-1 + 1e-7 * 30, abs=1e-12)
+    assert score(*as_items(atlas, head_on), 4) == pytest.approx(-1 + 1e-7 * 30, abs=1e-12)
     solved = genetic.solve(atlas, SWAP)
-    assert score(*table(atlas, solved.plans), 4) == pytest.approx(4 / 6 / 120)
+    assert score(*as_items(atlas, solved.plans), 4) == pytest.approx(4 / 6 / 120)
 
 
 @SOLVERS
@@ -131,3 +132,14 @@ def test_breeding_beats_the_best_of_many_orders():
         ours.duration_s
         < prioritised.solve(network, missions, prioritised.default_stop).duration_s - 5
     )
+
+
+@pytest.mark.parametrize(("length_m", "gap_s"), [("", 5), (9, 5), (40, 16)])
+def test_a_slow_long_truck_keeps_a_junction_until_it_is_well_clear(pit, table, length_m, gap_s):
+    path = table(
+        "truck,start,goal,loaded,speed_kmh,length_m\n"
+        f"slow,L1,D1,no,18,{length_m}\nnext,L2,B1,yes,,\n"
+    )
+    slow, following = genetic.solve(nominal_network(pit), read_missions(path, pit)["1"]).plans
+    assert slow.arrive_s == pytest.approx(700 / 5)
+    assert following.items[0].arrive_s - slow.items[0].arrive_s == pytest.approx(gap_s, abs=0.01)

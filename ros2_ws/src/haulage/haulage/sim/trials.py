@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -78,14 +79,18 @@ def random_events(rng: random.Random, site: Site, trucks: list[str]) -> list[Eve
 
 
 def random_trial(seed: int, model: TruckModel) -> Trial:
-    """Half of the sites may have stops on through roads. Each truck has a speed of its own."""
+    """Half of the sites may have stops on through roads. Trucks differ in speed and length."""
     rng = random.Random(f"{seed} trial")
     site = random_site(rng, through=seed % 2 == 1)
     network = nominal_network(site)
     fits = room(network, len(site.stops))
     count = min(rng.choice((fits, rng.randint(min(2, fits), fits))), MOST_TRUCKS)
     fleet = [
-        Truck(truck.name, model, truck.start, truck.capacity_t, rng.uniform(6, 14))
+        replace(
+            truck,
+            model=model.model_copy(update={"length_m": rng.choice((model.length_m, 16.0, 30.0))}),
+            top_speed_mps=rng.uniform(6, 14),
+        )
         for truck in default_fleet(network, count, model)
     ]
     events = random_events(rng, site, [truck.name for truck in fleet])

@@ -81,6 +81,15 @@ class Move:
         milestones = tuple((at_m, at_s * factor) for at_m, at_s in self.milestones)
         return replace(self, milestones=milestones, claims=claims)
 
+    def lengthened(self, length_m: float) -> "Move":
+        """Return the move of a long truck, which keeps a node until it is its own length clear."""
+        lag_s = 2 * length_m * self.duration_s / self.length_m
+        claims = tuple(
+            c._replace(leave_s=c.leave_s - c.lag_s + lag_s, lag_s=lag_s) if 0 < c.lag_s < lag_s else c
+            for c in self.claims
+        )
+        return self if claims == self.claims else replace(self, claims=claims)
+
 
 class Resources:
     """Numbered resources. Every site has one for each node and each way along a two-way road.
@@ -147,7 +156,10 @@ class Moves:
 
 
 class Network:
-    """`places` are where a truck can stand. Moves may also meet elsewhere, at speed."""
+    """`places` are where a truck can stand. Moves may also meet elsewhere, at speed.
+
+    A network `of_points` knows no body, and allows for a truck's length by time.
+    """
 
     def __init__(
         self,
@@ -155,22 +167,32 @@ class Network:
         resources: Resources,
         places: dict[str, Place],
         timed_moves: Callable[[Pace], Iterable[Move]],
+        of_points: bool = False,
     ) -> None:
         self.site = site
         self.resources = resources
         self.places = places
         self._timed_moves = timed_moves
+        self._of_points = of_points
         self._moves: dict[Pace, Moves] = {}
+        self._long_moves: dict[tuple[Moves, float], Moves] = {}
         self._fastest_mps = max(max(road.empty_mps, road.loaded_mps) for road in site.roads)
         self._first_place = {place.node: name for name, place in reversed(places.items())}
 
-    def moves(self, pace: Pace) -> Moves:
+    def moves(self, pace: Pace, length_m: float = 0.0) -> Moves:
         if pace not in self._moves:
             alike = Pace(pace.loaded, min(pace.top_speed_mps, self._fastest_mps))
             if alike not in self._moves:
                 self._moves[alike] = Moves(self._timed_moves(alike), self.places)
             self._moves[pace] = self._moves[alike]
-        return self._moves[pace]
+        moves = self._moves[pace]
+        if not (length_m and self._of_points):
+            return moves
+        if (moves, length_m) not in self._long_moves:
+            long = [move.lengthened(length_m) for move in moves.named.values()]
+            is_alike = long == list(moves.named.values())
+            self._long_moves[moves, length_m] = moves if is_alike else Moves(long, self.places)
+        return self._long_moves[moves, length_m]
 
     def place_at(self, node: str) -> str | None:
         """Return the place where a truck that starts at `node` stands, if it can."""

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from haulage.site.model import Floats, Kind, Pace
-from haulage.site.network import Move, Network
+from haulage.site.network import Move, Moves, Network
 from haulage.traffic.restrictions import Rules
 
 Ints = NDArray[np.int64]
@@ -45,9 +45,9 @@ class Chart:
     A vertex is where moves meet. Vertices and moves have the same numbers at every pace.
     """
 
-    def __init__(self, network: Network, pace: Pace, rules: Rules) -> None:
+    def __init__(self, network: Network, moves: Moves, rules: Rules) -> None:
         self._network = network
-        named = network.moves(pace).named.values()
+        named = moves.named.values()
         ends = (end for move in named for end in (move.source, move.target))
         self.names = list(dict.fromkeys([*network.places, *ends]))
         self.vertex = {name: number for number, name in enumerate(self.names)}
@@ -130,10 +130,10 @@ class Atlas:
 
     def __init__(self, network: Network, rules: Rules | None = None) -> None:
         self.network, self.rules = network, rules or Rules()
-        self._charts: dict[object, Chart] = {}
+        self._charts: dict[Moves, Chart] = {}
 
-    def chart(self, pace: Pace) -> Chart:
-        moves = self.network.moves(pace)
+    def chart(self, pace: Pace, length_m: float = 0.0) -> Chart:
+        moves = self.network.moves(pace, length_m)
         if moves not in self._charts:
-            self._charts[moves] = Chart(self.network, pace, self.rules)
+            self._charts[moves] = Chart(self.network, moves, self.rules)
         return self._charts[moves]

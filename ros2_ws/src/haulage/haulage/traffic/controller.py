@@ -2,18 +2,19 @@
 
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 
 from haulage.messages import TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.model import Pace
 from haulage.site.network import Network
-from haulage.traffic.chart import SHUT_S, Atlas
+from haulage.traffic.chart import SHUT_S, Atlas, Chart
 from haulage.traffic.control import Control
 from haulage.traffic.escort import Escort
 from haulage.traffic.gridlock import Ground
 from haulage.traffic.journal import Journal
-from haulage.traffic.mission import Item, Mission, Plan
+from haulage.traffic.mission import Item, Plan
 from haulage.traffic.outlook import Outlook
 from haulage.traffic.replan import WORTH_MOVING_S, Population, Replan
 from haulage.traffic.room import check_fleet_size
@@ -59,7 +60,7 @@ class TrafficController(Control):
         self._revise, self._iterations = revise, iterations
         self._rng = random.Random(f"{seed} traffic")
         self._atlas = Atlas(network, self._office.rules)
-        self._ground = Ground(network, self._atlas.chart(Pace(False)))
+        self._ground = Ground(network, self._chart(fleet[0].name))
         self._escort = Escort(self._office, self._ground)
         self._population: Population = {}
         self._asked_s: dict[str, float] = {}
@@ -159,14 +160,10 @@ class TrafficController(Control):
 
     def _go_straight(self, truck: str, now_s: float) -> bool:
         """Book a standing truck's quickest way at once, if nobody else has booked any of it."""
-        goal, pace, trip = (
-            self._status[truck].destination,
-            self._pace(truck),
-            self._office.trips[truck],
-        )
+        goal, trip = self._status[truck].destination, self._office.trips[truck]
         if not self._is_free(truck) or not 0 < self._to_go_s(truck) < SHUT_S:
             return False
-        chart, rivals = self._atlas.chart(pace), self._office.timetable.rivals
+        chart, rivals = self._chart(truck), self._office.timetable.rivals
         route = chart.route(chart.quickest(chart.vertex[trip.plan.end], goal))
         places = (self._network.places.get(end) for m in route for end in (m.source, m.target))
         needs = [claim.resource for move in route for claim in move.claims]
@@ -175,7 +172,8 @@ class TrafficController(Control):
         items = [Item(route[0], now_s)]
         for move in route[1:]:
             items.append(Item(move, items[-1].arrive_s))
-        self._office.start(Plan(Mission(truck, trip.plan.end, goal, pace), tuple(items)))
+        mission = replace(trip.plan.mission, start=trip.plan.end, goal=goal, pace=self._pace(truck))
+        self._office.start(Plan(mission, tuple(items)))
         self._held_up.pop(truck, None)
         return True
 
@@ -193,15 +191,17 @@ class TrafficController(Control):
             is_known = truck not in self._unconfirmed and not self._escort.is_moving(truck)
             may_change = self._revise and bool(trip.waiting) and is_known
         served_s = now_s - self._served_s[truck] if truck in self._served_s else None
-        pace = self._pace(truck)
-        return Want(pace, self._atlas.chart(pace), goal, weight, may_change, served_s)
+        return Want(self._pace(truck), self._chart(truck), goal, weight, may_change, served_s)
 
     def _to_go_s(self, truck: str) -> float:
         """From the end of its trip to its destination; infinite if it has none, or no way to it."""
-        chart, goal = self._atlas.chart(self._pace(truck)), self._status[truck].destination
+        chart, goal = self._chart(truck), self._status[truck].destination
         if goal not in chart.places_of:
             return inf
         return float(chart.to_go_s(goal)[chart.vertex[self._office.trips[truck].plan.end]])
+
+    def _chart(self, truck: str) -> Chart:
+        return self._atlas.chart(self._pace(truck), self._fleet[truck].model.length_m)
 
     def _pace(self, truck: str) -> Pace:
         trip = self._office.trips[truck]

@@ -72,7 +72,7 @@ class _Search:
     def __init__(self, atlas: Atlas, missions: Sequence[Mission], rng: random.Random) -> None:
         network, self._missions, self._rng = atlas.network, missions, rng
         self._trucks = range(len(missions))
-        self._charts = [atlas.chart(mission.pace) for mission in missions]
+        self._charts = [atlas.chart(mission.pace, mission.length_m) for mission in missions]
         self._jobs = [standing_job(network, self._charts[t], missions[t]) for t in self._trucks]
         conflicts = Conflicts.of(network.resources.conflicts)
         self._board = Board(conflicts, len(self._charts[0].moves), len(missions))

@@ -135,9 +135,10 @@ class Journal:
     ) -> None:
         """The times are only an order now, so the trip has no halts until it is retimed."""
         pace, (limit_m, progress_m, granted, single_file) = truck.pace(entry["loaded"]), state
-        named = self._network.moves(pace).named
+        named = self._network.moves(pace, truck.model.length_m).named
         items = tuple(Item(office.rules.timed(named[name]), 0.0) for name in entry["moves"])
-        plan = Plan(Mission(truck.name, entry["start"], entry["goal"], pace), items)
+        ends = entry["start"], entry["goal"]
+        plan = Plan(Mission(truck.name, *ends, pace, length_m=truck.model.length_m), items)
         trip = Trip(entry["trip"], plan, self._network)
         if abs(trip.permit.length_m - entry["length_m"]) > 1e-6:
             raise InputError(f"{self._path}: is the journal of another survey of the site")

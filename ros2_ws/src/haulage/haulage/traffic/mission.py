@@ -11,7 +11,8 @@ from haulage.site.network import Move
 class Mission:
     """From the place `start` to the node `goal`.
 
-    A priority truck waits only at its start, and passes no node twice.
+    A priority truck waits only at its start, and passes no node twice. A truck of no
+    `length_m` is a point.
     """
 
     truck: str
@@ -19,6 +20,7 @@ class Mission:
     goal: str
     pace: Pace
     priority: bool = False
+    length_m: float = 0.0
 
 
 class Item(NamedTuple):

@@ -1,5 +1,6 @@
 """The missions table, and plans as JSON."""
 
+from math import inf
 from pathlib import Path
 
 from haulage.errors import quoted
@@ -9,7 +10,8 @@ from haulage.site.names import NodeNames
 from haulage.traffic.mission import Mission
 from haulage.traffic.prioritised import Schedule
 
-COLUMNS = Columns(("truck", "start", "goal", "loaded"), ("case", "priority"))
+NUMBERS = ("speed_kmh", "length_m")
+COLUMNS = Columns(("truck", "start", "goal", "loaded"), ("case", "priority", *NUMBERS), NUMBERS)
 
 
 def read_missions(path: Path, site: Site) -> dict[str, list[Mission]]:
@@ -27,7 +29,9 @@ def read_missions(path: Path, site: Site) -> dict[str, list[Mission]]:
             if line != row.line:
                 raise row.error(f"{column} {quoted(value)} is also in row {line} of the same case")
         loaded = row.flag("loaded")
-        mission = Mission(truck, start, goal, Pace(loaded), row.flag("priority", loaded))
+        pace = Pace(loaded, row.positive("speed_kmh", inf) / 3.6)
+        length_m = row.positive("length_m") if row.text("length_m", "") else 0.0
+        mission = Mission(truck, start, goal, pace, row.flag("priority", loaded), length_m)
         cases.setdefault(case, []).append(mission)
     return cases
 

@@ -12,7 +12,7 @@ from haulage.traffic import drift
 from haulage.traffic.board import Course
 from haulage.traffic.chart import SOMEDAY_S, Atlas, Chart
 from haulage.traffic.intervals import Job
-from haulage.traffic.mission import Item, Mission, Plan
+from haulage.traffic.mission import Item, Plan
 from haulage.traffic.permits import PermitOffice
 from haulage.traffic.sheet import Conflicts
 from haulage.traffic.trip import ENTER_S, LEAST_S, LEAVE_M, LEAVE_S, RESOURCE, TINY, TURN_S, Trip
@@ -89,7 +89,8 @@ class Outlook:
 
     def adopt(self, truck: int, pace: Pace, course: Course) -> None:
         """Book a course that was found for the truck's job."""
-        trip, chart = self.trips[truck], self._atlas.chart(pace)
+        trip = self.trips[truck]
+        chart = self._atlas.chart(pace, trip.plan.mission.length_m)
         items, mission = course.items(chart, self.now_s), trip.plan.mission
         goal = self._atlas.network.places[chart.names[course.end]].node
         if not trip.is_over:
@@ -98,7 +99,8 @@ class Outlook:
             kept = tuple(Item(item.move, shift_s + start_s) for item, start_s in begun)
             self._office.revise(Plan(replace(mission, goal=goal), kept + items))
         elif items:
-            self._office.start(Plan(Mission(mission.truck, trip.plan.end, goal, pace), items))
+            mission = replace(mission, start=trip.plan.end, goal=goal, pace=pace)
+            self._office.start(Plan(mission, items))
 
     def _base(self, trip: Trip, is_stuck: bool) -> float:
         """Return what turns the truck's driving time to a point into its time there."""
@@ -136,7 +138,8 @@ class Outlook:
         for truck, (start, _, end) in enumerate(spans):
             trip, rows = self.trips[truck], out[start:end]
             self._write_back(trip, self._first[truck], rows, shift_s[start:end])
-            end_vertex = self._atlas.chart(trip.plan.mission.pace).vertex[trip.plan.end]
+            mission = trip.plan.mission
+            end_vertex = self._atlas.chart(mission.pace, mission.length_m).vertex[trip.plan.end]
             arrive_s = trip.starts_s[-1] + float(shift_s[end - 1])
             driven_s = trip.starts_s[-1] - trip.drive_s(trip.permit.limit_m)
             self.courses.append(

@@ -6,6 +6,7 @@ the timetable, waits cannot form a circle. A booking that is granted comes befor
 no later plan, however wrong, can take it away.
 """
 
+from bisect import insort
 from collections import deque
 from collections.abc import Container
 from dataclasses import replace
@@ -106,7 +107,8 @@ class PermitOffice:
                 if trip.bookings[row].resource in new:
                     self._exempt(trip, row)
             if not trip.is_over and self._limits_mps(trip.plan) != trip.permit.limits_mps:
-                named = self._network.moves(trip.plan.mission.pace).named
+                mission = trip.plan.mission
+                named = self._network.moves(mission.pace, mission.length_m).named
                 items = (
                     Item(rules.timed(named[move.name]), at_s) for move, at_s in trip.plan.items
                 )
@@ -133,7 +135,7 @@ class PermitOffice:
             trip.held.remove(booking)
             if booking.lag_s:
                 self.timetable.mark_passed(booking, now_s + booking.lag_s)
-                self.lagging.append(booking)
+                insort(self.lagging, booking, key=lambda each: each.leave_s)
             else:
                 late_s = now_s - booking.leave_s
                 self.timetable.remove(booking)

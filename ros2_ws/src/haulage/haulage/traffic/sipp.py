@@ -56,7 +56,7 @@ class _Search:
     ) -> None:
         self._network, self._timetable, self._mission = network, timetable, mission
         self._detour_cost = detour_cost
-        self._moves = network.moves(mission.pace)
+        self._moves = network.moves(mission.pace, mission.length_m)
         self._to_go_s = self._moves.times_to(mission.goal)
         self._safe: dict[Move | str, list[Interval]] = {}
         self._explored: dict[Move | None, list[Interval]] = defaultdict(list)
