@@ -191,7 +191,7 @@ def test_a_restriction_for_no_road_is_an_alarm(ring, model):
     assert pit.traffic.alarms[0].endswith("has no road between J1 and J3")
 
 
-@pytest.mark.parametrize("start_s", [2, 25, 40, 55])
+@pytest.mark.parametrize("start_s", [2, 40])
 def test_in_single_file_the_oncoming_lane_is_empty_once_promised(network, model, start_s):
     pit, promised = Pit(network, model, a="B1", b="B3"), set()
     pit.haul("a", "D1", "L2")

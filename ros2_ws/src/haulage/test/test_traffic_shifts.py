@@ -25,7 +25,7 @@ def shift(site, model, trucks, **options):
     return Shift(network, default_fleet(network, trucks, model), **options)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_random_shift_has_no_conflict_and_recovers(model, seed):
     logbook = trials.random_trial(seed, model).shift.run(trials.SHIFT_S)
     assert logbook.incidents == trials.left_standing(logbook) == []

@@ -85,7 +85,9 @@ class Move:
         """Return the move of a long truck, which keeps a node until it is its own length clear."""
         lag_s = 2 * length_m * self.duration_s / self.length_m
         claims = tuple(
-            c._replace(leave_s=c.leave_s - c.lag_s + lag_s, lag_s=lag_s) if 0 < c.lag_s < lag_s else c
+            c._replace(leave_s=c.leave_s - c.lag_s + lag_s, lag_s=lag_s)
+            if 0 < c.lag_s < lag_s
+            else c
             for c in self.claims
         )
         return self if claims == self.claims else replace(self, claims=claims)

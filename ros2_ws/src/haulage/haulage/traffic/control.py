@@ -56,7 +56,9 @@ class Control:
             if others := self._office.timetable.rivals(network.places[start].hold, truck.name):
                 raise InputError(f"{truck.name} and {others[0].truck} start too close together")
             pace, length_m = truck.pace(False), truck.model.length_m
-            self._office.start(Plan(Mission(truck.name, start, truck.start, pace, False, length_m), ()))
+            self._office.start(
+                Plan(Mission(truck.name, start, truck.start, pace, False, length_m), ())
+            )
         self._unconfirmed: set[str] = set()
         """The trucks that have not yet shown that they are where the journal has them."""
         if journal and (restored := journal.restore(self._office, self._fleet)) is not None:

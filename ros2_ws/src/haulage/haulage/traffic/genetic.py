@@ -172,11 +172,15 @@ class _Search:
 
         if board.repair(order, self._jobs.__getitem__, plan) < len(order):
             return None
-        for truck in order[:-1]:  # A wait that has made room may be longer than it need be.
-            if board.courses[truck].arrive_s > self._alone[truck].arrive_s + 1e-6:
-                course = self._plan(truck, detour_cost, board.courses[truck].arrive_s + 1e-4)
-                board.put(truck, course or board.courses[truck])
+        for truck in order[:-1]:
+            self._hasten(truck, detour_cost)
         return self._individual()
+
+    def _hasten(self, truck: int, detour_cost: float) -> None:
+        """A wait that has made room may be longer than it need be."""
+        old = self._board.courses[truck]
+        if old.arrive_s > self._alone[truck].arrive_s + 1e-6:
+            self._board.put(truck, self._plan(truck, detour_cost, old.arrive_s + 1e-4) or old)
 
     def _plan(
         self, truck: int, detour_cost: float, deadline_s: float, wait_s: float = 0.0
@@ -201,6 +205,12 @@ class _Search:
         return items
 
     def _plans(self, best: _Individual) -> tuple[Plan, ...]:
+        """No truck waits or drives more than the others make it."""
+        self._board.put_all(best.courses)
+        for truck in 2 * sorted(self._trucks, key=lambda truck: best.courses[truck].sets_off_s):
+            self._hasten(truck, THRIFT)
+        tidy = self._individual()
+        best = tidy if tidy and tidy.items <= best.items else best
         return tuple(
             Plan(mission, course.items(chart))
             for mission, course, chart in zip(

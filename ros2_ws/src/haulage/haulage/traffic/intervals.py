@@ -122,7 +122,8 @@ def search(  # noqa: C901
     """Return the last label or -1, its arrival, and the least cost of a free place to end."""
     vertices, moves, duration_s, opens_s, claims = graph
     links, times, last_of, gaps, stays = scratch
-    to_go_s, end_cost_s, one = job.to_go_s, job.end_cost_s, np.int64(1)
+    to_go_s, end_cost_s = job.to_go_s, job.end_cost_s
+    one = min(len(gaps), 1)  # For a literal, numba would compile each helper once more.
     floor_s = inf
     for vertex in range(len(vertices)):
         if end_cost_s[vertex] < floor_s:

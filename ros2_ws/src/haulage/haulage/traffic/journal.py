@@ -45,7 +45,7 @@ class Journal:
 
     def keep(self, office: PermitOffice, restrictions: Restrictions) -> None:
         """Write what has changed, and return when it is on the disk."""
-        rows = []
+        rows: list[tuple[str, str, object]] = []
 
         def note(kind: str, name: str, version: object) -> bool:
             is_new, self._kept[kind, name] = self._kept.get((kind, name)) != version, version

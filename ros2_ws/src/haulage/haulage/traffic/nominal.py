@@ -51,4 +51,6 @@ def nominal_network(site: Site) -> Network:
         )
 
     places = {n.id: Place(n.id, n.kind, resources.nodes[n.id]) for n in site.nodes.values()}
-    return Network(site, resources, places, lambda pace: [move(r, pace) for r in sections], of_points=True)
+    return Network(
+        site, resources, places, lambda pace: [move(r, pace) for r in sections], of_points=True
+    )
