@@ -1,0 +1,1 @@
+"""Sparse 3D convolution: voxels, who neighbours whom, and the back ends that multiply."""
