@@ -1,17 +1,28 @@
 """Between a truck and its driver."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True, slots=True)
 class DriveCommand:
-    """Throttle, retarder and brake each run from 0 to 1. Positive steering turns left."""
+    """Throttle, retarder and brake each run from 0 to 1. Positive steering turns left.
+
+    `uncertainty` is the standard deviation that a learned driver puts on its steering, as a share
+    of full lock.
+    """
 
     steering_rad: float = 0.0
     throttle: float = 0.0
     retarder: float = 0.0
     brake: float = 0.0
     reverse: bool = False
+    uncertainty: float = 0.0
+
+    @property
+    def is_finite(self) -> bool:
+        pedals = self.throttle + self.retarder + self.brake
+        return math.isfinite(self.steering_rad + pedals + self.uncertainty)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,3 +40,17 @@ class Motion:
     payload_t: float = 0.0
     z: float = 0.0
     grade: float = 0.0
+
+    @property
+    def is_finite(self) -> bool:
+        readings = self.speed_mps + self.steering_rad + self.payload_t + self.grade
+        return math.isfinite(self.x + self.y + self.yaw + readings)
+
+    def after(self, seconds: float, wheelbase_m: float) -> "Motion":
+        """Return where this speed and this steering lead."""
+        if abs(distance_m := self.speed_mps * seconds) < 1e-4:
+            return self
+        turn_rad = distance_m * math.tan(self.steering_rad) / wheelbase_m
+        x = self.x + distance_m * math.cos(self.yaw + turn_rad / 2)
+        y = self.y + distance_m * math.sin(self.yaw + turn_rad / 2)
+        return replace(self, x=x, y=y, yaw=self.yaw + turn_rad)

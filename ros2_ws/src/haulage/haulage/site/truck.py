@@ -80,6 +80,11 @@ class TruckModel(BaseModel):
         return max(self.width_m - 4 * (self.tyre_width_m or 0.14 * self.width_m), 0.0)
 
     @property
+    def lidar_m(self) -> tuple[float, float, float]:
+        """Where a LiDAR is unless it is said otherwise: on the roof, over the front axle."""
+        return self.wheelbase_m, 0.0, self.roof_m + 0.3
+
+    @property
     def max_curvature(self) -> float:
         return math.tan(self.max_steering_rad) / self.wheelbase_m
 
