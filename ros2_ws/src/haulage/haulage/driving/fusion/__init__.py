@@ -1,0 +1,1 @@
+"""FusionPlanner: the learned driver."""

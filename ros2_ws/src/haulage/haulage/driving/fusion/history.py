@@ -1,0 +1,81 @@
+"""What the last few scans predicted for the place where the truck now is."""
+
+from collections import deque
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from haulage.driving.fusion.architecture import LOOK_AHEAD_M
+from haulage.driving.fusion.prediction import LOWEST, Prediction, Situation
+from haulage.site.model import Floats
+
+MEMORY_S = 1.0
+SAME_PLACE_M = 0.5
+MOST_FRAMES = 50
+
+
+class Mode(StrEnum):
+    INSTANTANEOUS = "instantaneous"
+    UNIFORM = "uniform"
+    EVIDENTIAL = "evidential"
+
+
+class Fused(NamedTuple):
+    """A value for each control. Frames share their errors, so more of them are no more certain."""
+
+    controls: Floats
+    variances: Floats
+
+    @property
+    def uncertainty(self) -> float:
+        """The standard deviation of the steering, as a share of full lock."""
+        return float(np.sqrt(self.variances[0]))
+
+
+class _Frame(NamedTuple):
+    at_s: float
+    odometer_m: float
+    table: Floats
+    """The controls and their variances, by look-ahead distance."""
+    commands: tuple[int, int]
+
+
+class History:
+    def __init__(self, mode: Mode = Mode.EVIDENTIAL) -> None:
+        self._mode = mode
+        self._frames: deque[_Frame] = deque(maxlen=1 if mode is Mode.INSTANTANEOUS else MOST_FRAMES)
+
+    def add(self, at_s: float, odometer_m: float, prediction: Prediction, told: Situation) -> None:
+        """A prediction that is not finite is dropped.
+
+        A standing truck never drives out of its old frames. So when the high-level commands
+        change, those made at this same place go: they would hold the brake on.
+        """
+        table = np.stack([prediction.controls, prediction.variances])
+        if not np.isfinite(table).all():
+            return
+        frames, commands = self._frames, (told.lateral, told.longitudinal)
+        while frames and frames[-1].commands != commands:
+            if odometer_m - frames[-1].odometer_m > SAME_PLACE_M:
+                break
+            frames.pop()
+        frames.append(_Frame(at_s, odometer_m, table, commands))
+
+    def fused(self, now_s: float, odometer_m: float) -> Fused | None:
+        """Return None if no recent scan has looked as far as this."""
+        rows = []
+        for frame in self._frames:
+            ahead_m = max(odometer_m - frame.odometer_m, 0.0)
+            if abs(now_s - frame.at_s) <= MEMORY_S and ahead_m <= LOOK_AHEAD_M[-1]:
+                before, share = divmod(ahead_m / LOOK_AHEAD_M[1], 1)
+                near = frame.table[..., int(before) : int(before) + 2]
+                rows.append(near[..., 0] + share * (near[..., -1] - near[..., 0]))
+        if not rows:
+            return None
+        controls, variances = np.stack(rows, axis=1)
+        weights = 1 / variances if self._mode is Mode.EVIDENTIAL else np.ones_like(variances)
+        weights /= weights.sum(axis=0)
+        return Fused(
+            (weights * controls).sum(axis=0).clip(LOWEST, 1), (weights * variances).sum(axis=0)
+        )
