@@ -1,5 +1,122 @@
 """`haulage drive`."""
 
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
-app = typer.Typer(help="The learned driver.", no_args_is_help=True)
+from haulage.cli.options import Json, Model, Seed, SiteArgument, finite
+from haulage.cli.terminal import note
+from haulage.errors import InputError
+from haulage.files.shipped import DEFAULT_MODEL
+
+if TYPE_CHECKING:
+    from haulage.driving.fusion.prediction import Predictor
+
+app = typer.Typer(help="The learned driver, and what it sees.", no_args_is_help=True)
+
+Weights = Annotated[Path | None, typer.Option(help="The network's weights, as safetensors.")]
+Lidar = Annotated[
+    str, typer.Option(help="haul16, vlp16, hdl32e, hdl64e, os1-128, or from 1 to 128 lines.")
+]
+Weather = Annotated[str, typer.Option(help="clear, dust, rain or snow. dust:3 is thicker.")]
+
+
+class Backend(StrEnum):
+    COMPILED = "compiled"
+    TORCH = "torch"
+    TORCHSPARSE = "torchsparse"
+
+
+class Turn(StrEnum):
+    STRAIGHT = "straight"
+    LEFT = "left"
+    RIGHT = "right"
+
+
+class Pace(StrEnum):
+    MAINTAIN = "maintain"
+    ACCELERATE = "accelerate"
+    DECELERATE = "decelerate"
+
+
+@app.command()
+def infer(
+    scan: Annotated[Path, typer.Argument(help="A KITTI .bin, a .pcd, or a PointCloud2 in a .cdr.")],
+    weights: Weights = None,
+    speed_kmh: Annotated[float, typer.Option(min=0, max=100, callback=finite)] = 20.0,
+    turn: Annotated[Turn, typer.Option(help="The lateral command.")] = Turn.STRAIGHT,
+    pace: Annotated[Pace, typer.Option(help="The longitudinal command.")] = Pace.MAINTAIN,
+    backend: Annotated[Backend, typer.Option(help="What convolves.")] = Backend.COMPILED,
+    device: Annotated[str, typer.Option(help="For torch and torchsparse.")] = "cpu",
+    as_json: Json = False,
+) -> None:
+    """Run the network on one scan, as on an empty truck without GNSS."""
+    from haulage.driving.fusion.inference import infer_scan
+    from haulage.driving.fusion.prediction import Lateral, Longitudinal
+    from haulage.driving.scan_files import read_scan
+
+    points, network = read_scan(scan), _network(weights, backend, device)
+    result = infer_scan(
+        network, points, speed_kmh / 3.6, Lateral[turn.name], Longitudinal[pace.name]
+    )
+    if not result["points_in_range"]:
+        note(f"warning: {scan} has no point in range, so the driver would brake")
+    if as_json:
+        print(json.dumps({**result, "trained": weights is not None}))
+        return
+    for name, value in result.items():
+        print(f"{name.replace('_', ' '):16}{value:>10{',' if isinstance(value, int) else '.3f'}}")
+
+
+def _network(file: Path | None, backend: Backend, device: str) -> "Predictor":
+    from haulage.driving.fusion.fast import FastNetwork
+    from haulage.driving.fusion.weights import read_weights, untrained
+
+    if file is None:
+        note("warning: without --weights the network is untrained, and its commands mean nothing")
+    weights = read_weights(file) if file else untrained(seed=0)
+    if backend is Backend.COMPILED:
+        if device != "cpu":
+            raise InputError("the compiled back end runs on the CPU; add --backend torch")
+        return FastNetwork(weights)
+    try:
+        from haulage.driving.fusion.network import on_device
+    except ImportError as error:
+        raise InputError(f"the {backend} back end needs torch: {error}") from None
+    return on_device(weights, backend, device)
+
+
+@app.command()
+def sense(
+    site: SiteArgument,
+    out: Annotated[Path, typer.Option(help="A new folder for what the sensors see.")],
+    road: Annotated[
+        str | None, typer.Option(help="As FROM:TO.", show_default="the longest")
+    ] = None,
+    lidar: Lidar = "hdl64e",
+    weather: Weather = "clear",
+    model: Model = DEFAULT_MODEL,
+    seed: Seed = 0,
+) -> None:
+    """Put a truck on a road with a rock, a pothole and a machine ahead, and save what it senses."""
+    from haulage.report.senses import write_senses
+    from haulage.sim.sensors import weather as air
+    from haulage.sim.sensors.profiles import lidar_profile
+    from haulage.sim.sensors.showcase import chosen_road, showcase
+    from haulage.sim.sensors.suite import Conditions
+    from haulage.site.fit import check_fit
+    from haulage.site.geojson import load_site
+    from haulage.site.truck import load_model
+
+    mine, make = load_site(site), load_model(model)
+    conditions = Conditions(lidar_profile(lidar), air.weather(weather))
+    check_fit(mine, make)
+    if out.exists() and not (out.is_dir() and not any(out.iterdir())):
+        raise InputError(f"{out}: is there already; name a new or an empty folder")
+    senses = showcase(mine, chosen_road(mine, road), make, conditions, seed)
+    write_senses(out, senses)
+    print(f"{len(senses.scan):,} points and {len(senses.targets)} radar targets.")
+    print(f"Overview: {(out / 'overview.png').resolve()}")

@@ -32,6 +32,11 @@ class Body:
         ahead_m = self.model.middle_m
         return self.x + ahead_m * math.cos(self.yaw), self.y + ahead_m * math.sin(self.yaw)
 
+    def set_rolling(self, speed_mps: float, steering_rad: float) -> None:
+        """Start under way and with the brake off, for a trial that is about what comes next."""
+        self.speed_mps, self.steering_rad, self._brake = speed_mps, steering_rad, 0.0
+        self._gear = math.copysign(1.0, speed_mps)
+
     def step(self, command: DriveCommand, duration_s: float) -> None:
         """A command that holds anything but numbers is taken for full brake."""
         values = command.steering_rad, command.throttle, command.retarder, command.brake

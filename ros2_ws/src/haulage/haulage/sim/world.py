@@ -69,7 +69,7 @@ class World:
         for body in self.bodies.values():
             body.z, body.grade = self._terrain.under(body.x, body.y, body.yaw)
         motions = {truck: body.motion for truck, body in self.bodies.items()}
-        for truck, other in self.referee.new_collisions(motions):
+        for truck, other in self.referee.new_collisions(motions, self.obstacles):
             self.logbook.collisions.append(Incident(self.now_s, f"{truck} hit {other}"))
         if self.steps % STEPS_PER_TRACK_POINT == 0:
             self.logbook.look_for_deadlock(self.now_s)

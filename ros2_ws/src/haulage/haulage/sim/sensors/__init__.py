@@ -1,0 +1,1 @@
+"""The mine in three dimensions, and what a truck's sensors make of it."""
