@@ -1,0 +1,15 @@
+"""The points and the voxels of each public scan."""
+
+from collections.abc import Iterator
+
+from benchmarks.driving._scans import folder
+from haulage.driving.scan_files import read_scan
+from haulage.driving.sparse.voxels import ScanProfile, voxelise
+
+
+def measure() -> Iterator[dict[str, object]]:
+    for file in sorted(folder().iterdir()):
+        scan = read_scan(file)
+        voxels = voxelise(scan, ScanProfile())
+        counts = {"points_in_range": voxels.points_in_range, "voxels": len(voxels.keys)}
+        yield {"scan": file.name, "points": len(scan), **counts}

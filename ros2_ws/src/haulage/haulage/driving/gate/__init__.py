@@ -1,0 +1,1 @@
+"""The safety gate: classical code that has the last word on every command."""

@@ -1,0 +1,225 @@
+"""The gate between a driver and the truck.
+
+It works in three layers. It stops on any input that it cannot trust. It holds the truck under a
+speed from which it can stop gently for what it sees coming. And it lets a command through only if
+a hard stop after it would keep the body on the road, within the permit and clear of obstacles.
+"""
+
+import math
+from dataclasses import replace
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from haulage.driving.gate import escape
+from haulage.driving.gate.edges import Edges
+from haulage.driving.gate.governor import Governor
+from haulage.driving.gate.inputs import Inputs
+from haulage.driving.gate.limits import Limits
+from haulage.driving.gate.lookout import Lookout
+from haulage.driving.pedals import STANDSTILL_MPS, acceleration_mps2, pedals
+from haulage.driving.place import Place
+from haulage.messages import DriveCommand, Motion
+from haulage.site.model import Floats
+from haulage.site.path import Path, Route
+from haulage.site.truck import TruckModel
+
+CREEP_MPS = 0.3
+"""Below this the brake may come on at once, since there is no speed to jerk."""
+TOUCHING_M = 0.05
+
+
+class Action(IntEnum):
+    PASS = 0
+    SLOW = 1
+    STOP = 2
+
+
+class Verdict(NamedTuple):
+    command: DriveCommand
+    action: Action = Action.PASS
+    reason: str = ""
+
+
+class Gate:
+    """Tell `inputs` all that arrives, and call `decide` at least once in each period."""
+
+    def __init__(
+        self,
+        model: TruckModel,
+        outline: BaseGeometry,
+        limits: Limits | None = None,
+        lidar_m: tuple[float, float, float] | None = None,
+    ) -> None:
+        self.limits = limits or Limits()
+        self.inputs = Inputs(self.limits)
+        self.lookout = Lookout(model, lidar_m or model.lidar_m)
+        self._model, self._build, self._edges = model, escape.Build.of(model), Edges(outline)
+        self._governor = Governor(model, self.limits)
+        self._last, self._last_mps2, self._decided_s = DriveCommand(brake=1.0), 0.0, math.nan
+        self._escape: tuple[float, Floats] = 0.0, np.empty((0, 6))
+        """The latest forecast and its time. The gate steers by it when it has lost the pose."""
+
+    def warm_up(self) -> None:
+        """Compile the kernels now, and not while the truck moves."""
+        spare = Gate(self._model, shapely.box(-50, -50, 50, 50), self.limits)
+        poses = np.outer(np.arange(20.0), [1, 0, 0])
+        spare.inputs.follow(Route(1, Path(poses), poses[:, 1], poses[:, 1] + 5))
+        spare.inputs.permits.add(1, 19.0)
+        spare.inputs.feel(0.0, Motion(0.0, 0.0, 0.0, 1.0))
+        spare.inputs.see(0.0, np.full((9, 4), 20, np.float32))
+        spare.inputs.hear(0.0, DriveCommand())
+        spare.decide(0.0)
+
+    def decide(self, now_s: float) -> Verdict:
+        inputs, step_s = self.inputs, now_s - self._decided_s
+        step_s = min(step_s, 2 * self.limits.period_s) if step_s >= 0 else self.limits.period_s
+        if math.isnan(self._decided_s) and inputs.motion and inputs.motion.is_finite:
+            self._last = replace(self._last, steering_rad=inputs.motion.steering_rad)
+        if inputs.is_emergency:  # Whoever releases it has looked round the truck.
+            self.lookout.forget()
+        if fault := inputs.pose_fault(now_s):
+            verdict = Verdict(self._stop_blind(now_s, step_s), Action.STOP, fault)
+        else:
+            verdict = self._judge(now_s, step_s, inputs.motion_at(now_s, self._model))
+        self._last, self._decided_s = verdict.command, now_s
+        return verdict
+
+    def _judge(self, now_s: float, step_s: float, motion: Motion) -> Verdict:
+        inputs, standing = self.inputs, abs(motion.speed_mps) < STANDSTILL_MPS
+        asked, place, fault = inputs.command, inputs.locate(motion), inputs.fault(now_s)
+        if standing:
+            self._last_mps2 = 0.0
+        if not fault and standing and asked.throttle == 0 and asked.brake == 1:
+            return Verdict(replace(asked, steering_rad=self._slewed(asked.steering_rad, step_s)))
+        if place is None:
+            return Verdict(_braking(self._last), Action.STOP, fault or "it has no route")
+        braking_mps2 = self._governor.braking_mps2(place, motion)
+        reason = fault or self._misplaced(place, motion, asked, braking_mps2)
+        if not reason:
+            self._look(place, motion)
+            reason = "its LiDAR sees nothing ahead" if self.lookout.sight_m <= 0 else ""
+        if not reason:
+            verdict, wanted_mps2 = self._govern(place, motion, step_s, braking_mps2)
+            if verdict.action is Action.STOP:
+                return verdict
+            rows = self._forecast(place, motion, verdict.command, wanted_mps2, braking_mps2, True)
+            if not (reason := self._danger(rows, place)):
+                self._escape, self._last_mps2 = (now_s, rows), wanted_mps2
+                return verdict
+        rows = self._forecast(place, motion, self._last, 0.0, braking_mps2, False)
+        steering_rad = self._slewed(float(rows[0, escape.STEERING]), step_s)
+        stop = _braking(replace(self._last, steering_rad=steering_rad, reverse=place.gear < 0))
+        self._escape, self._last_mps2 = (now_s, rows), min(self._last_mps2, 0.0)
+        return Verdict(stop, Action.STOP, reason)
+
+    def _misplaced(
+        self, place: Place, motion: Motion, asked: DriveCommand, braking_mps2: float
+    ) -> str:
+        if asked.reverse != (place.gear < 0):
+            return "the gear is not the route's"
+        if place.gear * motion.speed_mps < -CREEP_MPS:
+            return "it rolls the wrong way"
+        if not self._edges.contains(motion.x, motion.y):
+            return "it is off the road"
+        return "the brakes could not hold it, loaded, on this descent" if braking_mps2 <= 0 else ""
+
+    def _look(self, place: Place, motion: Motion) -> None:
+        if unseen := self.inputs.take_scan():
+            at_s, scan = unseen
+            way, aside_m = self._governor.way(place, motion)
+            then = self.inputs.motion_at(at_s, self._model)
+            self.lookout.look(at_s, scan, then, place.gear, way, aside_m)
+
+    def _govern(
+        self, place: Place, motion: Motion, step_s: float, braking_mps2: float
+    ) -> tuple[Verdict, float]:
+        """Return the command within the limits of speed, steering rate and jerk, and its push."""
+        asked, speed_mps = self.inputs.command, place.gear * motion.speed_mps
+        command = replace(asked, steering_rad=self._slewed(asked.steering_rad, step_s))
+        cap = self._governor.cap(place, motion, self.inputs, self.lookout, braking_mps2)
+        asked_mps2 = acceleration_mps2(self._model, motion, asked)
+        if speed_mps < CREEP_MPS and cap.speed_mps < CREEP_MPS / 2 and asked.brake < 1:
+            return Verdict(_braking(command), Action.STOP, cap.reason), 0.0
+        most_mps2 = self.limits.jerk_mps3 * step_s
+        least_mps2 = -math.inf if speed_mps < CREEP_MPS else self._last_mps2 - most_mps2
+        wanted_mps2 = min(asked_mps2, cap.acceleration_mps2, self.limits.acceleration_mps2)
+        wanted_mps2 = min(max(wanted_mps2, least_mps2), self._last_mps2 + most_mps2)
+        if wanted_mps2 != asked_mps2:
+            eased = pedals(self._model, motion, place.gear, command.steering_rad, wanted_mps2)
+            command = replace(eased, uncertainty=asked.uncertainty)
+        if cap.acceleration_mps2 < min(asked_mps2, self.limits.acceleration_mps2):
+            return Verdict(command, Action.SLOW, cap.reason), wanted_mps2
+        return Verdict(command), wanted_mps2
+
+    def _forecast(
+        self,
+        place: Place,
+        motion: Motion,
+        command: DriveCommand,
+        wanted_mps2: float,
+        braking_mps2: float,
+        obeys: bool,
+    ) -> Floats:
+        path, speed_mps = place.route.path, max(place.gear * motion.speed_mps, 0.0)
+        leg = slice(path.legs[place.leg][0], path.legs[place.leg][1] + 1)
+        truck = (
+            motion.x,
+            motion.y,
+            motion.yaw,
+            speed_mps,
+            motion.steering_rad,
+            place.at_m,
+            place.gear,
+        )
+        doing = (
+            command.steering_rad,
+            max(wanted_mps2, self._last_mps2),
+            obeys * self.limits.period_s,
+        )
+        start = escape.Start(*map(float, (*truck, *doing, max(braking_mps2, 0.1))))
+        return escape.forecast(start, self._build, path.poses[leg], path.distance_m[leg])
+
+    def _danger(self, rows: Floats, place: Place) -> str:
+        """Name what the forecast runs into. A truck that is too near already may draw away."""
+        limits, (x, y) = self.limits, rows[0, :2].tolist()
+        stop_m, driven_m = place.stop_m(self.inputs.limit_m), math.dist((x, y), rows[-1, :2])
+        if driven_m > 0 and rows[-1, escape.AT] > stop_m + limits.overrun_m:
+            return "it would pass the end of its permit"
+        if _closes_in(escape.gaps_m(rows, self.lookout.points, self._build), limits.obstacle_m):
+            return "an obstacle is within its stopping distance"
+        reach_m = (
+            float(np.abs(rows[:, :2] - (x, y)).max()) + self._model.length_m + self._model.width_m
+        )
+        edge_m = max(limits.edge_m, 2 * self.inputs.sigma_m)
+        if _closes_in(escape.gaps_m(rows, self._edges.near(x, y, reach_m), self._build), edge_m):
+            return "it would reach the road's edge"
+        if rows[:, escape.STRAY].max() > max(limits.stray_m, rows[0, escape.STRAY]):
+            return "it would leave its route"
+        return ""
+
+    def _stop_blind(self, now_s: float, step_s: float) -> DriveCommand:
+        (then_s, rows), steering_rad = self._escape, self._last.steering_rad
+        step, self._last_mps2 = round((now_s - then_s) / escape.STEP_S), 0.0
+        if 0 <= step < len(rows):
+            steering_rad = self._slewed(float(rows[step, escape.STEERING]), step_s)
+        return _braking(replace(self._last, steering_rad=steering_rad))
+
+    def _slewed(self, steering_rad: float, step_s: float) -> float:
+        lock_rad, most_rad = self._model.max_steering_rad, self._model.steering_rate_radps * step_s
+        last_rad, steering_rad = (
+            self._last.steering_rad,
+            min(max(steering_rad, -lock_rad), lock_rad),
+        )
+        return min(max(steering_rad, last_rad - most_rad), last_rad + most_rad)
+
+
+def _braking(command: DriveCommand) -> DriveCommand:
+    return DriveCommand(command.steering_rad, 0.0, 1.0, 1.0, command.reverse)
+
+
+def _closes_in(gaps_m: Floats, margin_m: float) -> bool:
+    return bool(gaps_m.min() < min(margin_m, max(gaps_m[0], TOUCHING_M)))

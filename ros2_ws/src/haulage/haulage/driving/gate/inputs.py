@@ -1,0 +1,116 @@
+"""All that the gate has been told, and whether it can be trusted."""
+
+import math
+from dataclasses import replace
+
+from haulage.driving.gate.limits import Limits
+from haulage.driving.pedals import STANDSTILL_MPS
+from haulage.driving.permits import HeldPermits
+from haulage.driving.place import BEYOND_M, Place, followed
+from haulage.driving.sparse.voxels import Singles
+from haulage.messages import DriveCommand, Motion
+from haulage.site.path import Route
+from haulage.site.truck import TruckModel
+
+GEAR_CHANGE_M = 0.6
+"""How near to the end of a leg a truck must stand, to go on with the next."""
+
+
+class Inputs:
+    """Times are those of the readings, not of their arrival. One from the future is stale too."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.command = DriveCommand(brake=1.0)
+        self.motion: Motion | None = None
+        self.sigma_m = math.inf
+        self.permits = HeldPermits()
+        self._limits = limits
+        self._commanded_s = self._moved_s = self._scanned_s = -math.inf
+        self._scan: Singles | None = None
+        self._place: Place | None = None
+        self._progress = 0, 0.0
+        self._emergencies: set[str] = set()
+
+    def hear(self, at_s: float, command: DriveCommand) -> None:
+        """Pedals past their ends count as at their ends."""
+        pedals = command.throttle, command.retarder, command.brake
+        if command.is_finite and not 0 <= min(pedals) <= max(pedals) <= 1:
+            throttle, retarder, brake = (min(max(pedal, 0.0), 1.0) for pedal in pedals)
+            command = replace(command, throttle=throttle, retarder=retarder, brake=brake)
+        self.command, self._commanded_s = command, at_s
+
+    def feel(self, at_s: float, motion: Motion, sigma_m: float = 0.0) -> None:
+        self.motion, self.sigma_m, self._moved_s = motion, sigma_m, at_s
+
+    def see(self, at_s: float, scan: Singles) -> None:
+        self._scan, self._scanned_s = scan, at_s
+
+    def follow(self, route: Route) -> None:
+        self._place = followed(self._place, route)
+
+    def hint(self, trip: int, progress_m: float) -> None:
+        """The driver's progress only says where to look for the truck, after a restart."""
+        self._progress = trip, progress_m
+
+    def emergency(self, button: str, is_pressed: bool) -> None:
+        (self._emergencies.add if is_pressed else self._emergencies.discard)(button)
+
+    @property
+    def is_emergency(self) -> bool:
+        return bool(self._emergencies)
+
+    @property
+    def limit_m(self) -> float:
+        return self.permits.limit_m(self._place.route) if self._place else 0.0
+
+    def pose_fault(self, now_s: float) -> str:
+        if self.motion is None:
+            return "it has had no pose"
+        if not self.motion.is_finite or abs(self.motion.speed_mps) > 100:
+            return "its pose or its speed is not a number"
+        return "its pose is stale" if self._is_stale(now_s, self._moved_s) else ""
+
+    def fault(self, now_s: float) -> str:
+        """Return why the truck must stop although its pose is known, if it must."""
+        if self._emergencies:
+            return f"emergency stop by {', '.join(sorted(self._emergencies))}"
+        if self.is_driver_silent(now_s):
+            return "its driver is silent"
+        if not self.command.is_finite:
+            return "its driver's command is not a number"
+        if not abs(now_s - self._scanned_s) <= self._limits.stale_scan_s + 1e-6:
+            return "its LiDAR is silent"
+        if not self.sigma_m <= self._limits.sigma_m:
+            return f"its position is good only to {self.sigma_m:.1f} m"
+        return ""
+
+    def is_driver_silent(self, now_s: float) -> bool:
+        return self._is_stale(now_s, self._commanded_s)
+
+    def motion_at(self, at_s: float, model: TruckModel) -> Motion:
+        assert self.motion is not None
+        return self.motion.after(at_s - self._moved_s, model.wheelbase_m)
+
+    def take_scan(self) -> tuple[float, Singles] | None:
+        scan, self._scan = self._scan, None
+        return None if scan is None else (self._scanned_s, scan)
+
+    def locate(self, motion: Motion) -> Place | None:
+        if (place := self._place) is None:
+            return None
+        place.locate(motion)
+        trip, progress_m = self._progress
+        if abs(place.offset_m) > BEYOND_M and trip == place.route.trip and progress_m > 0:
+            (hinted := Place(place.route, min(progress_m, self.limit_m))).locate(motion)
+            if abs(hinted.offset_m) < abs(place.offset_m):
+                self._place = place = hinted
+        end_m = place.leg_m[1]
+        changes_gear = self.command.reverse != (place.gear < 0) and self.command.brake < 1
+        at_the_end = end_m - place.at_m < GEAR_CHANGE_M and abs(motion.speed_mps) < STANDSTILL_MPS
+        if changes_gear and at_the_end and self.limit_m > place.route.station_at(end_m):
+            place.next_leg()
+            place.locate(motion)
+        return place
+
+    def _is_stale(self, now_s: float, at_s: float) -> bool:
+        return not abs(now_s - at_s) <= self._limits.stale_s + 1e-6

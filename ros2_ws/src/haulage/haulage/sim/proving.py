@@ -1,0 +1,140 @@
+"""A proving ground: one truck with its sensors, its localiser and its gate, and any driver."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from haulage.driving.gate.gate import Action, Gate, Verdict
+from haulage.driving.localiser import Localiser
+from haulage.driving.sparse.voxels import Singles
+from haulage.driving.tracker import Tracker
+from haulage.messages import DriveCommand, Motion
+from haulage.sim.collisions import Referee
+from haulage.sim.obstacles import Obstacle
+from haulage.sim.physics import Body
+from haulage.sim.sensors.scene import Scene, Solid
+from haulage.sim.sensors.suite import Conditions, Suite
+from haulage.sim.terrain import Terrain
+from haulage.site.model import Site
+from haulage.site.path import Route
+from haulage.site.truck import TruckModel
+
+SCAN_PERIOD_S = 0.1
+
+
+class Driver(Protocol):
+    def see(self, at_s: float, scan: Singles, has_gnss: bool) -> None: ...
+
+    def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand | None:
+        """A driver that returns None has said nothing."""
+
+
+class Classical:
+    """The tracker as a `Driver`, which is killed at `dies_s`."""
+
+    def __init__(
+        self, model: TruckModel, route: Route, at_m: float, dies_s: float = math.inf
+    ) -> None:
+        self.tracker, self._dies_s = Tracker(model), dies_s
+        self.tracker.follow(route, at_m)
+
+    def see(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
+        """The tracker has no use for it."""
+
+    def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand | None:
+        return self.tracker.command(motion, limit_m) if now_s < self._dies_s else None
+
+
+class Ground:
+    """A site, built once for any number of runs."""
+
+    def __init__(self, site: Site, seed: int = 0) -> None:
+        self.site, self.scene, self.terrain = site, Scene(site, seed), Terrain(site)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The truck starts on `route`, `at_m` along it. Its permit reaches `limit_m`."""
+
+    model: TruckModel
+    route: Route
+    at_m: float = 0.0
+    speed_mps: float = 0.0
+    payload_t: float = 0.0
+    limit_m: float = math.inf
+    obstacles: Sequence[Obstacle] = ()
+    conditions: Conditions = field(default_factory=Conditions)
+    step_s: float = 0.1
+    seed: int = 0
+
+
+class Run:
+    """Without the gate, the truck obeys the driver's last command until there is another."""
+
+    def __init__(self, ground: Ground, trial: Trial, driver: Driver, gated: bool = True) -> None:
+        model, path = trial.model, trial.route.path
+        x, y, yaw = (float(np.interp(trial.at_m, path.distance_m, c)) for c in path.poses.T)
+        self.now_s = self.driven_m = 0.0
+        self.collisions: list[str] = []
+        self.stops: Counter[str] = Counter()
+        """How often the gate began to stop the truck, for each reason."""
+        self.verdict = Verdict(DriveCommand(brake=1.0))
+        self.obstacles = list(trial.obstacles)
+        self.limit_m = min(trial.limit_m, path.length_m)
+        self.body = Body(model, x, y, yaw)
+        self.body.payload_t = trial.payload_t
+        self.body.z, self.body.grade = ground.terrain.under(x, y, yaw)
+        if trial.speed_mps:
+            curvature = np.interp(trial.at_m, path.distance_m[:-1], path.curvatures)
+            self.body.set_rolling(trial.speed_mps, math.atan(curvature * model.wheelbase_m))
+        self.sensors = Suite(ground.scene, model, trial.conditions, str(trial.seed))
+        self.localiser = Localiser(model, (x, y, yaw))
+        self.gate = Gate(model, ground.site.outline) if gated else None
+        if self.gate:
+            self.gate.inputs.follow(trial.route)
+            self.gate.inputs.hint(trial.route.trip, trial.at_m)
+        self._ground, self._trial, self._driver = ground, trial, driver
+        self._referee, self._scanned_s = Referee(ground.site.outline, {"it": model}), -math.inf
+
+    def step(self) -> None:
+        now_s, step_s, body, gate = self.now_s, self._trial.step_s, self.body, self.gate
+        self._sense()
+        motion = self.localiser.motion
+        asked = self._driver.command(now_s, motion, self.limit_m) if motion else None
+        before = self.verdict
+        if gate:
+            gate.inputs.permits.add(self._trial.route.trip, self.limit_m)
+            if motion:
+                gate.inputs.feel(now_s, motion, self.localiser.sigma_m)
+            if asked:
+                gate.inputs.hear(now_s, asked)
+            self.verdict = gate.decide(now_s)
+        elif asked:
+            self.verdict = Verdict(asked)
+        if self.verdict.action is Action.STOP and before[1:] != self.verdict[1:]:
+            self.stops[self.verdict.reason] += 1
+        body.step(self.verdict.command, step_s)
+        body.z, body.grade = self._ground.terrain.under(body.x, body.y, body.yaw)
+        self.now_s, self.driven_m = now_s + step_s, self.driven_m + abs(body.speed_mps) * step_s
+        hits = self._referee.new_collisions({"it": body.motion}, self.obstacles)
+        self.collisions += [other for _, other in hits]
+
+    def _sense(self) -> None:
+        now_s, true, sensors = self.now_s, self.body.motion, self.sensors
+        self.localiser.sense(now_s, sensors.odometers.inertial(true, self._trial.step_s))
+        self.localiser.roll(
+            now_s, sensors.odometers.wheels_mps(true), true.steering_rad, true.payload_t
+        )
+        if now_s - self._scanned_s < SCAN_PERIOD_S - 1e-6:
+            return
+        self._scanned_s = now_s
+        if fix := sensors.gnss.fix(now_s, true):
+            self.localiser.fix(now_s, fix)
+        scan = sensors.scan(true, [Solid(obstacle) for obstacle in self.obstacles])
+        self._driver.see(now_s, scan, fix is not None)
+        if self.gate:
+            self.gate.inputs.see(now_s, scan)
