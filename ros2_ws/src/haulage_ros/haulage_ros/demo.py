@@ -11,7 +11,7 @@ from haulage.errors import JobError
 from haulage.files.shipped import locate
 from haulage.report.outputs import table_text
 from haulage.site.fleet import Truck
-from haulage_ros import graph, topics
+from haulage_ros import graph, roadside, topics
 from haulage_ros.host import catch_stop_signals
 from haulage_ros.supervisor import Supervisor
 
@@ -45,21 +45,29 @@ def write_inputs(
         (folder / name).write_bytes(contents)
     shared = {key: str(folder / files[key][0]) for key in ("site", "fleet", "requests")}
     shared["out"] = str(folder.parent)
-    nodes = {
+    nodes: dict[str, dict[str, Any]] = {
         "/**": {**shared, **settings, "use_sim_time": True},
         "/simulator": {"use_sim_time": False},
         **{f"/{topics.namespace(truck.name)}/*": {"truck": truck.name} for truck in fleet},
     }
+    if settings.get("whole_stack"):
+        nodes["/traffic"] = {"journal": str(folder / "traffic.db")}
+        for name, more in roadside.node_parameters(folder, fleet).items():
+            nodes[name] = nodes.get(name, {}) | more
     document = {name: {"ros__parameters": parameters} for name, parameters in nodes.items()}
     # JSON is YAML, and quotes any path.
     (folder / "params.yaml").write_text(json.dumps(document, indent=2, ensure_ascii=False), "utf-8")
     return folder / "params.yaml"
 
 
-def run_graph(fleet: Sequence[Truck], parameters: Path) -> None:
+def run_graph(fleet: Sequence[Truck], parameters: Path, whole: bool = False) -> None:
     """Run until the simulator is done or a signal comes. Any other end is a failure."""
     signals = catch_stop_signals()
-    processes = [graph.SIMULATOR, graph.RECORDER, *graph.stack([truck.name for truck in fleet])]
+    processes = [
+        graph.SIMULATOR,
+        graph.RECORDER,
+        *graph.stack([truck.name for truck in fleet], whole),
+    ]
     with Supervisor(processes, parameters, parameters.parent / "log") as supervisor:
         while not signals and not supervisor.ended:
             time.sleep(0.1)

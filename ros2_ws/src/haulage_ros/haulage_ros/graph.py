@@ -11,6 +11,8 @@ class Process(NamedTuple):
     truck: str = ""
 
     def __str__(self) -> str:
+        if self.truck and len(self.nodes) == 1:
+            return f"{self.truck} {self.nodes[0]}"
         return self.truck or self.nodes[0]
 
 
@@ -18,7 +20,14 @@ SIMULATOR = Process(("simulator",))
 RECORDER = Process(("recorder",))
 
 
-def stack(trucks: Sequence[str]) -> list[Process]:
-    """Return what runs on a mine, real or simulated."""
-    site = [Process(("traffic",)), Process(("dispatch",))]
-    return site + [Process(("executor", "driver"), truck) for truck in trucks]
+def stack(trucks: Sequence[str], whole: bool = False) -> list[Process]:
+    """Return what runs on a mine, real or simulated.
+
+    Short of the `whole`, it is the least that hauls: trucks that are told their pose, with no gate.
+    """
+    if not whole:
+        site = [Process(("traffic",)), Process(("dispatch",))]
+        return site + [Process(("executor", "driver"), truck) for truck in trucks]
+    site = [Process(("traffic",)), Process(("dispatch", "base_station"))]
+    aboard = ("localiser", "executor", "driver", "paths", "hazards"), ("gate",)
+    return site + [Process(nodes, truck) for truck in trucks for nodes in aboard]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from importlib import import_module
 from itertools import takewhile
+from typing import Any
 
 from haulage.errors import exit_on_error
 
@@ -31,6 +32,7 @@ def host(names: Sequence[str]) -> None:
     import rclpy
     from rclpy.experimental import EventsExecutor
     from rclpy.signals import SignalHandlerOptions
+    from rclpy.task import Future
 
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     with exit_on_error(), ExitStack() as leaving, ExitStack() as closing:
@@ -43,10 +45,26 @@ def host(names: Sequence[str]) -> None:
             )
             leaving.callback(nodes[-1].destroy_node)
             closing.callback(nodes[-1].close)
+            _share_clock(nodes[0], nodes[-1])
             executor.add_node(nodes[-1])
         leaving.callback(executor.shutdown)
-        while not signals and not any(node.is_done for node in nodes):
-            executor.spin_once(timeout_sec=0.1)
+        ending = Future()
+
+        def look_for_an_end() -> None:
+            if signals or any(node.is_done for node in nodes):
+                ending.set_result(True)
+
+        nodes[0].wall_timer(0.1, look_for_an_end)
+        executor.spin_until_future_complete(ending)
+
+
+def _share_clock(first: Any, node: Any) -> None:
+    """Let one subscription to /clock serve the whole process. rclpy has no public way to."""
+    if node is not first and all(
+        each.get_parameter("use_sim_time").value for each in (first, node)
+    ):
+        node._time_source.detach_node()
+        first._time_source.attach_clock(node.get_clock())
 
 
 if __name__ == "__main__":

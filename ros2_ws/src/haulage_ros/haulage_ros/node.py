@@ -1,5 +1,6 @@
 """What all of our nodes have in common."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +23,7 @@ from haulage_msgs.msg import Heartbeat
 from haulage_ros import topics
 from haulage_ros.convert import stamp_of
 from haulage_ros.topics import Topic
+from haulage_ros.topics.paths import PLANNED_ROUTE
 
 Value = TypeVar("Value", str, bool, int, float)
 Health = tuple[bytes, str]
@@ -75,6 +77,26 @@ class SiteNode(Node):
             raise InputError(f"{self.get_name()}: parameter {name} must be set. {description}")
         return value
 
+    def mount(
+        self, sensor: str, default_m: tuple[float, float, float]
+    ) -> tuple[float, float, float]:
+        """Declare the three parameters that say where a sensor is on the truck."""
+        ahead_m, left_m, up_m = (
+            self.setting(
+                f"{sensor}_{way}_m", metres, "From the ground under the rear axle's middle."
+            )
+            for way, metres in zip(("ahead", "left", "up"), default_m, strict=True)
+        )
+        if not math.hypot(ahead_m, left_m, up_m) < 30:
+            raise InputError(
+                f"{self.get_name()}: the {sensor} must be within 30 m of the rear axle"
+            )
+        return ahead_m, left_m, up_m
+
+    def followed_routes(self) -> Topic:
+        planned = self.setting("planned", False, "Whether a paths node revises the routes.")
+        return PLANNED_ROUTE if planned else topics.ROUTE
+
     def publisher(self, topic: Topic) -> Publisher:
         return self.create_publisher(topic.type, topic.name, topic.qos(topic.depth))
 
@@ -84,6 +106,7 @@ class SiteNode(Node):
         callback: Callable[[Any], None],
         raw: bool = False,
         optional: bool = False,
+        depth: int = READER_DEPTH,
     ) -> Any:
         """A message that `callback` finds senseless is dropped with a warning.
 
@@ -97,7 +120,7 @@ class SiteNode(Node):
                 text = f"dropped a message on {topic.name}: {error}"
                 self.get_logger().warning(text, throttle_duration_sec=5.0)
 
-        qos = topic.reader_qos(READER_DEPTH)
+        qos = topic.reader_qos(depth)
         subscription = self.create_subscription(topic.type, topic.name, guarded, qos, raw=raw)
         if optional:
             self._optional.append(subscription)

@@ -12,8 +12,9 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
+from haulage.files.shipped import CONFIG
 from haulage_ros import topics
-from haulage_ros.graph import Process
+from haulage_ros.graph import SIMULATOR, Process
 from haulage_ros.host import STOP_SIGNALS
 
 PR_SET_PDEATHSIG = 1
@@ -50,11 +51,16 @@ class Supervisor:
             command += ["--ros-args", "--params-file", str(self._parameters)]
             if process.truck:
                 command += ["-r", f"__ns:=/{topics.namespace(process.truck)}"]
+            defaults = {"OPENBLAS_NUM_THREADS": "1"}
+            if process == SIMULATOR:
+                defaults["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(
+                    CONFIG / "dds" / "large_clouds.xml"
+                )
             self._children[process] = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
                 stdout=sys.stderr,
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "ROS_LOG_DIR": str(self._logs)},
+                env={**defaults, **os.environ, "ROS_LOG_DIR": str(self._logs)},
                 start_new_session=True,
                 preexec_fn=_prepare_child,
             )

@@ -14,7 +14,7 @@ from haulage.errors import InputError, JobError
 from haulage.report.html import report_html
 from haulage.sim.logbook import Logbook
 
-RESULTS = ("summary.json", "moves.csv", "report.html", "bag", "ros_graph")
+RESULTS = ("summary.json", "moves.csv", "report.html", "hazards.geojson", "bag", "ros_graph")
 
 
 def prepare_folder(out: Path | None, site_name: str) -> tuple[Path, Path | None]:
@@ -37,8 +37,8 @@ def prepare_folder(out: Path | None, site_name: str) -> tuple[Path, Path | None]
     return out, None
 
 
-def write_results(out: Path, logbook: Logbook, summary: dict[str, Any]) -> None:
-    """The summary comes last, so a folder that has one is whole."""
+def write_results(out: Path, logbook: Logbook, summary: dict[str, Any], hazards: str = "") -> None:
+    """`hazards` is GeoJSON. The summary comes last, so a folder that has one is whole."""
     moves = (
         (truck, source, target, f"{depart_s:.3f}", f"{arrive_s:.3f}", "yes" if loaded else "no")
         for truck, source, target, depart_s, arrive_s, loaded in logbook.passages
@@ -46,6 +46,8 @@ def write_results(out: Path, logbook: Logbook, summary: dict[str, Any]) -> None:
     header = "truck", "from", "to", "depart_s", "arrive_s", "loaded"
     _write(out / "moves.csv", table_text(header, moves))
     _write(out / "report.html", report_html(logbook, summary))
+    if hazards:
+        _write(out / "hazards.geojson", hazards)
     _write(out / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
 
 

@@ -1,45 +1,99 @@
 """A truck's driver node: a route, a permit and odometry in; a command for each odometry out."""
 
-from nav_msgs.msg import Odometry
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix, PointCloud2
+
+from haulage.driving.permits import HeldPermits
 from haulage.driving.tracker import Tracker
+from haulage.errors import InputError, quoted
 from haulage.paths.ground import MARGIN_M
+from haulage.site.fleet import Truck
 from haulage_msgs import msg
-from haulage_ros import topics
-from haulage_ros.convert import motion_of, route_of, stamp_of, to_message
+from haulage_ros.convert import motion_of, route_of, seconds_of, stamp_of, to_message
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
+from haulage_ros.topics import HELD_PERMIT
+from haulage_ros.topics import driving as topics
+from haulage_ros.topics.hazards import SPEED_LIMIT
+
+if TYPE_CHECKING:
+    from haulage.driving.fusion.driver import FusionDriver
 
 
 class Driver(TickingNode):
     def __init__(self) -> None:
         super().__init__("driver")
         truck = self.own_truck()
-        self._tracker = Tracker(truck.model)
-        self._chassis = msg.Chassis()
-        self._limit_m: dict[int, float] = {}
-        """By trip, since the next trip's permit may come before its route."""
-        self._commands = self.publisher(topics.DRIVE_COMMAND.of(truck.name))
+        kind = self.setting("driver", "tracker", "What drives: tracker or fusion.")
+        if kind not in ("tracker", "fusion"):
+            raise InputError(f"driver: parameter driver is {quoted(kind)}, not tracker or fusion")
+        self._learned = self._fusion(truck) if kind == "fusion" else None
+        self._tracker = self._learned.tracker if self._learned else Tracker(truck.model)
+        self._chassis, self._permits = msg.Chassis(), HeldPermits()
+        self._most_mps, self._has_gnss = math.inf, False
+        gated = self.setting("gated", False, "Whether a gate stands between it and the truck.")
+        output = topics.DRIVER_COMMAND if gated else topics.DRIVE_COMMAND
+        self._commands = self.publisher(output.of(truck.name))
         self._progress = self.publisher(topics.PROGRESS.of(truck.name))
-        self.subscribe(topics.ROUTE.of(truck.name), self._on_route)
-        self.subscribe(topics.HELD_PERMIT.of(truck.name), self._on_permit)
+        self.subscribe(self.followed_routes().of(truck.name), self._on_route)
+        self.subscribe(HELD_PERMIT.of(truck.name), self._on_permit)
+        self.subscribe(SPEED_LIMIT.of(truck.name), self._on_speed_limit, optional=True)
         self.subscribe(topics.CHASSIS.of(truck.name), self._on_chassis)
         self.subscribe(topics.ODOMETRY.of(truck.name), self._on_odometry)
+
+    def _fusion(self, truck: Truck) -> "FusionDriver":
+        """Only the learned driver loads the compiler, and reads the LiDAR."""
+        from haulage.driving.clouds import scan_of
+        from haulage.driving.fusion.driver import FusionDriver
+        from haulage.driving.fusion.fast import FastNetwork
+        from haulage.driving.fusion.history import Mode
+        from haulage.driving.fusion.weights import read_weights
+
+        file = Path(self.setting("weights", "", "The network's weights file.", required=True))
+        mode = self.setting(
+            "fusion", Mode.EVIDENTIAL.value, "How the scans' predictions are fused."
+        )
+        if mode not in tuple(Mode):
+            raise InputError(f"driver: parameter fusion must be one of {', '.join(Mode)}")
+        (network := FastNetwork(read_weights(file))).warm_up()
+        driver = FusionDriver(truck.model, network, Mode(mode))
+
+        def on_cloud(cloud: PointCloud2) -> None:
+            driver.see(seconds_of(cloud.header.stamp), scan_of(cloud), self._has_gnss)
+
+        self.subscribe(topics.POINTS.of(truck.name), on_cloud, depth=1)
+        self.subscribe(topics.FIX.of(truck.name), self._on_fix, optional=True)
+        return driver
 
     def _on_route(self, message: msg.Route) -> None:
         self._tracker.follow(route_of(message))
 
     def _on_permit(self, message: msg.Permit) -> None:
-        trip = self._tracker.trip
-        self._limit_m = {trip: self._limit_m.get(trip, 0.0), message.trip: message.limit_m}
+        self._permits.add(message.trip, message.limit_m, message.revision)
+
+    def _on_speed_limit(self, message: msg.SpeedLimit) -> None:
+        self._most_mps = message.speed_mps
+
+    def _on_fix(self, message: NavSatFix) -> None:
+        """The pose is the localiser's. This only says whether the network may lean on it."""
+        self._has_gnss = message.status.status >= 0
 
     def _on_chassis(self, message: msg.Chassis) -> None:
         self._chassis = message
 
     def _on_odometry(self, odometry: Odometry) -> None:
-        limit_m = self._limit_m.get(self._tracker.trip, 0.0)
-        command = self._tracker.command(motion_of(odometry, self._chassis), limit_m)
-        self._commands.publish(to_message(command, stamp=odometry.header.stamp))
+        place, stamp = self._tracker.place, odometry.header.stamp
+        motion = motion_of(odometry, self._chassis)
+        limit_m = self._permits.limit_m(place.route) if place else 0.0
+        if self._learned:
+            command = self._learned.command(seconds_of(stamp), motion, limit_m, self._most_mps)
+        else:
+            command = self._tracker.command(motion, limit_m, self._most_mps)
+        self._commands.publish(to_message(command, stamp=stamp))
 
     def tick(self, now_s: float) -> None:
         trip, progress_m = self._tracker.trip, float(self._tracker.progress_m)
@@ -49,9 +103,10 @@ class Driver(TickingNode):
 
     def health(self) -> Health:
         offset_m = abs(self._tracker.offset_m)
-        if self._tracker.is_lost:
+        who = "the network drives, " if self._learned and self._learned.is_driving else ""
+        if self._tracker.is_lost and not who:
             return ERROR, f"stopped, {offset_m:.1f} m off its path"
-        return WARN if offset_m > MARGIN_M else OK, f"{offset_m:.2f} m off its path"
+        return WARN if offset_m > MARGIN_M else OK, f"{who}{offset_m:.2f} m off its path"
 
 
 def main() -> None:

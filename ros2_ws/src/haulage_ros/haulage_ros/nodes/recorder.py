@@ -1,5 +1,6 @@
 """The recorder node: it writes every topic but the heartbeats to a bag."""
 
+import math
 from functools import partial
 from pathlib import Path
 
@@ -7,6 +8,10 @@ from haulage_ros import topics
 from haulage_ros.bag import Bag
 from haulage_ros.host import host
 from haulage_ros.node import OK, Health, TickingNode
+from haulage_ros.topics.driving import POINTS
+
+AWAITED = (topics.ODOMETRY, topics.DRIVE_COMMAND, topics.STATUS, topics.PERMIT, topics.ROUTE)
+"""Every graph has these. With one from each process, the bag misses no start."""
 
 
 class Recorder(TickingNode):
@@ -16,8 +21,20 @@ class Recorder(TickingNode):
         recorded = [topic for topic in topics.OF_THE_SITE if topic is not topics.HEARTBEAT]
         recorded += [topic.of(t.name) for t in self.fleet for topic in topics.OF_EACH_TRUCK]
         self._bag = Bag(out / "bag", recorded)
+        self._scan_period_s = self.setting(
+            "scan_period_s", 10.0, "Between recorded scans; 0 for all."
+        )
+        self._scanned_s: dict[str, float] = {}
+        awaited = {topic.of(truck.name) for truck in self.fleet for topic in AWAITED}
         for topic in recorded:
-            self.subscribe(topic, partial(self._on_message, topic.name), raw=True)
+            callback = self._on_scan if topic.type is POINTS.type else self._on_message
+            is_awaited = topic in awaited or topic in (topics.CLOCK, topics.ASSIGNMENTS)
+            self.subscribe(topic, partial(callback, topic.name), raw=True, optional=not is_awaited)
+
+    def _on_scan(self, topic: str, data: bytes) -> None:
+        if abs(self.now_s - self._scanned_s.get(topic, -math.inf)) >= self._scan_period_s:
+            self._scanned_s[topic] = self.now_s
+            self._on_message(topic, data)
 
     def _on_message(self, topic: str, data: bytes) -> None:
         self._bag.write(topic, self.get_clock().now().nanoseconds, data)

@@ -5,8 +5,9 @@ import time
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from nav_msgs.msg import Odometry
+from diagnostic_msgs.msg import DiagnosticArray
 from rosgraph_msgs.msg import Clock
 
 from haulage.cli.terminal import progress
@@ -14,14 +15,19 @@ from haulage.errors import InputError
 from haulage.messages import DriveCommand, Load, Permit, TruckStatus
 from haulage.report.outputs import write_results
 from haulage.report.summary import summarise
-from haulage.sim.world import POSITION_NOISE_M, STEP_S, YAW_NOISE_RAD, World
+from haulage.sim.world import STEP_S, World
 from haulage_msgs import msg
 from haulage_ros import graph, topics
-from haulage_ros.convert import MAP_FRAME, from_message, seconds_of, set_pose, stamp_of
+from haulage_ros.convert import from_message, seconds_of, stamp_of
 from haulage_ros.host import host
 from haulage_ros.lockstep import Lockstep
 from haulage_ros.markers import site_markers, truck_markers
 from haulage_ros.node import ERROR, OK, Health, SiteNode
+from haulage_ros.rigs.odometry import OdometryRig
+from haulage_ros.roadside import Roadside
+
+if TYPE_CHECKING:
+    from haulage_ros.rigs.sensors import SensorRig
 
 STEPS_PER_PICTURE = 10
 REPEAT_S = 0.5
@@ -41,9 +47,13 @@ class Simulator(SiteNode):
         self._last_step = max(round(minutes * 60 / STEP_S), 1)
         self._world = World(self.survey, self.fleet, self._seed)
         trucks = [truck.name for truck in self.fleet]
+        whole = self.setting(
+            "whole_stack", False, "Whether trucks have sensors, gates and the rest."
+        )
+        self._driver = self.setting("driver", "tracker", "What drives, for the summary.")
         nodes = [
             f"/{topics.namespace(process.truck)}/{node}" if process.truck else f"/{node}"
-            for process in (*graph.stack(trucks), graph.RECORDER)
+            for process in (*graph.stack(trucks, whole), graph.RECORDER)
             for node in process.nodes
         ]
         self._lockstep = Lockstep(nodes, trucks)
@@ -51,22 +61,27 @@ class Simulator(SiteNode):
         self._commands: dict[str, DriveCommand] = {}
         self._permits: dict[str, Permit] = {}
         self._refused: list[msg.Refusal] = []
-        self._readings = {truck: (_blank_odometry(truck), msg.Chassis()) for truck in trucks}
+        self._rigs = dict(zip(trucks, self._make_rigs(whole), strict=True))
+        self._roadside = Roadside(self, self._world, self._seed, minutes * 60) if whole else None
         self._connect(trucks)
         self.wall_timer(REPEAT_S, self._repeat)
         self._terminal = ExitStack()
         self._show_progress = self._terminal.enter_context(progress(minutes * 60))
+
+    def _make_rigs(self, whole: bool) -> "list[OdometryRig] | list[SensorRig]":
+        if not whole:
+            return [OdometryRig(self, truck) for truck in self.fleet]
+        from haulage_ros.rigs.sensors import sensor_rigs  # It loads Open3D.
+
+        return sensor_rigs(self, self._seed)
 
     def _connect(self, trucks: list[str]) -> None:
         self._clocks = self.publisher(topics.CLOCK)
         self._production = self.publisher(topics.PRODUCTION)
         self._pictures = self.publisher(topics.TRUCK_MARKERS)
         self.publisher(topics.SITE_MARKERS).publish(site_markers(self.site))
-        self._sensors = {
-            truck: [self.publisher(topic.of(truck)) for topic in (topics.ODOMETRY, topics.CHASSIS)]
-            for truck in trucks
-        }
         self.subscribe(topics.HEARTBEAT, self._on_heartbeat)
+        self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
         self.subscribe(topics.ASSIGNMENTS, self._on_assignments)
         for truck in trucks:
             self.subscribe(topics.DRIVE_COMMAND.of(truck), partial(self._on_command, truck))
@@ -76,6 +91,12 @@ class Simulator(SiteNode):
     def _on_heartbeat(self, message: msg.Heartbeat) -> None:
         self._lockstep.heard(message.node, seconds_of(message.stamp), message.period_s)
         self._step_if_ready()
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            if status.name == "/traffic":
+                alarms = status.message.split("; ") if status.level != OK else []
+                self._world.logbook.note_alarms(self._world.now_s, alarms)
 
     def _on_command(self, truck: str, message: msg.DriveCommand) -> None:
         self._commands[truck] = from_message(DriveCommand, message)
@@ -102,32 +123,21 @@ class Simulator(SiteNode):
             if self._lockstep.late_drivers(world.now_s):
                 return
             world.step(self._commands)
+            if self._roadside:
+                self._roadside.step()
         self._is_running, self._stepped_s = True, time.monotonic()
         self.is_done = world.steps >= self._last_step
-        self._sense()
-        self._publish()
+        stamp = stamp_of(world.now_s)
+        self._clocks.publish(Clock(clock=stamp))
+        for rig in self._rigs.values():  # Each truck works while the next one senses.
+            rig.sense(world, stamp)
+            rig.ask()
         if world.steps % STEPS_PER_PICTURE == 0:
             self._show()
 
-    def _sense(self) -> None:
-        stamp = stamp_of(self._world.now_s)
-        for truck, (odometry, chassis) in self._readings.items():
-            motion, twist = self._world.sense(truck), odometry.twist.twist
-            odometry.header.stamp = chassis.stamp = stamp
-            set_pose(odometry.pose.pose, motion.x, motion.y, motion.z, motion.yaw, motion.grade)
-            curvature = math.tan(motion.steering_rad) / self.survey.model.wheelbase_m
-            twist.linear.x, twist.angular.z = motion.speed_mps, motion.speed_mps * curvature
-            chassis.steering_rad, chassis.payload_t = motion.steering_rad, motion.payload_t
-
-    def _publish(self) -> None:
-        self._clocks.publish(Clock(clock=stamp_of(self._world.now_s)))
+    def _ask(self) -> None:
         for truck in self._lockstep.late_drivers(self._world.now_s):
-            (odometry, chassis), (odometries, chassises) = (
-                self._readings[truck],
-                self._sensors[truck],
-            )
-            chassises.publish(chassis)
-            odometries.publish(odometry)
+            self._rigs[truck].ask()
 
     def _show(self) -> None:
         logbook, stamp = self._world.logbook, stamp_of(self._world.now_s)
@@ -145,8 +155,9 @@ class Simulator(SiteNode):
 
     def _repeat(self) -> None:
         waited_s, now_s = time.monotonic() - self._stepped_s, self._world.now_s
-        if self._is_running and waited_s > REPEAT_S:
-            self._publish()
+        if self._is_running and waited_s > REPEAT_S and not self.is_done:
+            self._clocks.publish(Clock(clock=stamp_of(now_s)))
+            self._ask()
         if waited_s > PATIENCE_S:
             late = self._lockstep.late_nodes(now_s) or self._lockstep.late_drivers(now_s)
             text = f"the clock waits for {', '.join(late)}"
@@ -161,26 +172,20 @@ class Simulator(SiteNode):
         logbook.close(self._world.now_s)
         summary = summarise(
             logbook,
-            driver="tracker",
+            driver=self._driver,
             seed=self._seed,
             wall_s=time.monotonic() - self._started_s,
             interrupted=not self.is_done,
             refused={refusal.id: refusal.reason for refusal in self._refused},
             closest_gap_m=round(closest_m, 2) if closest_m < math.inf else None,
+            hazards=self._roadside.hazards() if self._roadside else [],
         )
         with self._terminal:
-            write_results(self._out, logbook, summary)
-
-
-def _blank_odometry(truck: str) -> Odometry:
-    odometry = Odometry(child_frame_id=f"{topics.namespace(truck)}/base_link")
-    odometry.header.frame_id = MAP_FRAME
-    odometry.pose.covariance[[0, 7, 35]] = (
-        POSITION_NOISE_M**2,
-        POSITION_NOISE_M**2,
-        YAW_NOISE_RAD**2,
-    )
-    return odometry
+            write_results(
+                self._out, logbook, summary, self._roadside.geojson() if self._roadside else ""
+            )
+        if self._roadside:
+            self._roadside.close()
 
 
 def main() -> None:

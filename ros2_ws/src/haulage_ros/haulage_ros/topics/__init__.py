@@ -20,6 +20,8 @@ OF_THE_SITE: tuple[Topic, ...] = (
     *dispatch.OF_THE_SITE,
     *traffic.OF_THE_SITE,
     *hazards.OF_THE_SITE,
+    *driving.OF_THE_SITE,
+    *paths.OF_THE_SITE,
 )
 OF_EACH_TRUCK: tuple[Topic, ...] = (
     *driving.OF_EACH_TRUCK,
