@@ -1,4 +1,4 @@
-"""Allocation by cheapest insertion: the longest route's time first, and the total second."""
+"""What a truck can haul and in what time, and a first allocation by cheapest insertion."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -36,15 +36,35 @@ class Route:
     hauls: list[Haul] = field(default_factory=list)
 
 
+def drive_s(truck: Truck, source: str, target: str, loaded: bool, times: TravelTimes) -> float:
+    return times.travel_s(source, target, truck.pace(loaded)) * truck.slowness
+
+
+def haul_s(truck: Truck, request: Request, times: TravelTimes) -> float:
+    """Return the time to load, drive and dump, which is infinite if the truck may not or cannot."""
+    if not _may_serve(truck, request):
+        return inf
+    return drive_s(truck, request.source, request.target, True, times) + SERVICE_S
+
+
 def refusal(request: Request, fleet: Sequence[Truck], times: TravelTimes) -> str | None:
     """Return why no truck can ever serve a request, or None if one can."""
+    source, target = request.source, request.target
     able = [truck for truck in fleet if _may_serve(truck, request)]
     if not able:
         return f"no truck has {' and '.join(sorted(request.needs)) or 'that name'}"
-    if all(times.travel_s(t.start, request.source, t.pace(False)) == inf for t in able):
-        return f"no truck can reach {request.source}"
-    if all(times.travel_s(request.source, request.target, t.pace(True)) == inf for t in able):
-        return f"no truck can drive from {request.source} to {request.target}"
+    able = [truck for truck in able if drive_s(truck, truck.start, source, False, times) < inf]
+    if not able:
+        return f"no truck can reach {source}"
+    able = [truck for truck in able if haul_s(truck, request, times) < inf]
+    if not able:
+        return f"no truck can drive from {source} to {target}"
+    if all(
+        drive_s(truck, truck.start, source, False, times) + haul_s(truck, request, times)
+        > truck.energy * 3600
+        for truck in able
+    ):
+        return f"no truck has the energy to haul from {source} to {target}"
     return None
 
 
@@ -85,7 +105,7 @@ def _insertions(
 ) -> Iterator[tuple[int, float]]:
     """Yield each position that the ranks allow, with the time that it adds."""
     empty, loaded = route.truck.pace(False), route.truck.pace(True)
-    haul_s = times.travel_s(request.source, request.target, loaded) + SERVICE_S
+    trip_s = times.travel_s(request.source, request.target, loaded) + SERVICE_S
     for index in range(len(route.hauls), -1, -1):
         before = route.hauls[index - 1] if index else None
         after = route.hauls[index] if index < len(route.hauls) else None
@@ -94,7 +114,7 @@ def _insertions(
         if before and before.rank < rank:
             continue
         origin = before.request.target if before else route.start
-        added_s = times.travel_s(origin, request.source, empty) + haul_s
+        added_s = times.travel_s(origin, request.source, empty) + trip_s
         if after:
             added_s += times.travel_s(request.target, after.request.source, empty)
             added_s -= times.travel_s(origin, after.request.source, empty)

@@ -22,7 +22,10 @@ PRIORITY_WORDS = {"low": -1, "normal": 0, "no": 0, "high": 1, "yes": 1, "urgent"
 
 @dataclass(frozen=True)
 class Request:
-    """Higher priorities go first. `needs` are sensors, and `truck` is the only one that may go."""
+    """Higher priorities go first. `needs` are sensors, and `truck` is the only one that may go.
+
+    A request for no tonnes is for one visit to `source`.
+    """
 
     id: str
     source: str

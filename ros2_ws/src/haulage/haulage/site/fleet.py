@@ -17,6 +17,8 @@ COLUMNS = Columns(("truck", "model", "start"), (*NUMBERS, "sensors"), NUMBERS)
 
 @dataclass(frozen=True)
 class Truck:
+    """`energy` is the hours of work that its fuel or battery allows."""
+
     name: str
     model: TruckModel
     start: str
@@ -33,6 +35,11 @@ class Truck:
 
     def pace(self, loaded: bool) -> Pace:
         return Pace(loaded, self.top_speed_mps)
+
+    @property
+    def slowness(self) -> float:
+        """What its efficiency stretches a drive by. One above 2 can only be a percentage."""
+        return max((100 if self.efficiency > 2 else 1) / self.efficiency, 1.0)
 
 
 def read_fleet(path: Path, site: Site) -> list[Truck]:

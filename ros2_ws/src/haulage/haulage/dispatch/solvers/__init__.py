@@ -1,0 +1,1 @@
+"""Min-max searches over arrays. They know nothing of trucks, sites or files."""

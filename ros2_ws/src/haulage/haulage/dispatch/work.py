@@ -1,0 +1,54 @@
+"""What is left to haul, who hauls what, and what dispatch decides about it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from haulage.dispatch.request import Request
+from haulage.messages import Load
+
+PATIENCE_S = 1800.0
+"""A request that has had no load for this long is overdue."""
+
+
+@dataclass
+class Work:
+    """The tonnes of a request that no truck has. `since_s` is when it came, or last had a load."""
+
+    request: Request
+    left_t: float
+    since_s: float
+    loads: int = 0
+
+    @property
+    def turn(self) -> tuple[float, float]:
+        return -self.request.priority, self.request.created_s
+
+    @property
+    def next_id(self) -> str:
+        return f"{self.request.id}/{self.loads + 1}"
+
+
+@dataclass(frozen=True)
+class Books:
+    """`work` is in the order of its turns. `loads` and `worked_s` are by truck."""
+
+    work: Sequence[Work] = ()
+    loads: Mapping[str, Load] = field(default_factory=dict)
+    worked_s: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Grant:
+    """A load for a free truck, and the time that it will take out of the truck's energy."""
+
+    load: Load
+    work_s: float
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`recalls` are loads' ids. `waiting` says, by request, why no truck can go for now."""
+
+    grants: Sequence[Grant] = ()
+    recalls: Sequence[str] = ()
+    waiting: Mapping[str, str] = field(default_factory=dict)
