@@ -1,0 +1,50 @@
+"""Travel times while roads are closed or slowed."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from math import inf
+
+from haulage.dispatch.insertion import TravelTimes
+from haulage.messages import Restriction
+from haulage.site.matrix import PathMatrix
+from haulage.site.model import Pace, Site
+
+
+class Roads:
+    """The times of open roads, plus what the restrictions add to the quickest centre line.
+
+    A road that is reserved for another vehicle counts as closed.
+    """
+
+    def __init__(self, times: TravelTimes) -> None:
+        self.open = times
+        self._limits_mps: dict[frozenset[str], float] = {}
+        self._matrices: tuple[PathMatrix, PathMatrix] | None = None
+        self._known: dict[tuple[str, str, Pace], float] = {}
+
+    def restrict(self, site: Site, restrictions: Iterable[Restriction]) -> bool:
+        """Take all the restrictions that are in force, and say whether anything has changed."""
+        limits_mps: dict[frozenset[str], float] = {}
+        for rule in restrictions:
+            ends, is_shut = frozenset((rule.source, rule.target)), rule.closed or rule.reserved_for
+            limit_mps = 0.0 if is_shut else rule.speed_mps if rule.speed_mps > 0 else inf
+            limits_mps[ends] = min(limit_mps, limits_mps.get(ends, inf))
+        if limits_mps == self._limits_mps:
+            return False
+        roads = tuple(
+            replace(road, empty_mps=min(road.empty_mps, mps), loaded_mps=min(road.loaded_mps, mps))
+            for road in site.roads
+            if (mps := limits_mps.get(frozenset((road.source, road.target)), inf))
+        )
+        self._limits_mps, self._known = limits_mps, {}
+        self._matrices = PathMatrix(site), PathMatrix(replace(site, roads=roads))
+        return True
+
+    def travel_s(self, source: str, target: str, pace: Pace) -> float:
+        if (time_s := self._known.get((source, target, pace))) is None:
+            time_s = self.open.travel_s(source, target, pace)
+            if self._matrices and time_s < inf:
+                free_s, held_s = (each.travel_s(source, target, pace) for each in self._matrices)
+                time_s += held_s - free_s
+            self._known[source, target, pace] = time_s
+        return time_s
