@@ -1,50 +1,46 @@
-"""The dispatch node: requests and statuses in, a load for each truck out."""
+"""The dispatch node: requests, statuses and restrictions in; a load for each truck out."""
 
-from pathlib import Path
-
-from haulage.dispatch.dispatcher import Dispatcher
-from haulage.dispatch.request import Arrivals, read_requests
-from haulage.messages import TruckStatus
-from haulage.paths.blocks import surveyed_network
+from haulage.messages import Restriction, TruckStatus
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import from_message, stamp_of, to_message
+from haulage_ros.convert import from_message, stamp_of
+from haulage_ros.dispatching import Alone, Elected
 from haulage_ros.host import host
-from haulage_ros.node import OK, WARN, Health, TickingNode
+from haulage_ros.node import Health, TickingNode
+from haulage_ros.topics.traffic import RESTRICTIONS
 
 
 class Dispatch(TickingNode):
+    """With a `server`, each truck runs one and they elect who solves. Without, one runs alone."""
+
     def __init__(self) -> None:
         super().__init__("dispatch")
-        table = self.setting("requests", "", "The table of haul requests.", required=True)
-        self._arrivals = Arrivals(read_requests(Path(table), self.site))
-        self._dispatcher = Dispatcher(self.fleet, surveyed_network(self.survey))
-        self._start_s: float | None = None
+        url = self.setting("server", "", "The request server, as http://HOST:PORT.")
+        self._source = Elected(self, url, lambda: self.tick(self.now_s)) if url else Alone(self)
+        self._restrictions: dict[str, list[Restriction]] = {}
         self._assignments = self.publisher(topics.ASSIGNMENTS)
+        self.subscribe(RESTRICTIONS, self._on_restrictions, optional=True)
         for truck in self.fleet:
-            self.subscribe(topics.STATUS.of(truck.name), self._on_status)
+            self.subscribe(topics.STATUS.of(truck.name), self._on_status, optional=bool(url))
 
     def _on_status(self, message: msg.TruckStatus) -> None:
-        self._dispatcher.report(from_message(TruckStatus, message))
+        self._source.hear(from_message(TruckStatus, message))
+
+    def _on_restrictions(self, message: msg.Restrictions) -> None:
+        rules = self._restrictions
+        rules[message.issuer] = [from_message(Restriction, rule) for rule in message.restrictions]
+        self._source.restrict([rule for issued in rules.values() for rule in issued])
 
     def tick(self, now_s: float) -> None:
-        if self._start_s is None:
-            self._start_s = now_s
-        dispatcher, shift_s = self._dispatcher, now_s - self._start_s
-        for request in self._arrivals.due(shift_s):
-            dispatcher.submit(request)
-        dispatcher.update(shift_s)
-        message = msg.Assignments(
-            stamp=stamp_of(now_s),
-            loads=[to_message(load) for load in dispatcher.loads.values()],
-            open_requests=dispatcher.open_requests,
-            refused=[msg.Refusal(id=id_, reason=why) for id_, why in dispatcher.refused.items()],
-        )
-        self._assignments.publish(message)
+        if message := self._source.assignments(now_s):
+            message.stamp = stamp_of(now_s)
+            self._assignments.publish(message)
+
+    def is_ready(self) -> bool:
+        return self._source.is_ready()
 
     def health(self) -> Health:
-        open_, refused = self._dispatcher.open_requests, len(self._dispatcher.refused)
-        return WARN if refused else OK, f"{open_} requests open, {refused} refused"
+        return self._source.health()
 
 
 def main() -> None:

@@ -1,0 +1,68 @@
+"""A truck's line to the request server. No method of it ever waits."""
+
+import http.client
+import json
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import closing
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import TypeAdapter
+
+from haulage.dispatch.agent import Agent
+from haulage.dispatch.protocol import Call, Reply
+from haulage.server.access import FLEET_PATH, address, read_token
+
+MOST_BYTES = 16 * 2**20
+CALLS, REPLIES = TypeAdapter(Call), TypeAdapter(Reply)
+
+Result = TypeVar("Result")
+
+
+def in_background(job: Callable[[], Result]) -> Future[Result]:
+    """Unlike a pool's, this thread cannot keep the process from ending."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(job())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+class Client:
+    """It carries an agent's calls, one at a time. `trouble` says why the last one failed."""
+
+    def __init__(self, agent: Agent, url: str, token_file: Path) -> None:
+        self.trouble = ""
+        self._agent, self._address, self._token_file = agent, address(url), token_file
+        self._reply: Future[Reply] | None = None
+        self._deadline_s = 0.0
+
+    def pump(self, now_s: float) -> None:
+        """Hand the agent its answer, if that has come or is overdue, and send its next call."""
+        if self._reply and (self._reply.done() or now_s > self._deadline_s):
+            error = self._reply.exception() if self._reply.done() else TimeoutError("timed out")
+            self.trouble = str(error) or type(error).__name__ if error else ""
+            reply, self._reply = None if error else self._reply.result(), None
+            self._agent.answer(reply, now_s)
+        if call := self._agent.call(now_s):
+            self._deadline_s = now_s + call.lease_s
+            self._reply = in_background(lambda: self._post(call))
+
+    def _post(self, call: Call) -> Reply:
+        token = read_token(self._token_file)  # The server may not have made it before now.
+        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        with closing(http.client.HTTPConnection(*self._address, timeout=call.lease_s)) as line:
+            line.request("POST", FLEET_PATH, CALLS.dump_json(call), headers)
+            response = line.getresponse()
+            body = response.read(MOST_BYTES)
+        if response.status != 200:
+            is_ours = response.getheader("Content-Type") == "application/json"
+            raise ConnectionError(json.loads(body)["detail"] if is_ours else response.reason)
+        return REPLIES.validate_json(body)

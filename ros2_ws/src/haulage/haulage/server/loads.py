@@ -1,0 +1,103 @@
+"""A load's life in the store: given, perhaps recalled or written off, then delivered or returned.
+
+Each step checks the state that it starts from, so taking it twice changes nothing.
+"""
+
+from sqlite3 import Connection, Row
+
+from haulage.dispatch.insertion import CRUMB_T
+from haulage.dispatch.protocol import Report
+from haulage.dispatch.work import Grant
+
+
+def in_hand(sql: Connection, truck: str) -> Row | None:
+    query = "SELECT * FROM loads WHERE truck = ? AND outcome IS NULL"
+    load: Row | None = sql.execute(query, (truck,)).fetchone()
+    return load
+
+
+def give(sql: Connection, grant: Grant, term: int, after_serial: int, now_s: float) -> None:
+    """Write a load, unless its truck has one, or its request has moved on since it was planned."""
+    load = grant.load
+    query = "SELECT * FROM requests WHERE id = ? AND state = 'open' AND wanted"
+    request = sql.execute(query, (load.request,)).fetchone()
+    if request is None or in_hand(sql, load.truck):
+        return
+    if load.id != f"{load.request}/{request['loads'] + 1}":
+        return
+    if not 0 <= load.tonnes <= request["left_t"] + CRUMB_T:
+        return
+    (last_serial,) = sql.execute("SELECT coalesce(max(serial), 0) FROM loads").fetchone()
+    serial = max(last_serial, after_serial) + 1
+    sql.execute(
+        "INSERT INTO loads VALUES (?, ?, ?, ?, ?, ?, ?, 'given', NULL)",
+        (serial, load.id, load.request, load.truck, load.tonnes, grant.work_s, term),
+    )
+    sql.execute(
+        "UPDATE requests SET loads = loads + 1, since_s = ?, reason = '' WHERE id = ?",
+        (now_s, load.request),
+    )
+    _take(sql, load.request, load.tonnes)
+    _tire(sql, load.truck, grant.work_s)
+
+
+def recall(sql: Connection, load_id: str) -> None:
+    sql.execute(
+        "UPDATE loads SET state = 'recalled' WHERE id = ? AND state = 'given' AND outcome IS NULL",
+        (load_id,),
+    )
+
+
+def write_off(sql: Connection, load: Row) -> None:
+    """Offer a load's tonnes again, without the word of its truck."""
+    if load["state"] != "written off":
+        sql.execute("UPDATE loads SET state = 'written off' WHERE id = ?", (load["id"],))
+        _put_back(sql, load)
+
+
+def settle(sql: Connection, report: Report) -> None:
+    """Close a truck's load, if the truck says that it has delivered it or given it back."""
+    load = in_hand(sql, report.truck)
+    if load is None or load["id"] not in (report.delivered, report.returned):
+        return
+    if report.serial not in (0, load["serial"]):  # It speaks of a load from an earlier store.
+        return
+    is_delivered, was_written_off = load["id"] == report.delivered, load["state"] == "written off"
+    outcome = "delivered" if is_delivered else "returned"
+    sql.execute("UPDATE loads SET outcome = ? WHERE id = ?", (outcome, load["id"]))
+    if not is_delivered:
+        _tire(sql, report.truck, -load["work_s"])
+    if is_delivered and was_written_off:
+        _take(sql, load["request"], load["tonnes"])
+    elif not is_delivered and not was_written_off:
+        _put_back(sql, load)
+    sql.execute(
+        """UPDATE requests SET state = 'done', reason = ''
+        WHERE id = :id AND state = 'open' AND NOT wanted AND cleanup IS NULL AND NOT EXISTS (
+            SELECT 1 FROM loads WHERE request = :id AND outcome IS NULL AND state != 'written off'
+        )""",
+        {"id": load["request"]},
+    )
+
+
+def _take(sql: Connection, request: str, tonnes: float) -> None:
+    sql.execute(
+        "UPDATE requests SET left_t = max(left_t - :t, 0), wanted = left_t - :t > :crumb"
+        " WHERE id = :id",
+        {"t": tonnes, "crumb": CRUMB_T, "id": request},
+    )
+
+
+def _put_back(sql: Connection, load: Row) -> None:
+    sql.execute(
+        "UPDATE requests SET left_t = left_t + ?, wanted = 1 WHERE id = ?",
+        (load["tonnes"], load["request"]),
+    )
+
+
+def _tire(sql: Connection, truck: str, work_s: float) -> None:
+    sql.execute(
+        "INSERT INTO trucks VALUES (:truck, max(:s, 0))"
+        " ON CONFLICT (truck) DO UPDATE SET worked_s = max(worked_s + :s, 0)",
+        {"truck": truck, "s": work_s},
+    )

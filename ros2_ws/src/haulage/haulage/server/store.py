@@ -1,0 +1,180 @@
+"""The request store, as people use it. Whatever a method has done is on disk when it returns."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from sqlite3 import Connection, Row
+from typing import Literal
+
+from haulage.dispatch.request import Request
+from haulage.errors import InputError, quoted
+from haulage.messages import Cleanup
+from haulage.server import loads
+from haulage.server.database import Database
+
+MOST_OPEN = 100_000
+State = Literal["scheduled", "waiting", "under way", "attended", "done", "cancelled", "refused"]
+
+
+class ConflictError(InputError):
+    """What was asked for contradicts what the store holds."""
+
+
+class UnknownError(InputError):
+    """The store has no such thing."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A request and how far it has come. `trucks` have its loads now, and `what` is a hazard."""
+
+    request: Request
+    state: State
+    reason: str
+    delivered_t: float
+    trucks: tuple[str, ...]
+    what: str
+
+
+def request_of(row: Row) -> Request:
+    haul = row["id"], row["source"], row["target"], row["tonnes"]
+    return Request(*haul, row["priority"], row["created_s"], frozenset(row["needs"].split()))
+
+
+class Store:
+    def __init__(self, database: Database) -> None:
+        self._transaction = database.transaction
+
+    def submit(self, requests: Sequence[Request], refused: Mapping[str, str] | None = None) -> int:
+        """Write all of the requests or none, and return how many were new.
+
+        One that is here already is passed over. Another under the same id is a conflict.
+        """
+        with self._transaction() as sql:
+            new = 0
+            for request in requests:
+                if row := _find(sql, request.id):
+                    if replace(request_of(row), created_s=request.created_s) != request:
+                        raise ConflictError(f"id {quoted(request.id)} is taken by another request")
+                    continue
+                reason = (refused or {}).get(request.id, "")
+                _insert(sql, request, "refused" if reason else "open", reason, None)
+                new += 1
+            (open_,) = sql.execute("SELECT count(*) FROM requests WHERE state = 'open'").fetchone()
+            if new and open_ > MOST_OPEN:
+                raise ConflictError(f"that would pass the limit of {MOST_OPEN:,} open requests")
+        return new
+
+    def call_out(self, request: Request, cleanup: Cleanup, reason: str) -> None:
+        """Open a call to clean up, unless it is known, and close it if it is done."""
+        with self._transaction() as sql:
+            if not _find(sql, request.id):
+                _insert(sql, request, "open", reason, json.dumps(asdict(cleanup)))
+            if cleanup.done:
+                _close(sql, request.id, "done")
+
+    def cancel(self, id_: str) -> None:
+        """Loads that are on board are still delivered."""
+        with self._transaction() as sql:
+            if _get(sql, id_)["state"] == "done":
+                raise ConflictError(f"{quoted(id_)} is done already")
+            _close(sql, id_, "cancelled")
+
+    def clear(self, id_: str) -> None:
+        """Take a person's word that a hazard is gone."""
+        with self._transaction() as sql:
+            if not _get(sql, id_)["cleanup"]:
+                raise ConflictError(f"{quoted(id_)} is not a call to clean up")
+            _close(sql, id_, "done")
+            sql.execute("UPDATE requests SET state = 'done' WHERE id = ?", (id_,))
+
+    def cleared(self, most: int) -> list[Cleanup]:
+        with self._transaction() as sql:
+            query = "SELECT cleanup FROM requests WHERE state = 'done' AND cleanup IS NOT NULL"
+            rows = sql.execute(f"{query} ORDER BY -number LIMIT ?", (most,))
+            return [Cleanup(**json.loads(text) | {"done": True}) for (text,) in rows]
+
+    def write_off(self, load_id: str) -> None:
+        """Take a person's word that a load's truck will not deliver it."""
+        with self._transaction() as sql:
+            load = sql.execute("SELECT * FROM loads WHERE id = ?", (load_id,)).fetchone()
+            if load is None:
+                raise UnknownError(f"there is no load {quoted(load_id)}")
+            if load["outcome"]:
+                raise ConflictError(f"{quoted(load_id)} has been {load['outcome']}")
+            loads.write_off(sql, load)
+
+    def refuel(self, truck: str) -> None:
+        with self._transaction() as sql:
+            sql.execute("DELETE FROM trucks WHERE truck = ?", (truck,))
+
+    def progress(self, id_: str, now_s: float) -> Progress:
+        with self._transaction() as sql:
+            return _progress(sql, _get(sql, id_), now_s)
+
+    def listing(self, now_s: float, most: int, skip: int = 0) -> list[Progress]:
+        """Return requests, the newest first."""
+        with self._transaction() as sql:
+            query = "SELECT * FROM requests ORDER BY number DESC LIMIT ? OFFSET ?"
+            return [_progress(sql, row, now_s) for row in sql.execute(query, (most, skip))]
+
+    def everything(self, now_s: float) -> Iterator[Progress]:
+        """Yield requests, the oldest first. The fleet's calls get a turn between batches."""
+        last, query = 0, "SELECT * FROM requests WHERE number > ? ORDER BY number LIMIT 500"
+        while True:
+            with self._transaction() as sql:
+                rows = sql.execute(query, (last,)).fetchall()
+                batch = [_progress(sql, row, now_s) for row in rows]
+            if not rows:
+                return
+            last = rows[-1]["number"]
+            yield from batch
+
+    def counts(self) -> dict[str, int]:
+        """Return how many requests are open, done, cancelled and refused."""
+        with self._transaction() as sql:
+            found = sql.execute("SELECT state, count(*) FROM requests GROUP BY state").fetchall()
+        return dict.fromkeys(("open", "done", "cancelled", "refused"), 0) | dict(found)
+
+
+def _find(sql: Connection, id_: str) -> Row | None:
+    row: Row | None = sql.execute("SELECT * FROM requests WHERE id = ?", (id_,)).fetchone()
+    return row
+
+
+def _get(sql: Connection, id_: str) -> Row:
+    if row := _find(sql, id_):
+        return row
+    raise UnknownError(f"there is no request {quoted(id_)}")
+
+
+def _insert(
+    sql: Connection, request: Request, state: str, reason: str, cleanup: str | None
+) -> None:
+    needs = " ".join(sorted(request.needs))
+    sql.execute(
+        """INSERT INTO requests VALUES (NULL, :id, :source, :target, :tonnes, :priority, :needs,
+        :created_s, :created_s, :tonnes, 1, 0, :state, :reason, :cleanup)""",
+        vars(request) | {"needs": needs, "state": state, "reason": reason, "cleanup": cleanup},
+    )
+
+
+def _close(sql: Connection, id_: str, state: str) -> None:
+    query = "UPDATE requests SET state = ?, reason = '' WHERE id = ? AND state = 'open'"
+    sql.execute(query, (state, id_))
+    for (load_id,) in sql.execute("SELECT id FROM loads WHERE request = ?", (id_,)).fetchall():
+        loads.recall(sql, load_id)
+
+
+def _progress(sql: Connection, row: Row, now_s: float) -> Progress:
+    its_loads = sql.execute("SELECT * FROM loads WHERE request = ?", (row["id"],)).fetchall()
+    delivered_t = sum(load["tonnes"] for load in its_loads if load["outcome"] == "delivered")
+    in_hand = [load for load in its_loads if not load["outcome"] and load["state"] != "written off"]
+    state = row["state"]
+    if state == "open" and row["created_s"] > now_s:
+        state = "scheduled"
+    elif state == "open":
+        state = "under way" if in_hand else "waiting" if row["wanted"] else "attended"
+    what = json.loads(row["cleanup"])["what"] if row["cleanup"] else ""
+    trucks = tuple(load["truck"] for load in in_hand)
+    return Progress(request_of(row), state, row["reason"], round(delivered_t, 6), trucks, what)

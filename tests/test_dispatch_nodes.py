@@ -1,0 +1,61 @@
+"""The request server and the trucks' dispatch nodes, as processes."""
+
+import signal
+from contextlib import closing
+
+import pytest
+from support import ROOT
+
+from haulage_msgs import msg
+from haulage_ros.topics.hazards import CLEANUPS
+from haulage_ros.topics.traffic import RESTRICTIONS
+
+FLEET = "truck,model,start,sensors\nA,xg90g,BAY1,cleanup\nB,xg90g,BAY2,\nOFF,xg90g,DUMP,\n"
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch, quarry):
+    monkeypatch.setenv("ROS_DOMAIN_ID", "")
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.syspath_prepend(ROOT)
+    from benchmarks.dispatch._rig import Rig
+
+    with closing(Rig(tmp_path, str(quarry), FLEET)) as rig:
+        yield rig
+
+
+def test_each_tonne_is_hauled_once_though_the_holder_and_the_server_are_killed(rig):
+    restrictions, cleanups = rig.publisher(RESTRICTIONS), rig.publisher(CLEANUPS)
+    shut = msg.Restriction(source="J1", target="J2", closed=True)
+    restrictions.publish(msg.Restrictions(issuer="operator", restrictions=[shut]))
+    rock = msg.Cleanup(id="7", source="J1", target="J2", x=50.0, y=0.0, what="a rock")
+    cleanups.publish(msg.Cleanups(issuer="hazards", cleanups=[rock]))
+    for name in ("", "A", "B"):
+        rig.start(name)
+    rig.until_state("cleanup-7", "attended")
+    assert [(load.truck, load.source, load.tonnes) for load in rig.dumped] == [("A", "BAY1", 0)]
+
+    rig.api("POST", "requests", {"id": "ore", "from": "LOAD", "to": "DUMP", "tonnes": 400})
+    while "no way is open" not in rig.api("GET", "requests/ore")["reason"]:
+        rig.wait(0.2)
+    rock.done = True
+    cleanups.publish(msg.Cleanups(issuer="hazards", cleanups=[rock]))
+    restrictions.publish(msg.Restrictions(issuer="operator"))
+    rig.until(lambda: len(rig.dumped) > 1)
+
+    first, term = rig.holder, rig.term
+    rig.kill(first)
+    rig.until(lambda: rig.term > term and rig.holder != first)
+    rig.kill("")
+    rig.start("")
+    rig.start(first)
+    rig.until_state("ore", "done")
+    assert sum(load.tonnes for load in rig.dumped) == 400
+    assert len({load.id for load in rig.dumped}) == len(rig.dumped)
+    assert rig.api("GET", "requests/cleanup-7")["state"] == "done"
+
+    rig.processes[""].send_signal(signal.SIGSTOP)  # A hung server holds up no truck's process.
+    for name in ("A", "B"):
+        rig.processes[name].terminate()
+        assert rig.processes[name].wait(60) in (0, -signal.SIGALRM)
