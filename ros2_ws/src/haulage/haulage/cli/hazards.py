@@ -77,7 +77,7 @@ def evaluate(
         for name in ("recall", "recall_per_pass", "warned_ahead")
     )
     print(
-        f"{counted(scores['hazards'], 'hazard')} came, and {scores['scanned_km']} km were scanned.\n"
+        f"{counted(scores['hazards'], 'hazard')} came; {scores['scanned_km']} km were scanned.\n"
         f"Found: {recall} of those that an active truck passed, on {per_pass} of its passes.\n"
         f"False hazards: {scores['false_per_km'] or 0} a kilometre.\n"
         f"Warned 100 m ahead: {warned} of {scores['approaches']} later approaches by other trucks."

@@ -20,7 +20,9 @@ from haulage.hazards.wire import MOST_HASHES, Ask, Beacon, Query, Role, decoded,
 from haulage.radio.envelope import BODY_BYTES, Envelopes
 from haulage.radio.frames import BROADCAST, Datagram
 
-BEACON_S = 1.5
+BEACON_S = 1.8
+LISTENING, LONGEST_SILENCE = 2.3, 8
+"""In beacon periods. Who hears a beacon like its own keeps quiet for a while, but not for ever."""
 SETTLE_S = 0.1
 """An exchange that has been quiet for this long is over, or has lost a frame."""
 RETRIES = 3
@@ -57,6 +59,7 @@ class Sharing:
         self._role, self._policy, self._rng = role, policy, random.Random(seed)
         self._exchanges: dict[int, _Exchange] = {}
         self._beacon_due_s: float | None = None
+        self._beaconed_s = 0.0
         self._serial = count()
 
     def hear(self, now_s: float, datagram: Datagram) -> None:
@@ -104,24 +107,23 @@ class Sharing:
     def _beacon(self, now_s: float) -> list[Datagram]:
         if self._policy is Policy.BASE and self._role is not Role.BASE:
             return []
-        if self._beacon_due_s is None or self._beacon_due_s > now_s + 2 * self.beacon_s:
+        if self._beacon_due_s is None or self._beacon_due_s > now_s + 3 * self.beacon_s:
             self._beacon_due_s = now_s + self._rng.uniform(0, self.beacon_s)
         if now_s < self._beacon_due_s:
             return []
-        self._put_off_beacon(now_s)
+        self._beaconed_s = now_s
+        self._beacon_due_s = now_s + self.beacon_s * self._rng.uniform(0.93, 1.07)
         body = encoded(Beacon(self._role, self.belief.digest.whole))
         return [Datagram(BROADCAST, self.envelopes.seal(body))]
-
-    def _put_off_beacon(self, now_s: float) -> None:
-        self._beacon_due_s = now_s + self.beacon_s * self._rng.uniform(0.9, 1.1)
 
     def _on_beacon(self, now_s: float, session: int, address: int, beacon: Beacon) -> None:
         if self._policy is Policy.BASE and Role.BASE not in (self._role, beacon.role):
             return
         if beacon.digest == self.belief.digest.whole:
             self._exchanges.pop(session, None)
-            if self._role is not Role.BASE:  # The neighbour has just said all that we would.
-                self._put_off_beacon(now_s)
+            if self._role is not Role.BASE:
+                latest_s = self._beaconed_s + LONGEST_SILENCE * self.beacon_s
+                self._beacon_due_s = min(now_s + LISTENING * self.beacon_s, latest_s)
             return
         exchange = self._exchange(now_s, session, address)
         if self._is_quiet(now_s, exchange):

@@ -19,7 +19,7 @@ BEFORE_M = 12.0
 """The truck is down to its passing speed when its bumper is this far from the hazard."""
 BESIDE_M = 3.0
 """A hazard that the truck's side will clear by more is no reason to slow."""
-FARTHEST_M = 400.0
+FARTHEST_M, DETOUR_M = 400.0, 150.0
 
 
 class Limit(NamedTuple):
@@ -41,14 +41,24 @@ class Warner:
     def believe(self, hazards: Sequence[Hazard]) -> None:
         self._hazards, self._spans = hazards, None
 
-    def along_route(self, progress_m: float) -> Limit:
+    def along_route(self, progress_m: float, fix: Fix | None = None) -> Limit:
+        """On a detour, progress lags behind the truck, so its `fix` has a say too."""
         if self.route is None:
             return Limit()
         if self._spans is None:
             self._spans = self._find_spans(self.route)
-        at_m = self.route.distance_at(progress_m)
-        ahead = ((first_m - at_m, h) for first_m, last_m, h in self._spans if last_m > at_m)
-        return min((self._limit(*each) for each in ahead), default=Limit())
+        path, places_m = self.route.path, [self.route.distance_at(progress_m)]
+        if fix and self._spans:
+            first, last = path.distance_m[:-1].searchsorted([places_m[0], places_m[0] + DETOUR_M])
+            gaps_m = np.hypot(*(path.poses[first : last + 1, :2] - (fix.x, fix.y)).T)
+            places_m.append(float(path.distance_m[first + gaps_m.argmin()]))
+        limits = (
+            self._limit(first_m - at_m, hazard)
+            for first_m, last_m, hazard in self._spans
+            for at_m in places_m
+            if last_m > at_m
+        )
+        return min(limits, default=Limit())
 
     def without_route(self, fix: Fix) -> Limit:
         """For a truck whose way is not known: it may come to anything that lies before it."""

@@ -50,7 +50,7 @@ class Look(NamedTuple):
 
 
 class HazardShift:
-    """`position_m` holds 95% of the errors of a fix. Without `gnss`, there are fixes only at stops."""
+    """`position_m` holds 95% of the errors of a fix. Without `gnss`, only stops give one."""
 
     def __init__(
         self,

@@ -15,7 +15,7 @@ TIME, X, Y, YAW, SPEED, TURN, TRAVEL = range(7)
 
 
 class Track:
-    """One truck's shift. Each of its `runs` is a drive without a stop, with a row for each metre."""
+    """One truck's shift. Each of its `runs` is a drive with no stop, and has a row a metre."""
 
     def __init__(self, site: Site, passages: Sequence[Passage], start: str, end_s: float) -> None:
         self.runs = [_run(site, each) for each in _unbroken(passages)]

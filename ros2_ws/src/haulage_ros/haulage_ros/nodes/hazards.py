@@ -126,7 +126,7 @@ class Hazards(RadioNode):
             warner.believe(self.agent.belief.hazards)
         if warner.route:
             is_begun = self._progress.trip == warner.route.trip
-            self._limit = warner.along_route(self._progress.progress_m if is_begun else 0.0)
+            self._limit = warner.along_route(self._progress.progress_m if is_begun else 0.0, fix)
         elif fix:
             self._limit = warner.without_route(fix)
         speed_mps, reason = self._limit
