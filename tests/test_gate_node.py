@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Imu, NavSatFix, PointCloud2, PointField
 from std_msgs.msg import Bool, Header
@@ -36,7 +37,7 @@ class Truck:
 
     def __init__(self, site):
         self.node = node = rclpy.create_node("truck")
-        self.commands, self.gate_says, self.fix_is_at = [], "", None
+        self.commands, self.gate_says = [], ""
         self._geodesy = Geodesy(site)
         self._x, self._y, yaw = surveyed(site, load_model("xg90g")).pose_at("LOAD")
         self._sensors = [
@@ -59,13 +60,15 @@ class Truck:
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
         node.create_timer(0.02, self._sense)
         self._steps, self.cloud = 0, flat_ground()
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(node)
 
     def until(self, condition):
         deadline_s = time.monotonic() + 120
         self.commands.clear()
         while not (self.commands and condition()):
             assert time.monotonic() < deadline_s, self.gate_says
-            rclpy.spin_once(self.node, timeout_sec=0.05)
+            self._executor.spin_once(timeout_sec=0.05)
 
     def _on_diagnostics(self, message):
         if message.status[0].name == "/t/gate":

@@ -1,6 +1,5 @@
 """The driver's memory over 10,000 frames of the KITTI scan, each turned and thinned anew."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,18 +24,14 @@ def measure() -> Iterator[dict[str, object]]:
     (network := FastNetwork(untrained(0))).warm_up()
     driver = FusionDriver(load_model("xg90g"), network)
     driver.tracker.follow(Route(1, Path(np.outer(east_m, [1, 0, 0])), 0 * east_m, 5 + 0 * east_m))
-    times_ms = np.zeros(MARKS[-1])
     for frame in range(MARKS[-1]):
         turned = scan[rng.integers(len(scan) // 10) :].copy()
         turned[:, :2].view(np.complex64)[:] *= np.complex64(np.exp(1j * rng.uniform(-3, 3)))
-        started_s = time.perf_counter()
         driver.see(frame / 10, turned)
         driver.command(frame / 10, Motion(frame * STEP_M, 0, 0, 5.0), float(east_m[-1]))
-        times_ms[frame] = 1000 * (time.perf_counter() - started_s)
         assert driver.is_driving
         if frame + 1 in MARKS:
             yield {
                 "frames": frame + 1,
                 "resident_mb": round(psutil.Process().memory_info().rss / 2**20, 1),
-                "p99_ms": round(float(np.percentile(times_ms[: frame + 1], 99)), 1),
             }

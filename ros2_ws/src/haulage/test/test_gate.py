@@ -130,6 +130,7 @@ def garbled(name, change):
         ),
         (garbled("hear", lambda at_s, _: (at_s, DriveCommand(0, 1, reverse=True))), "the gear"),
         (garbled("feel", lambda at_s, pose, _: (at_s, replace(pose, y=math.inf))), "not a number"),
+        (garbled("feel", lambda at_s, pose, _: (at_s, replace(pose, x=1e200))), "absurd"),
         (garbled("feel", lambda at_s, pose, _: (at_s, pose, 3.0)), "good only to 3.0 m"),
         (garbled("see", lambda at_s, scan: (at_s, scan[:0])), "LiDAR"),
         (garbled("see", lambda at_s, scan: (at_s, scan * np.nan)), "LiDAR"),

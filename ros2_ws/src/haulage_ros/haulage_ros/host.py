@@ -55,7 +55,8 @@ def host(names: Sequence[str]) -> None:
                 ending.set_result(True)
 
         nodes[0].wall_timer(0.1, look_for_an_end)
-        executor.spin_until_future_complete(ending)
+        while not ending.done():  # Without a timeout, this executor locks up on an empty queue.
+            executor.spin_until_future_complete(ending, timeout_sec=60.0)
 
 
 def _share_clock(first: Any, node: Any) -> None:

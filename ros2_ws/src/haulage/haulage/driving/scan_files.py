@@ -57,7 +57,7 @@ def _pcd(data: bytes) -> Singles:
         raise ValueError(
             f"its header says {cloud.metadata.points} points, and it has {len(points)}"
         )
-    fields = {name.lower(): points[name] for name in points.dtype.names}
+    fields = {name.lower(): points[name] for name in points.dtype.names or ()}
     if missing := [axis for axis in "xyz" if axis not in fields]:
         raise ValueError(f"it has no field {missing[0]}")
     intensity = next((fields[name] for name in INTENSITY_NAMES if name in fields), None)

@@ -43,8 +43,9 @@ class Motion:
 
     @property
     def is_finite(self) -> bool:
-        readings = self.speed_mps + self.steering_rad + self.payload_t + self.grade
-        return math.isfinite(self.x + self.y + self.yaw + readings)
+        """Whether each reading is a number, and of a size that can be reckoned with."""
+        sizes = abs(self.x) + abs(self.y) + abs(self.yaw) + abs(self.steering_rad) + abs(self.grade)
+        return sizes < 1e9 and abs(self.speed_mps) < 100 and -10 < self.payload_t < 1e4
 
     def after(self, seconds: float, wheelbase_m: float) -> "Motion":
         """Return where this speed and this steering lead."""

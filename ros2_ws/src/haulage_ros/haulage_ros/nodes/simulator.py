@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -68,7 +69,7 @@ class Simulator(SiteNode):
         self._terminal = ExitStack()
         self._show_progress = self._terminal.enter_context(progress(minutes * 60))
 
-    def _make_rigs(self, whole: bool) -> "list[OdometryRig] | list[SensorRig]":
+    def _make_rigs(self, whole: bool) -> "Sequence[OdometryRig | SensorRig]":
         if not whole:
             return [OdometryRig(self, truck) for truck in self.fleet]
         from haulage_ros.rigs.sensors import sensor_rigs  # It loads Open3D.

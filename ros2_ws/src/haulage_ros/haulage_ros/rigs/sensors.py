@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from numpy.typing import NDArray
 from sensor_msgs.msg import Imu, NavSatFix
 
 from haulage.errors import InputError
@@ -89,9 +91,8 @@ class SensorRig:
         if any(camera.get_subscription_count() for camera in self._cameras):
             frame = messages.header(self._name, "camera_optical")
             frame.stamp = stamp
-            for camera, pixels in zip(
-                self._cameras, self._suite.pictures(true, solids), strict=True
-            ):
+            pictures: Sequence[NDArray[Any]] = [*self._suite.pictures(true, solids)]
+            for camera, pixels in zip(self._cameras, pictures, strict=True):
                 camera.publish(messages.image(frame, pixels))
 
     def _publish_targets(self, targets: Sequence[tuple[float, float, float]], stamp: Time) -> None:

@@ -58,7 +58,7 @@ def forecast(start: Start, build: Build, poses: Floats, distance_m: Floats) -> F
     """Return a row for now and for each step until the truck stands. The path is of one leg."""
     x, y, yaw, speed_mps, steering_rad, at_m, gear, command_rad, _, hold_s, _ = start
     rows, most_rad = np.empty((MOST_STEPS, 6)), build.steering_rate_radps * STEP_S
-    index = min(max(np.searchsorted(distance_m, at_m) - 1, 0), len(poses) - 2)
+    index = min(max(int(np.searchsorted(distance_m, at_m)) - 1, 0), len(poses) - 2)
     for step in range(MOST_STEPS):
         while True:
             cos, sin = math.cos(poses[index, 2]), math.sin(poses[index, 2])
@@ -104,8 +104,8 @@ def forecast(start: Start, build: Build, poses: Floats, distance_m: Floats) -> F
 @compiled
 def _bend(poses: Floats, distance_m: Floats, at_m: float, spread_m: float) -> float:
     """Return the path's turn for each metre, over `spread_m` to each side."""
-    first = min(max(np.searchsorted(distance_m, at_m - spread_m) - 1, 0), len(poses) - 2)
-    last = min(max(np.searchsorted(distance_m, at_m + spread_m), first + 1), len(poses) - 1)
+    first = min(max(int(np.searchsorted(distance_m, at_m - spread_m)) - 1, 0), len(poses) - 2)
+    last = min(max(int(np.searchsorted(distance_m, at_m + spread_m)), first + 1), len(poses) - 1)
     return float((poses[last, 2] - poses[first, 2]) / (distance_m[last] - distance_m[first]))
 
 

@@ -66,8 +66,8 @@ class Inputs:
     def pose_fault(self, now_s: float) -> str:
         if self.motion is None:
             return "it has had no pose"
-        if not self.motion.is_finite or abs(self.motion.speed_mps) > 100:
-            return "its pose or its speed is not a number"
+        if not self.motion.is_finite:
+            return "its pose, speed or payload is absurd, or not a number"
         return "its pose is stale" if self._is_stale(now_s, self._moved_s) else ""
 
     def fault(self, now_s: float) -> str:

@@ -60,9 +60,8 @@ class _Caster:
     def __init__(self, mesh: Mesh, origin: Floats) -> None:
         self._origin, self._surfaces = origin, np.append(mesh.surfaces, np.uint8(Surface.SKY))
         self._scene = open3d.t.geometry.RaycastingScene(nthreads=1)
-        self._scene.add_triangles(
-            (mesh.vertices - origin).astype(np.float32), mesh.triangles.astype(np.uint32)
-        )
+        vertices, triangles = (mesh.vertices - origin).astype("f4"), mesh.triangles.astype("u4")
+        self._scene.add_triangles(*map(open3d.core.Tensor.from_numpy, (vertices, triangles)))
 
     def cast(
         self, starts: Floats, directions: Singles
