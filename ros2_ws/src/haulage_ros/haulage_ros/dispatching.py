@@ -143,7 +143,7 @@ class Elected:
 
     def _on_timer(self) -> None:
         agent, now_s = self._agent, time.monotonic()
-        if self._pumps % round(BEACON_S / PUMP_S) == 0:
+        if self._pumps % round(agent.lease_s / LEASE_S * BEACON_S / PUMP_S) == 0:
             candidacy = agent.candidacy(os.getloadavg()[0] / (os.cpu_count() or 1), now_s)
             self._beacons.publish(to_message(candidacy, stamp=stamp_of(self._node.now_s)))
         self._pumps += 1

@@ -31,6 +31,8 @@ class Budget:
 
         The last `polish` of the budget is a round of its own. The clock starts at the first slice.
         """
+        if not self.iterations:
+            return
         started_s, done = self.clock(), 0
         most_steps = max(int(min(most_steps, self.iterations / 50, round_steps / 50)), 1)
 

@@ -25,10 +25,12 @@ RECONNECT = 0.15
 """The share of steps that begin with a 2-opt move."""
 HOT, COLD = 4.0, 0.05
 """Temperatures, in mean legs of the first answer."""
-MEAN_WEIGHTS = (1.0, 0.3)
-"""The search lowers the longest route plus this many mean routes. The rounds take turns."""
-POLISH_WEIGHT = 0.02
-ROUND_STEPS = 30
+MEAN_WEIGHT, POLISH_WEIGHT = 0.3, 0.02
+"""The search lowers the longest route plus this many mean routes."""
+BLUR, SHARPENING = 0.3, 0.01
+"""While it is hot, routes within this share of the longest count nearly as much as it does. So a
+whole cluster can change routes, and the balance be mended later."""
+ROUND_STEPS = 12
 """For each city, squared."""
 TIE = 1e-9
 
@@ -48,23 +50,19 @@ def shortest_tours(cost: Floats, vehicles: int, budget: Budget, seed: int) -> li
 
     ring, lengths = _first_answer(cost, near, routes, rng)
     best, best_lengths = ring.copy(), lengths.copy()
-    leg, rounds = max(float(lengths.sum()) / (cities + routes), TIE), 0
-    _anneal(cost, near, ring, lengths, best, best_lengths, 0, 1.0, 1.0, rng)  # Compiles.
-    slices = budget.or_else(min(5_000 * cities, 10**6)).slices(2_000, ROUND_STEPS * cities**2, 0.06)
-    for steps, cooled, is_polish in slices:
-        if not cooled:
-            weight = MEAN_WEIGHTS[rounds % len(MEAN_WEIGHTS)]
-            heat, rounds = HOT, rounds + 1
-            if is_polish:
+    leg = max(float(lengths.sum()) / (cities + routes), TIE)
+    state = cost, near, ring, lengths, best, best_lengths
+    _anneal(*state, 0, 1.0, 1.0, 1.0, rng)  # Compiles.
+    budget = budget.or_else(min(5_000 * cities, 10**6))
+    round_steps = ROUND_STEPS * max(cities, 30) ** 2
+    for steps, cooled, is_polish in budget.slices(2_000, round_steps, polish=0.06):
+        weight, heat, blur = MEAN_WEIGHT, HOT * (COLD / HOT) ** cooled, BLUR * SHARPENING**cooled
+        if is_polish:
+            if not cooled:
                 ring[:], lengths[:] = best, best_lengths
-                weight, heat = POLISH_WEIGHT, HOT / 20
-        temperature = leg * heat * (COLD / HOT) ** cooled
-        if is_polish and cooled > 0.5:
-            temperature *= POLISH_WEIGHT  # Cold enough for the total to count.
-        temperature *= (1 + weight) / routes
-        _anneal(
-            cost, near, ring, lengths, best, best_lengths, steps, temperature, weight / routes, rng
-        )
+            weight, heat, blur = POLISH_WEIGHT, 4 * COLD * 0.003**cooled, TIE
+        blur = max(blur * float(lengths.max()), TIE)
+        _anneal(*state, steps, leg * heat * (1 + weight) / routes, blur, weight / routes, rng)
 
     tours: list[list[int]] = [[] for _ in range(vehicles)]
     for route in range(routes):
@@ -102,6 +100,15 @@ def _longest_and_total(lengths: Floats) -> tuple[float, float]:
 
 
 @compiled
+def _blurred(lengths: Floats, longest: float, blur: float) -> float:
+    """Return a smooth maximum."""
+    share = 0.0
+    for length in lengths:
+        share += math.exp((length - longest) / blur)
+    return longest + blur * math.log(share)
+
+
+@compiled
 def _anneal(
     cost: Floats,
     near: Ints,
@@ -111,6 +118,7 @@ def _anneal(
     best_lengths: Floats,
     steps: int,
     temperature: float,
+    blur: float,
     weight: float,
     rng: Generator,
 ) -> None:
@@ -120,13 +128,14 @@ def _anneal(
     trial, trial_lengths, out = ring.copy(), lengths.copy(), np.empty(nodes + 1, np.int32)
     longest, total = _longest_and_total(lengths)
     best_longest, best_total = _longest_and_total(best_lengths)
+    score = _blurred(lengths, longest, blur) + weight * total
     for _ in range(steps):
         if rng.random() < RECONNECT:
             centre = reconnect(cost, near, trial, trial_lengths, 2 * total / nodes, rng)
         else:
             centre = routes + int(rng.random() * (nodes - routes))
         count = ruin(cost, near, trial, trial_lengths, centre, out, rng)
-        allowed = longest - rng.random() * total / nodes
+        allowed = longest + rng.random() * (blur - total / nodes)
         recreate(cost, near, trial, trial_lengths, out, count, allowed, weight, rng)
         new_longest, new_total = _longest_and_total(trial_lengths)
         if new_longest < best_longest * (1 - TIE) or (
@@ -134,9 +143,9 @@ def _anneal(
         ):
             best_longest, best_total = new_longest, new_total
             _copy(trial, trial_lengths, best, best_lengths)
-        rise = new_longest - longest + weight * (new_total - total)
-        if rise < -temperature * math.log(1 - rng.random()):
-            longest, total = new_longest, new_total
+        new_score = _blurred(trial_lengths, new_longest, blur) + weight * new_total
+        if new_score - score < -temperature * math.log(1 - rng.random()):
+            longest, total, score = new_longest, new_total, new_score
             _copy(trial, trial_lengths, ring, lengths)
         else:
             _copy(ring, lengths, trial, trial_lengths)
