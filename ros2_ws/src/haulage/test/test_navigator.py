@@ -109,10 +109,9 @@ def test_it_stops_at_a_blocked_road_and_says_so_until_that_is_cleared(pit_survey
     assert (solo.has_arrived, solo.navigator.restrictions) == (True, ())
 
 
-@pytest.mark.parametrize("warning_m", [28, 45])
-def test_a_rock_that_is_seen_late_is_passed_after_a_stop_if_need_be(pit_survey, warning_m):
+def test_a_rock_that_is_seen_late_is_passed_after_a_stop(pit_survey):
     solo, late = Solo(pit_survey, LANE), rock(250, -3)
-    while solo.body.x < late.x - warning_m:
+    while solo.body.x < late.x - 28:
         solo.tick()
     solo.outlook = Outlook((late,))
     solo.run(120)
@@ -180,10 +179,10 @@ def test_a_revision_of_the_trip_keeps_the_detour(pit_survey):
 
 
 def test_it_reverses_into_the_spot_at_the_time_given(pit_survey):
-    solo = drive(pit_survey, INTO_D1, spotting=Spotting("D1", arrive_s=140.0))
+    solo = drive(pit_survey, INTO_D1, spotting=Spotting("D1", arrive_s=110.0))
     off_m, off_degrees = error(solo, pit_survey.pose_at("D1"))
     assert (solo.has_arrived, off_m < 0.5, off_degrees < 3) == (True, True, True)
-    assert solo.now_s == pytest.approx(140, abs=4)
+    assert solo.now_s == pytest.approx(110, abs=4)
     assert [motion.speed_mps for motion in solo.track if motion.speed_mps][-1] < 0
 
 

@@ -33,7 +33,8 @@ ELITE_CHILDREN = 12
 """The best chain has so many children in a generation. Every other has one."""
 PATIENCE = 40
 """A chain in the worse half that has not gained for so many generations is born again."""
-REPAIRS = 5
+REPAIRS = 2
+"""Tries for each chain whose ends have moved. The first bends it, and the rest cut and join."""
 
 
 @compiled

@@ -107,7 +107,8 @@ class Navigator:
             stands = old.line.path.pose(-1)
         if math.dist(stands[:2], (motion.x, motion.y)) > ASTRAY_M:
             is_parked = abs(motion.speed_mps) < STANDING_MPS and progress_m == 0
-            stands = (motion.x, motion.y, motion.yaw) if is_parked else usual
+            is_elsewhere = math.dist(usual[:2], (motion.x, motion.y)) > ASTRAY_M
+            stands = (motion.x, motion.y, motion.yaw) if is_parked and is_elsewhere else usual
         astray = stands if agenda.differ(stands, usual) else None
         # Revisions start from the clock, so that a driver heeds a node that was started again.
         self._course = Course(self._survey.model, route, motion, astray, int(now_s))
@@ -181,7 +182,7 @@ class Navigator:
             if is_vital and has_had_room and detour.is_hopeless and not detour.is_engaged:
                 self._give_up(detour, oncoming, names)
             return window.start_m if is_vital or detour.is_engaged else GO
-        self._reports.reopen()
+        self._reports.reopen(names)
         lacks = self._lacks(trip, detour, names)
         if not detour.is_engaged and not is_vital:
             if lacks or not detour.is_worthwhile(plan, course):

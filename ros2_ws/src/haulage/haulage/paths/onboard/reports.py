@@ -28,10 +28,13 @@ class Reports:
         self._closure = replace(_about(road, "no way past", causes), closed=True)
         self._causes[self._closure] = set(causes)
 
-    def reopen(self) -> None:
-        """Withdraw the closure for the window in hand, which has turned out to be passable."""
-        if self._closure:
-            self._causes.pop(self._closure, None)
+    def reopen(self, passed: Sequence[str] = ()) -> None:
+        """Withdraw the closure for the window in hand, and any for things that can be `passed`."""
+        self._causes = {
+            rule: causes
+            for rule, causes in self._causes.items()
+            if not (rule == self._closure or (rule.closed and causes <= set(passed)))
+        }
         self.turn_away()
 
     def turn_away(self) -> None:
