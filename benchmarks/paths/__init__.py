@@ -1,0 +1,1 @@
+"""The evolutionary planner, on scenes cut from Dapai."""

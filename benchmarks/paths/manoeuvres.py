@@ -1,0 +1,27 @@
+"""Every way into a spot on Dapai: whether the truck takes an evolved path, or the surveyed one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.paths._scenes import approach, dapai
+from haulage.sim.solo import Solo
+
+
+def measure() -> Iterator[dict[str, object]]:
+    survey, runs = dapai(), []
+    ways = [way for way in survey.stretches.values() if way.target in survey.spots]
+    for way in ways:
+        solo = Solo(survey, approach(way))
+        while solo.navigator.doing.split()[0] != "manoeuvring" and not solo.has_arrived:
+            solo.tick()
+        is_terminal = survey.site.nodes[way.walk[-1]].kind.is_terminal
+        runs.append((is_terminal, not solo.has_arrived, solo.sent[-1].path.gears[-1] < 0))
+    terminal, evolved, reverses = np.array(runs).T
+    for name, these in (("terminals", terminal), ("bays", ~terminal)):
+        yield {
+            "into": name,
+            "ways": int(these.sum()),
+            "evolved": int(evolved[these].sum()),
+            "ending_in_reverse": int(reverses[these].sum()),
+        }
