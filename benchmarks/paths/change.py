@@ -10,18 +10,22 @@ import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
 from benchmarks.paths._scenes import SPARE_M, Case, case
 from haulage.messages import Hazard, HazardKind
+from haulage.messages.paths import Machine
 from haulage.paths.evolution.breeding import ELITE_CHILDREN, REPAIRS
 from haulage.paths.evolution.checker import room_m
 from haulage.paths.evolution.planner import POPULATION, Plan, Planner
 from haulage.paths.evolution.scene import SIGMAS, Scene
 from haulage.paths.ground import footprints
 from haulage.site.model import Floats
+
+Thing = TypeVar("Thing", Hazard, Machine)
 
 SEEDS = range(10_000, 10_040)
 GENERATIONS = 300
@@ -94,19 +98,9 @@ def _costs(planner: Planner, enough: float) -> list[float]:
 
 def _changed(change: str, problem: Case, plan: Plan, rng: Generator) -> Scene | None:
     scene, model = problem.scene, problem.scene.model
-    if change == CHANGES[0]:  # Each moves by its standard deviation, which then halves.
-        hazards, machines = (
-            tuple(
-                replace(
-                    t,
-                    x=rng.normal(t.x, t.sigma_m),
-                    y=rng.normal(t.y, t.sigma_m),
-                    sigma_m=t.sigma_m / 2,
-                )
-                for t in things
-            )
-            for things in (scene.hazards, scene.machines)
-        )
+    if change == CHANGES[0]:
+        hazards = tuple(_sharpened(hazard, rng) for hazard in scene.hazards)
+        machines = tuple(_sharpened(machine, rng) for machine in scene.machines)
         return replace(scene, hazards=hazards, machines=machines)
     for _ in range(50):
         if change == CHANGES[1]:
@@ -120,3 +114,9 @@ def _changed(change: str, problem: Case, plan: Plan, rng: Generator) -> Scene | 
             if scene.ground.covers(footprints(np.array([(x, y, yaw)]), model, 1.0)[0]):
                 return replace(scene, goal=(x, y, yaw))
     return None
+
+
+def _sharpened(thing: Thing, rng: Generator) -> Thing:
+    """Move an estimate by its standard deviation, and halve that."""
+    x, y = rng.normal(thing.x, thing.sigma_m), rng.normal(thing.y, thing.sigma_m)
+    return replace(thing, x=x, y=y, sigma_m=thing.sigma_m / 2)
