@@ -32,7 +32,7 @@ def nodes_of(demo):
 
 
 def process(nodes, word):
-    return next(pid for line, pid in nodes.items() if word in line)
+    return next(pid for line, pid in nodes.items() if re.search(word, line))
 
 
 def is_alive(pid):
@@ -68,7 +68,7 @@ def whole_run(start, quarry, tmp_path_factory):
     """A run in which a truck's computer, and then traffic's, each hang for two seconds."""
     out = tmp_path_factory.mktemp("demo: out")
     demo, nodes = under_way(start, quarry, out, MINUTES)
-    for word in ("/truck1", "host traffic"):
+    for word in ("driver.*/truck1", "host traffic"):
         os.kill(process(nodes, word), signal.SIGSTOP)
         time.sleep(2)
         os.kill(process(nodes, word), signal.SIGCONT)
@@ -86,7 +86,7 @@ def test_trucks_deliver_without_a_collision(whole_run):
     assert (summary["driver"], summary["sim_seconds"]) == ("tracker", 60 * MINUTES)
     assert f"Moved {60 * summary['loads']} tonnes" in printed
     assert printed.endswith(f"{out / 'report.html'}\n")
-    assert len(nodes) == 6
+    assert len(nodes) == 8
     assert not any(map(is_alive, nodes.values()))
 
 
@@ -133,7 +133,11 @@ def test_the_bag_describes_itself_and_holds_the_topics_in_the_docs(whole_run):
 
 @pytest.mark.parametrize(
     ("target", "number", "status"),
-    [("group", signal.SIGINT, 0), ("demo", signal.SIGKILL, -9), ("/truck2", signal.SIGKILL, 1)],
+    [
+        ("group", signal.SIGINT, 0),
+        ("demo", signal.SIGKILL, -9),
+        ("driver.*/truck2", signal.SIGKILL, 1),
+    ],
 )
 def test_however_it_ends_all_stops_and_the_results_are_whole(
     start, quarry, tmp_path, target, number, status

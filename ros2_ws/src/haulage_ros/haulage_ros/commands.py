@@ -14,7 +14,7 @@ from haulage.errors import InputError
 from haulage.files.shipped import DEFAULT_MODEL
 
 MOST_TRUCKS = 24
-"""Each is a process, and discovery on localhost looks for only about 30 of those."""
+"""Each is two processes, of about 250 MB apiece."""
 
 
 class Driver(StrEnum):
@@ -46,6 +46,7 @@ def demo(
     from haulage.dispatch.request import read_requests
     from haulage.paths.blocks import surveyed_network
     from haulage.paths.cache import surveyed
+    from haulage.server.access import Access
     from haulage.sim.scenario import default_fleet, demo_requests
     from haulage.site.checks import site_warnings
     from haulage.site.fit import check_fit
@@ -76,9 +77,12 @@ def demo(
     work = requests or demo_requests(network, fleet, minutes, seed)
     files = input_files(site, model, fleet, work)  # They may be among the results about to move.
     folder = open_folder(out, mine.name)
-    parameters = write_inputs(folder, files, fleet, minutes=minutes, seed=seed, **settings)
+    access = Access.create(folder.resolve() / "ros_graph")
+    settings |= {"minutes": minutes, "seed": seed, **access.parameters}
+    parameters = write_inputs(folder, files, fleet, **settings)
     domain = keep_dds_on_this_host()
     note(f"Starting {counted(trucks, 'truck')} on ROS_DOMAIN_ID={domain}")
+    note(f"While it runs, ask for hauls at {access.link}")
     run_graph(fleet, parameters, whole=True)
     conclude(json.loads((folder / "summary.json").read_text("utf-8")), folder, as_json)
 

@@ -40,7 +40,7 @@ def write_inputs(
 ) -> Path:
     """Put the nodes' files beside the results, and return their parameter file."""
     folder = out.resolve() / "ros_graph"
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, contents in files.values():
         (folder / name).write_bytes(contents)
     shared = {key: str(folder / files[key][0]) for key in ("site", "fleet", "requests")}
@@ -52,6 +52,8 @@ def write_inputs(
     }
     if settings.get("whole_stack"):
         nodes["/traffic"] = {"journal": str(folder / "traffic.db")}
+        for name in (topics.namespace(truck.name) for truck in fleet):
+            nodes[f"/{name}/executor"] = {"journal": str(folder / f"{name}.custody")}
         for name, more in roadside.node_parameters(folder, fleet).items():
             nodes[name] = nodes.get(name, {}) | more
     document = {name: {"ros__parameters": parameters} for name, parameters in nodes.items()}

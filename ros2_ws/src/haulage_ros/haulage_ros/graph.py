@@ -28,6 +28,6 @@ def stack(trucks: Sequence[str], whole: bool = False) -> list[Process]:
     if not whole:
         site = [Process(("traffic",)), Process(("dispatch",))]
         return site + [Process(("executor", "driver"), truck) for truck in trucks]
-    site = [Process(("traffic",)), Process(("dispatch", "base_station"))]
-    aboard = ("localiser", "executor", "driver", "paths", "hazards"), ("gate",)
+    site = [Process(("traffic",)), Process(("request_server", "base_station"))]
+    aboard = ("localiser", "dispatch", "executor", "paths", "driver", "hazards"), ("gate",)
     return site + [Process(nodes, truck) for truck in trucks for nodes in aboard]

@@ -12,8 +12,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from haulage.files.shipped import CONFIG
 from haulage_ros import topics
+from haulage_ros.dds import write_profile
 from haulage_ros.graph import SIMULATOR, Process
 from haulage_ros.host import STOP_SIGNALS
 
@@ -51,11 +51,8 @@ class Supervisor:
             command += ["--ros-args", "--params-file", str(self._parameters)]
             if process.truck:
                 command += ["-r", f"__ns:=/{topics.namespace(process.truck)}"]
-            defaults = {"OPENBLAS_NUM_THREADS": "1"}
-            if process == SIMULATOR:
-                defaults["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(
-                    CONFIG / "dds" / "large_clouds.xml"
-                )
+            profile = write_profile(self._logs.parent, len(self._processes), process == SIMULATOR)
+            defaults = {"OPENBLAS_NUM_THREADS": "1", "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
             self._children[process] = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
