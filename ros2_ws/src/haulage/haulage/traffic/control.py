@@ -70,10 +70,10 @@ class Control:
         if trip is None or not self._is_ours(status):
             return
         self._heard_s[truck], old = now_s, self._status[truck]
-        is_stale = status.trip == old.trip and status.progress_m < old.progress_m
-        if status.trip >= trip.permit.trip - 1 and status.trip >= old.trip and not is_stale:
+        is_current = status.trip == trip.permit.trip
+        is_stale = is_current and status.progress_m < trip.progress_m
+        if status.trip >= max(trip.permit.trip - 1, old.trip) and not is_stale:
             self._status[truck] = status
-            is_current = status.trip == trip.permit.trip
             late_s = self._office.advance(truck, status.progress_m, now_s) if is_current else 0.0
             self._note(old, status, late_s, now_s)
         if truck in self._stuck or status.fault:
