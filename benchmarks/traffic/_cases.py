@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from statistics import fmean
 
@@ -39,14 +39,7 @@ class Cases:
         """The slowest truck's time with the site to itself."""
         genetic.solve(self.atlas, self.missions[0], lambda done, _: done > 20)  # To compile it.
 
-    @cached_property
-    def solved(self) -> tuple[list[Schedule], float]:
-        """The default scheduler's plans, and the mean time that it took."""
-        started_s = time.monotonic()
-        schedules = [self.solve(case, SECONDS) for case in range(len(self.missions))]
-        return schedules, (time.monotonic() - started_s) / len(schedules)
-
-    def solve(self, case: int, seconds: float) -> Schedule:
+    def solve(self, case: int, seconds: float = SECONDS) -> Schedule:
         deadline_s = time.monotonic() + seconds
         return genetic.solve(
             self.atlas, self.missions[case], lambda *_: time.monotonic() > deadline_s

@@ -1,4 +1,4 @@
-"""The paper's Tables 2 and 3 by its own method, beside the default scheduler on the same cases."""
+"""The paper's Tables 2 and 3 by its own method."""
 
 import time
 from collections.abc import Iterator
@@ -18,5 +18,4 @@ def measure() -> Iterator[dict[str, object]]:
             "missions": name,
             **table.figures(schedules),
             "search_s": round(search_s, 2),
-            "default_duration_s": table.figures(table.solved[0][:SAMPLE])["duration_s"],
         }

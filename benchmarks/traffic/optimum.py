@@ -6,6 +6,8 @@ from statistics import fmean
 from benchmarks.traffic._cases import BOTTLENECK, cases
 from benchmarks.traffic._cp_sat import least_duration_s
 
+CASES = range(70, 100)
+"""The search was tuned on other cases than these."""
 TOLERANCE_S = 0.05
 """The model rounds each road's time to a millisecond."""
 EFFORT = 3.0
@@ -15,8 +17,9 @@ EFFORT = 3.0
 def measure() -> Iterator[dict[str, object]]:
     for name in BOTTLENECK:
         table, least_s, proved = cases(name), [], 0
-        ours_s = [schedule.duration_s for schedule in table.solved[0]]
-        for missions, found_s, bound_s in zip(table.missions, ours_s, table.bounds_s, strict=True):
+        ours_s = [table.solve(case).duration_s for case in CASES]
+        for case, found_s in zip(CASES, ours_s, strict=True):
+            missions, bound_s = table.missions[case], table.bounds_s[case]
             model_s, is_proved = found_s, True
             if found_s > bound_s + TOLERANCE_S:
                 model_s, is_proved = least_duration_s(

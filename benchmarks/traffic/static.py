@@ -1,5 +1,6 @@
 """The paper's Tables 2 and 3: the default scheduler on every case, at up to a second each."""
 
+import time
 from collections.abc import Iterator
 from statistics import fmean
 
@@ -8,10 +9,12 @@ from benchmarks.traffic._cases import TABLES, cases
 
 def measure() -> Iterator[dict[str, object]]:
     for name in TABLES:
-        schedules, search_s = cases(name).solved
+        table, started_s = cases(name), time.monotonic()
+        schedules = [table.solve(case) for case in range(len(table.missions))]
+        search_s = (time.monotonic() - started_s) / len(schedules)
         yield {
             "missions": name,
-            **cases(name).figures(schedules),
-            "lower_bound_s": round(fmean(cases(name).bounds_s), 1),
+            **table.figures(schedules),
+            "lower_bound_s": round(fmean(table.bounds_s), 1),
             "search_s": round(search_s, 2),
         }

@@ -55,7 +55,7 @@ class Shift:
         self._repeats = bool(self._links) or any(e.what is Mishap.SILENCE for e in events)
         silence_s = SILENCE_S + (faults or Faults()).longest_delay_s if self._repeats else math.inf
         self.traffic = _controller(scheduler, network, fleet, silence_s, seed)
-        self.dispatcher = dispatcher or Dispatcher(fleet, network)
+        self.dispatcher = dispatcher or Dispatcher(fleet, network, seed=seed)
         self.logbook = Logbook(network.site, fleet, network.moves(EMPTY).named)
         self.pose: Callable[[str, float], tuple[float, float, float]] = cache(self._pose_on_road)
         self._random_work = RandomWork(network, fleet, seed) if requests is None else None
@@ -158,6 +158,7 @@ class Shift:
             return
         rules = [each.what for each in self._in_force if isinstance(each.what, Restriction)]
         self.traffic.restrict("operator", rules, self.clock.now)
+        self.dispatcher.restrict(self.network.site, rules)
         self._answer_at(self.clock.now)
 
     def _pose_on_road(self, move: str, along_m: float) -> tuple[float, float, float]:
