@@ -12,3 +12,4 @@ string waiting_for   # the truck that holds it up, or empty
 uint32 revision      # rises when the moves beyond the limit change, or the speed limits do
 float64[] limits_mps # m/s, a speed limit for each move, infinite for none; or empty
 string[] single_file # roads, as "a>b", whose oncoming lane stays empty until the truck has left its own
+float64 arrive_s     # s on the ROS clock, when the schedule has it at its goal; 0 if it cannot say

@@ -147,6 +147,19 @@ def test_a_truck_under_way_goes_round_a_closed_road_on_the_same_trip(ring, model
     assert ("J4", "J1") in pit.ways("a")
 
 
+def test_a_permit_says_when_the_schedule_has_its_truck_arrive(ring, model):
+    pit = Pit(ring, model, a="D1")
+    pit.haul("a", "L1")
+    pit.run(1)
+    assert pit.traffic.permit("a").arrive_s == pytest.approx(1 + 1200 / 10)
+    pit.restrict(Restriction("J1", "L1", speed_mps=3.0))
+    pit.run(1)
+    assert pit.traffic.permit("a").arrive_s == pytest.approx(1 + 900 / 10 + 300 / 3, abs=1.5)
+    pit.trucks["a"].fault = "a flat tyre"
+    pit.run(1)
+    assert pit.traffic.permit("a").arrive_s == 0
+
+
 def test_without_revise_no_trip_changes(ring, model):
     pit = Pit(ring, model, a="D1")
     pit.traffic = TrafficController(ring, pit.fleet)
@@ -283,7 +296,7 @@ def test_a_fleet_hauls_on_through_restarts_from_the_journal(network, model, tmp_
         assert {pit.traffic.permit(name).limit_m for name in pit.trucks} == {0}
         pit.run(1)
         after = [pit.traffic.permit(name) for name in pit.trucks]
-        assert [replace(p, reason="", waiting_for="") for p in before] == after
+        assert [replace(p, reason="", waiting_for="", arrive_s=0.0) for p in before] == after
         assert (pit.traffic.alarms, len(pit.traffic.restrictions)) == ([], 2)
         delivered |= {name for name, status in pit.status.items() if status.delivered}
     assert delivered == set("abc")

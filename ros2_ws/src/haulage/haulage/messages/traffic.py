@@ -10,7 +10,8 @@ class Permit:
 
     The moves beyond the limit may change, and so may `limits_mps`, which has a speed limit for each
     move or is empty. Either raises the `revision`. `single_file` names the two-lane roads, as
-    "a>b", whose oncoming lane stays empty until the truck has left its own.
+    "a>b", whose oncoming lane stays empty until the truck has left its own. `arrive_s` is when the
+    schedule has it at its goal, or zero if it cannot say; that may change without a revision.
     """
 
     truck: str
@@ -24,6 +25,7 @@ class Permit:
     revision: int = 0
     limits_mps: tuple[float, ...] = ()
     single_file: tuple[str, ...] = ()
+    arrive_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

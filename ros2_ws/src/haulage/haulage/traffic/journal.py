@@ -145,6 +145,7 @@ class Journal:
         trip.permit = replace(
             trip.permit,
             limit_m=limit_m,
+            arrive_s=0.0,
             revision=entry["revision"],
             limits_mps=tuple(entry["limits_mps"]),
             single_file=tuple(single_file),

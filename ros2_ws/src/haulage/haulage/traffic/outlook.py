@@ -101,6 +101,8 @@ class Outlook:
         elif items:
             mission = replace(mission, start=trip.plan.end, goal=goal, pace=pace)
             self._office.start(Plan(mission, items))
+        if items or not trip.is_over:
+            self._office.trips[mission.truck].expect(course.arrive_s, self.now_s)
 
     def _base(self, trip: Trip, is_stuck: bool) -> float:
         """Return what turns the truck's driving time to a point into its time there."""
@@ -141,6 +143,8 @@ class Outlook:
             mission = trip.plan.mission
             end_vertex = self._atlas.chart(mission.pace, mission.length_m).vertex[trip.plan.end]
             arrive_s = trip.starts_s[-1] + float(shift_s[end - 1])
+            if not trip.is_over:
+                trip.expect(arrive_s, self.now_s)
             driven_s = trip.starts_s[-1] - trip.drive_s(trip.permit.limit_m)
             self.courses.append(
                 Course(rows, NO_LEGS, 0.0, arrive_s, end_vertex, driven_s, road_waits_s[truck])

@@ -70,6 +70,7 @@ class PermitOffice:
             length_m=trip.permit.length_m,
             revision=was.revision + ((moves, limits_mps) != (was.moves, was.limits_mps)),
             limits_mps=limits_mps,
+            arrive_s=plan.arrive_s,
         )
         trip.progress_m, trip.moved_s = old.progress_m, old.moved_s
         self.install(trip, old.granted)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import deque
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 from math import inf
@@ -11,6 +12,7 @@ import numpy as np
 from haulage.messages import Permit
 from haulage.site.model import Floats
 from haulage.site.network import Network
+from haulage.traffic.chart import SOMEDAY_S
 from haulage.traffic.mission import Plan
 from haulage.traffic.timetable import Booking, bookings, halts
 
@@ -45,6 +47,7 @@ class Trip:
             moves=tuple(item.move.name for item in plan.items),
             goal=network.places[plan.end].node,
             length_m=self.halts.pop()[0],
+            arrive_s=plan.arrive_s,
         )
         self._halts_m = [at_m for at_m, _ in self.halts]
         self.table = self._tabulate()
@@ -64,6 +67,12 @@ class Trip:
         self.held.append(booking)
         self.begun = max(self.begun, booking.step + 1)
         return booking
+
+    def expect(self, after_s: float, now_s: float) -> None:
+        """Put a new time of arrival in the permit, unless it is within a second of the old."""
+        arrive_s = now_s + after_s if after_s < SOMEDAY_S / 2 else 0.0
+        if abs(arrive_s - self.permit.arrive_s) > 1.0:
+            self.permit = replace(self.permit, arrive_s=arrive_s)
 
     def drive_s(self, at_m: float) -> float:
         """Return the driving time from the start to a point."""
