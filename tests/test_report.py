@@ -61,3 +61,20 @@ def test_a_click_on_the_timeline_moves_the_whole_page_to_that_time(page):
 def test_it_fits_a_phone(page):
     page.set_viewport_size({"width": 390, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_hazards_story_is_listed_and_leads_to_it_on_the_map(page, run, tmp_path):
+    assert page.locator("#hazards").is_hidden()
+    events = [{"at_s": 600, "who": HOSTILE, "what": "saw it"}]
+    rock = {"kind": "rock", "x": 90, "y": 1, "length_m": 1, "width_m": 1, "height_m": 0.6, "yaw": 0}
+    rock |= {"road": "J1>J2", "along_m": 50, "from_s": 500, "until_s": 900, "events": events}
+    more = '"summary":{"hazards":' + json.dumps([rock]).replace("<", "\\u003c") + ","
+    text = (run / "report.html").read_text().replace('"summary":{', more, 1)
+    (tmp_path / "report.html").write_text(text)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.locator("#map .hazard").is_hidden()
+    page.locator("#hazards button", has_text=f"{HOSTILE} saw it").click()
+    assert (page.inner_text("#clock"), page.locator("#map .hazard").is_visible()) == (
+        "0:09:50",
+        True,
+    )

@@ -28,10 +28,14 @@ SIDE_M = 11.0
 """Further to the side, too little is seen of a thing's surroundings to say what it is."""
 LARGEST_ROCK_M, TALLEST_ROCK_M = 2.6, 1.6
 """Anything larger is a berm or a vehicle."""
-LEAST_ROCK_M, LEAST_HOLE_M = 0.13, 0.085
+LEAST_ROCK_M, LEAST_HOLE_M, LEAST_DITCH_M = 0.13, 0.085, 0.14
+FLATTEST = 6.0
+"""What is more times as wide as it is high is a hump in the road."""
 DITCH_M = 3.0
 AROUND_M, BANK_M = 1.3, 2.5
 ROUGHEST_M = 0.04
+THICK_DUST = 0.35
+"""With this share of the beams lost, too few are left to tell a bounce from a hole."""
 BEAM_M = 0.2
 """A thing reaches about this much further than the outermost beams that hit it."""
 
@@ -93,6 +97,8 @@ def _judged(patch: Patch, hit: Flags, is_raised: bool) -> Feature | None:
     own = patch.points[hit]
     shape = _outline(own)
     is_ditch = not is_raised and shape.length_m > DITCH_M
+    if not is_raised and _lost(patch, hit, 3, own[:, 0].min() - 4) > THICK_DUST:
+        return None
     if not is_raised and _rim(patch, hit) < max(2, 2 * shape.length_m):
         return None
     if is_ditch:
@@ -108,13 +114,18 @@ def _judged(patch: Patch, hit: Flags, is_raised: bool) -> Feature | None:
         if not LEAST_ROCK_M <= top_m <= TALLEST_ROCK_M or not _is_solid(patch, hit, heights_m):
             return None
         # The far side is never seen, so take it to be as deep as it is wide.
+        shape = _outline(own[heights_m > top_m / 5])
         size_m = shape.length_m
+        if size_m > FLATTEST * top_m:
+            return None
         return shape._replace(x=shape.x + size_m / 6, width_m=size_m, height_m=top_m)
     depth_m = -float(np.sort(heights_m)[len(heights_m) // 20])
-    if depth_m < LEAST_HOLE_M or len(own) < 3:
+    # A wide hole shows its floor. Only a narrow one may be deeper than it looks.
+    if depth_m < np.interp(shape.length_m, (0.6, 1.0), (LEAST_HOLE_M, 0.11)) or len(own) < 3:
         return None
     if is_ditch:
-        return shape._replace(kind=HazardKind.DITCH, height_m=-depth_m)
+        ditch = shape._replace(kind=HazardKind.DITCH, height_m=-depth_m)
+        return ditch if depth_m >= LEAST_DITCH_M else None
     # The near rim hides the near part.
     size_m = shape.length_m + BEAM_M
     return Feature(HazardKind.POTHOLE, shape.x - size_m / 8, shape.y, size_m, size_m, -depth_m, 0.0)
@@ -130,6 +141,16 @@ def _outline(points: Floats) -> Feature:
     x, y = float(middle[0] + ahead * cos - left * sin), float(middle[1] + ahead * sin + left * cos)
     length_m, width_m = (float(np.ptp(axis)) + BEAM_M for axis in (along, across))
     return Feature(HazardKind.ROCK, x, y, length_m, width_m, 0.0, yaw)
+
+
+def _lost(patch: Patch, hit: Flags, margin: int, short_of_m: float = -math.inf) -> float:
+    """Return the share of the beams at and round a thing that hit nothing solid, or fell short."""
+    rows, columns = (
+        slice(max(at.min() - margin, 0), at.max() + margin + 1) for at in np.nonzero(hit)
+    )
+    near = patch.kinds[rows, columns]
+    is_short = patch.points[rows, columns, 0] < short_of_m
+    return float(((near == STRAY) | (near == MISSING) | is_short).mean())
 
 
 def _rim(patch: Patch, hit: Flags) -> int:
@@ -181,9 +202,7 @@ def _is_solid(patch: Patch, hit: Flags, heights_m: Floats) -> bool:
     over = patch.kinds[scans[-1] + 2 : scans[-1] + 5, beams.min() : beams.max() + 1]
     if not over.size or ((over == LEVEL) | (over == SUNK)).mean() < 0.5:
         return False  # The scan went on up something taller.
-    near = patch.kinds[max(scans[0] - 12, 0) : scans[-1] + 12, max(beams.min() - 12, 0) :]
-    near = near[:, : np.ptp(beams) + 25]
-    dusty = float(((near == STRAY) | (near == MISSING)).mean())
+    dusty = _lost(patch, hit, 12)
     if len(scans) < 2 + 2 * (dusty > 0.004) + 30 * dusty:
         return False
     # A beam that went through its middle, low down, ended on the ground just behind it.

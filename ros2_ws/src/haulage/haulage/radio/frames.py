@@ -106,6 +106,8 @@ class Splitter:
 def _packet(frame: bytearray) -> Any:
     if sum(frame[3:]) & 0xFF != 0xFF or frame[3] not in PACKETS:
         return None
+    if frame[3] in (0x08, 0x09, 0x88) and not frame[5:7].isascii():
+        return None  # digi-xbee would loop for ever over such an AT command.
     try:
         return PACKETS[frame[3]].create_packet(frame, OperatingMode.API_MODE)
     except (XBeeException, ValueError, IndexError):

@@ -1,0 +1,1 @@
+"""Road hazards: seeing them, sharing them, and being warned in time."""
