@@ -68,12 +68,14 @@ class Belief:
         One of a hazard that this pass has already `counted` only refines its size and place.
         """
         new = record_of(seen, self.roads, heading)
-        kin = self._kin(new.key, seen)
+        stored = hazard_of(new, self.roads)
+        kin = self._kin(new.key, stored)
         if known := [key for key in kin if key in self.shown]:
             key = min(known, key=lambda k: math.dist(_xy(self._described[k]), _xy(seen)))
             refined = self._refined(self.records[key], new, seen)
             self.merge([refined if key in counted else self._confirmed(refined)])
-            return key
+            if key in self.shown:  # Or else it has moved to where another was removed.
+                return key
         life = min(max((self.records[key].life + 1 for key in kin), default=0), MOST_LIVES)
         self.merge([new._replace(life=life, sightings=marked(0, self._witness))])
         return new.key

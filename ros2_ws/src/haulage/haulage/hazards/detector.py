@@ -21,6 +21,8 @@ STEP_M, SETTLING_M, PATCH_M = 2.5, 1.5, 12.0
 LONGEST_GAP_M = 0.6
 SHARPEST_RAD = 0.35
 """In a patch that turns more, the scan slides along itself. Then only rocks can be told."""
+FAR_M, FAR_LEAST_M = 25.0, 0.1
+"""To a scanner that looks further, roughness can pass for a hole that is any shallower."""
 IN_VIEW = 0.9
 """The share of its beams that must reach the ground for a strip to count as seen."""
 MOST_WAITING = 400
@@ -77,7 +79,8 @@ class Detector:
         self.unplaced += len(ready) - len(placed)
         if not placed:
             return []
-        poses, kept, sweeps = self.reckoning.poses(np.array([at_s for at_s, _ in placed])), [], []
+        poses, sweeps = self.reckoning.poses(np.array([at_s for at_s, _ in placed])), []
+        kept: list[int] = []
         for index, travel_m in enumerate(poses[:, TRAVEL].tolist()):
             gone_m = travel_m - self._scanned_m
             self.unplaced += math.isnan(travel_m)
@@ -130,6 +133,8 @@ class Detector:
         is_steady = bool(np.ptp(yaws) < SHARPEST_RAD)
         in_view, found = patch.kinds == LEVEL, []
         for feature, hit in features(patch, holes=is_steady):
+            if self.mount.look_ahead_m > FAR_M and abs(feature.height_m) < FAR_LEAST_M:
+                continue
             in_view |= hit
             x, y = corner.at(feature.x, feature.y)
             if self._is_new(feature._replace(x=x, y=y, yaw=feature.yaw + truck.yaw)):

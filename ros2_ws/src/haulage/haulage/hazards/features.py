@@ -120,8 +120,10 @@ def _judged(patch: Patch, hit: Flags, is_raised: bool) -> Feature | None:
             return None
         return shape._replace(x=shape.x + size_m / 6, width_m=size_m, height_m=top_m)
     depth_m = -float(np.sort(heights_m)[len(heights_m) // 20])
-    # A wide hole shows its floor. Only a narrow one may be deeper than it looks.
-    if depth_m < np.interp(shape.length_m, (0.6, 1.0), (LEAST_HOLE_M, 0.11)) or len(own) < 3:
+    # A wide hole shows its floor. A narrow one is deeper than it looks, but is all rim.
+    least_m = np.interp(shape.length_m, (0.6, 1.0), (LEAST_HOLE_M, 0.11))
+    is_sharp = _rim(patch, hit) >= max(len(own), 3) and depth_m > UNEVEN_M
+    if not is_sharp and (depth_m < least_m or len(own) < 3):
         return None
     if is_ditch:
         ditch = shape._replace(kind=HazardKind.DITCH, height_m=-depth_m)
@@ -203,7 +205,7 @@ def _is_solid(patch: Patch, hit: Flags, heights_m: Floats) -> bool:
     if not over.size or ((over == LEVEL) | (over == SUNK)).mean() < 0.5:
         return False  # The scan went on up something taller.
     dusty = _lost(patch, hit, 12)
-    if len(scans) < 2 + 2 * (dusty > 0.004) + 30 * dusty:
+    if len(scans) < 2 + 2 * (dusty > 0.007) + int(30 * dusty):
         return False
     # A beam that went through its middle, low down, ended on the ground just behind it.
     middle = patch.points[hit, :2].mean(axis=0)

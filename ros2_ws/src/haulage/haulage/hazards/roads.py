@@ -55,7 +55,7 @@ class RoadMap:
         self._road = np.repeat(np.arange(len(counts)), counts)
         points, steps = [], []
         for road, count in zip(site.roads, counts, strict=True):
-            along_m = np.arange(count) * SPACING_M
+            along_m = np.arange(count, dtype=np.float64) * SPACING_M
             points.append(road.points_at(along_m)[:, :2])
             steps.append(road.points_at(along_m + SPACING_M) - road.points_at(along_m - SPACING_M))
         self._points, step = np.vstack(points), np.vstack(steps)

@@ -74,9 +74,8 @@ def _ground_m(ray: Floats, rough: Floats, edges: Floats, corner: Floats, things:
         gap_m = z - berm_m - _between(rough, x / GRAIN_M, y / GRAIN_M)
         dug_m = _dug_m(things, x, y) if gap_m < 0.1 else 0.0
         if gap_m <= dug_m:
-            return range_m - (range_m - before_m) * (dug_m - gap_m) / (
-                above_m + dug_m - gap_m + 1e-9
-            )
+            share = float(dug_m - gap_m) / (above_m + float(dug_m - gap_m) + 1e-9)
+            return range_m - share * (range_m - before_m)
         before_m, above_m = range_m, gap_m - dug_m
         open_m = min(max(-out_m, 0.0), gap_m / (abs(ray[5]) + 0.06))
         range_m += max(open_m, gap_m / (abs(ray[5]) + BERM_SLOPE + 0.06), 0.1)

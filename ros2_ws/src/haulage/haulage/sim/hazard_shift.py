@@ -116,7 +116,8 @@ class HazardShift:
                 rates, scans = scanner.rates(part), part[is_scanned[first : first + size]]
                 for index in range(0, len(part), 14):
                     at_s, x, y, yaw, speed_mps, _ = part[index].tolist()
-                    fix = Fix(*(errors[int(at_s / STEP_S)] + (x, y, yaw)).tolist(), self._sigma_m)
+                    x, y, yaw = (errors[int(at_s / STEP_S)] + (x, y, yaw)).tolist()
+                    fix = Fix(x, y, yaw, self._sigma_m)
                     has_fix, speed_mps = self._gnss or first + index == 0, WHEEL_SCALE * speed_mps
                     locator.update(at_s, speed_mps, rates[index, 3], fix if has_fix else None)
                     detector.reckoning.add_speed(at_s, speed_mps)

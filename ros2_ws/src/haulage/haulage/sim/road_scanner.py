@@ -143,7 +143,7 @@ class RoadScanner:
         """Return roll, pitch and height: the chassis follows the road, and swings about that."""
         at_s, x, y, yaw, speed_mps, _ = track.T
         conditions = self._ground.conditions
-        swing = np.sin(at_s[:, None, None] * self._swings_radps + self._phases).sum(axis=2)
+        swing: Floats = np.sin(at_s[:, None, None] * self._swings_radps + self._phases).sum(axis=2)
         swing *= np.array([conditions.roll_rad, conditions.pitch_rad, conditions.heave_m])
         swing *= np.sqrt(np.abs(speed_mps) / TOP_SPEED_MPS / 2)[:, None]
         axle_m, cos, sin = 0.7 * self._mount.ahead_m, np.cos(yaw), np.sin(yaw)
