@@ -104,7 +104,8 @@ def _inspection(rng: Generator) -> Case | None:
     if witness is None or witness.length_m < 70:
         return None
     scene = _scene(witness, None)
-    time_s = times_s(scene, witness, steerable_mps(scene, witness).clip(max=2.0), 0, 0.0)
+    speed_mps = steerable_mps(scene, witness).clip(max=2.0)
+    time_s = times_s(scene.model, witness, speed_mps, 0, 0.0, not scene.goal_mps)
     targets: list[Target] = []
     for point in rng.integers(20, len(time_s), int(rng.integers(2, 5))).tolist():
         place = complex(*witness.pose(point)[:2]) + 8 * np.exp(1j * rng.uniform(0, math.tau))

@@ -3,7 +3,7 @@
 The population evolves, the truck drives on to a spawn point, and the scene changes. A fresh
 planner then gets `GENERATIONS` on the very same task. The kept one is timed, in generations, until
 it costs no more than the fresh one did at its end. Its repair counts as the generations that make
-as many children. Costs within `TIE` are taken as equal, and the last column allows nothing.
+as many children. Costs within `TIE` are taken as equal, except in the last two columns.
 """
 
 import copy
@@ -56,6 +56,7 @@ def _row(change: str, runs: list[tuple[float, ...]]) -> dict[str, object]:
         "fresh_got_there_at": float(np.median(fresh)),
         "median_share_of_that": round(float(np.median(kept / fresh)), 2),
         "median_with_no_tie": _shown(exactly),
+        "within_a_third_with_no_tie": int((exactly <= GENERATIONS / 3).sum()),
     }
 
 

@@ -1,4 +1,7 @@
-"""The pictures of docs/paths.md. They are bounded by generations, so each run draws the same."""
+"""The pictures of docs/paths.md, drawn into runs/paths.
+
+They are bounded by generations, so each run draws the same.
+"""
 
 import io
 import math
@@ -24,16 +27,17 @@ from haulage.paths.onboard.territory import Territories
 from haulage.sim.solo import Solo
 from haulage.site.model import Floats
 
-DOCS = Path(__file__).parents[2] / "docs"
+OUT = Path(__file__).parents[2] / "runs" / "paths"
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#616e7c"
 JOBS = {"Round hazards": 5, "Into a spot": 8, "An inspection": 9}
 
 
 def measure() -> Iterator[dict[str, object]]:
+    OUT.mkdir(parents=True, exist_ok=True)
     for name, figure in (("paths_jobs.png", _jobs()), ("paths_driven.png", _driven())):
         figure.savefig(whole := io.BytesIO(), dpi=100)
-        Image.open(whole).convert("RGB").quantize(128).save(DOCS / name, optimize=True)
-        yield {"picture": f"docs/{name}", "kb": round((DOCS / name).stat().st_size / 1000)}
+        Image.open(whole).convert("RGB").quantize(128).save(OUT / name, optimize=True)
+        yield {"picture": f"runs/paths/{name}", "kb": round((OUT / name).stat().st_size / 1000)}
 
 
 def _jobs() -> Figure:

@@ -13,6 +13,7 @@ from haulage.messages.paths import Machine, Spotting, Target
 from haulage.paths.evolution.checker import strikes
 from haulage.paths.evolution.scene import outline
 from haulage.paths.ground import footprints
+from haulage.paths.onboard.detour import Detour
 from haulage.paths.onboard.outlook import Outlook
 from haulage.paths.onboard.room import room_to_pass
 from haulage.paths.onboard.territory import Territories
@@ -109,6 +110,45 @@ def test_it_stops_at_a_blocked_road_and_says_so_until_that_is_cleared(pit_survey
     assert (solo.has_arrived, solo.navigator.restrictions) == (True, ())
 
 
+def ditch(x, y, length_m, confidence=1.0):
+    return Hazard(
+        "ditch", HazardKind.DITCH, x, y, length_m, 0.8, -0.1, math.pi / 2, 0.1, confidence
+    )
+
+
+def speeds_over_mps(solo, thing):
+    over = shapely.intersects(bodies(solo), outline(thing))
+    return np.array([motion.speed_mps for motion in solo.track])[over]
+
+
+@pytest.mark.parametrize("confidence", [0.2, 1.0])
+def test_a_shallow_ditch_across_the_road_is_crossed_slowly(pit_survey, confidence):
+    across = ditch(520, 0, 16.0, confidence)
+    solo = drive(pit_survey, NARROW, hazards=(across,))
+    over_mps = speeds_over_mps(solo, across)
+    assert (solo.has_arrived, solo.navigator.restrictions) == (True, ())
+    assert 1.5 < over_mps.min() <= over_mps.max() < 2.4
+
+
+def test_a_shallow_ditch_is_gone_round_where_there_is_room(pit_survey):
+    beside = ditch(220, -1.0, 3.0, confidence=0.2)
+    assert strikes(pit_survey.stretches[LANE[0]].path, pit_survey.model, [beside])
+    solo = drive(pit_survey, LANE, hazards=(beside,))
+    assert (solo.has_arrived, gap_m(solo, beside) > 0.1) == (True, True)
+
+
+def test_a_shallow_ditch_does_not_bar_the_way_round_a_rock(pit_survey):
+    stone, across = rock(220, -3), ditch(226, 0, 24.0)
+    solo = drive(pit_survey, LANE, hazards=(stone, across))
+    assert (solo.has_arrived, solo.navigator.restrictions) == (True, ())
+    assert (gap_m(solo, stone) > 0.4, speeds_over_mps(solo, across).max() < 2.4) == (True, True)
+
+
+def test_a_detour_on_a_road_keeps_its_speed(pit_survey):
+    solo = drive(pit_survey, LANE, hazards=(rock(220, -3),))
+    assert min(motion.speed_mps for motion in solo.track if abs(motion.x - 220) < 40) > 2.5
+
+
 def test_a_rock_that_is_seen_late_is_passed_after_a_stop(pit_survey):
     solo, late = Solo(pit_survey, LANE), rock(250, -3)
     while solo.body.x < late.x - 28:
@@ -184,6 +224,27 @@ def test_it_reverses_into_the_spot_at_the_time_given(pit_survey):
     assert (solo.has_arrived, off_m < 0.5, off_degrees < 3) == (True, True, True)
     assert solo.now_s == pytest.approx(110, abs=4)
     assert [motion.speed_mps for motion in solo.track if motion.speed_mps][-1] < 0
+
+
+def test_the_timetable_is_kept_only_if_that_takes_a_few_seconds(pit_survey):
+    def arrival_s(arrive_s):
+        solo = Solo(pit_survey, INTO_D1)
+        solo.permit = replace(solo.permit, arrive_s=arrive_s)
+        solo.run(150)
+        assert solo.has_arrived
+        return solo.now_s
+
+    free_s = arrival_s(0.0)
+    assert arrival_s(free_s - 20) == free_s
+    assert arrival_s(free_s + 2) == pytest.approx(free_s + 2, abs=1.1)
+    assert free_s + 1 < arrival_s(free_s + 100) < free_s + 4.1
+
+
+def test_a_time_is_no_reason_to_shunt_and_is_kept_on_the_surveyed_way(pit_survey, monkeypatch):
+    monkeypatch.setattr(Detour, "_shunts", lambda *_: True)
+    solo = drive(pit_survey, INTO_D1, 250, spotting=Spotting("D1", arrive_s=200.0))
+    assert solo.sent[-1].path.poses[-9:] == pytest.approx(solo.route.path.poses[-9:])
+    assert (solo.has_arrived, solo.now_s) == (True, pytest.approx(200, abs=3))
 
 
 def test_it_follows_a_spot_that_moves_and_leaves_from_there(pit_survey):

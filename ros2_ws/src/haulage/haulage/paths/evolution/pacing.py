@@ -10,12 +10,22 @@ from haulage.paths.evolution.scene import Scene
 from haulage.paths.speeds import STEERING_RATE_SHARE, speed_limits
 from haulage.site.model import Floats
 from haulage.site.path import Path
-from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2
+from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, TruckModel
 
 SLOWEST_MPS = 0.5
 """A truck that would be early even at this speed stands instead."""
 SETTLING_S = 1.5
 """What a stop takes beyond steady braking."""
+IN_HAND_S = 1.0, 2.5
+"""For the driver's lag: at the last stop, and at each change of gear that is still to come."""
+
+
+def in_hand_s(path: Path, at_m: float) -> float:
+    """Return how much sooner than its time a truck at `at_m` should plan to end this path.
+
+    Time that is over can be lost on the last metres, and time that is short cannot be made up.
+    """
+    return IN_HAND_S[0] + IN_HAND_S[1] * sum(path.distance_m[i] > at_m for _, i in path.legs[:-1])
 
 
 def steerable_mps(scene: Scene, path: Path) -> Floats:
@@ -29,16 +39,18 @@ def steerable_mps(scene: Scene, path: Path) -> Floats:
     return speed_limits(path, np.zeros(len(most_mps)), most_mps, model, loaded=False)
 
 
-def times_s(scene: Scene, path: Path, speed_mps: Floats, at: int, now_mps: float) -> Floats:
+def times_s(
+    model: TruckModel, path: Path, speed_mps: Floats, at: int, now_mps: float, stops: bool = True
+) -> Floats:
     """Return the time to each point, for a truck that is at point `at`. It is zero up to there."""
     along_m, squared = path.distance_m[at:], speed_mps[at:] ** 2
     halts_s = np.zeros(len(along_m))
-    steering_rad = np.arctan(path.curvatures * scene.model.wheelbase_m)
+    steering_rad = np.arctan(path.curvatures * model.wheelbase_m)
     for cusp in (last for _, last in path.legs[:-1] if last > at):
         turn_rad = abs(steering_rad[cusp] - steering_rad[cusp - 1])
         squared[cusp - at] = 0.0
-        halts_s[cusp - at] = SETTLING_S + turn_rad / scene.model.steering_rate_radps
-    if not scene.goal_mps:
+        halts_s[cusp - at] = SETTLING_S + turn_rad / model.steering_rate_radps
+    if stops:
         squared[-1], halts_s[-1] = 0.0, SETTLING_S
     squared[0] = now_mps**2
     gained, shed = 2 * ACCELERATION_MPS2 * along_m, 2 * BRAKING_MPS2 * along_m
@@ -62,20 +74,24 @@ def paced(
     shed = 2 * BRAKING_MPS2 * (path.distance_m - max(at_m, 0.0))
     braked_mps = np.sqrt((now_mps**2 * (at_m >= 0) - shed).clip(0))
     stood_s = np.zeros(len(speed_mps))
+
+    def timed_s(mps: Floats) -> Floats:
+        return times_s(scene.model, path, mps, at, now_mps, not scene.goal_mps)
+
     for date_m, date_s in sorted(dates):
         point = min(int(np.searchsorted(path.distance_m, date_m)), len(speed_mps) - 1)
         if point <= at:
             continue
         left_s = date_s - stood_s[point]
-        if times_s(scene, path, speed_mps, at, now_mps)[point] < left_s:
+        if timed_s(speed_mps)[point] < left_s:
             low, high, slowed = SLOWEST_MPS, float(speed_mps.max()), speed_mps.copy()
             part = slice(last, point + 1)
             for _ in range(10):
                 middle = (low + high) / 2
                 slowed[part] = np.minimum(speed_mps[part], np.maximum(braked_mps[part], middle))
-                early_s = left_s - times_s(scene, path, slowed, at, now_mps)[point]
+                early_s = left_s - timed_s(slowed)[point]
                 low, high = (low, middle) if early_s > 0 else (middle, high)
             speed_mps = slowed
             stood_s[min(last, point) :] += max(early_s, 0.0) if low == SLOWEST_MPS else 0.0
         last = point + 1
-    return speed_mps, stood_s + times_s(scene, path, speed_mps, at, now_mps), float(stood_s[at])
+    return speed_mps, stood_s + timed_s(speed_mps), float(stood_s[at])

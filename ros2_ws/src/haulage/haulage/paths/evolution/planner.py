@@ -14,7 +14,7 @@ from haulage.paths.evolution.chains import FULL, pose_along
 from haulage.paths.evolution.checker import faults
 from haulage.paths.evolution.field import SPARE_M, field_of, room_at
 from haulage.paths.evolution.fitness import GEAR_CHANGE_S, INVALID, REVERSE_MPS, Task, cost_of
-from haulage.paths.evolution.pacing import paced
+from haulage.paths.evolution.pacing import in_hand_s, paced
 from haulage.paths.evolution.ramps import chain_of, fitted, traced
 from haulage.paths.evolution.scene import Arc, Scene
 from haulage.site.model import Floats
@@ -32,6 +32,10 @@ SIGHT_SPARE_M = 1.0
 SIGHT_LAG_M = 3.0
 """A target that is still listed so far past where it should have been seen was missed."""
 TIME_SPARE_S = 1.0
+POLISHING = 100
+"""For so many generations after a change, most children go to the best chain."""
+REGROUPING = 25
+"""The first of those that go to the whole population instead, if the change has cost much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +73,7 @@ class Planner:
         self._costs = np.full(POPULATION, math.inf)
         self._field = field_of(scene)
         self._now_s = self._now_mps = 0.0
+        self._polishing = range(0)
         self._spare_m = SPARE_M
         self._spawn = _floats(origin)
         self.restart(origin, moving)
@@ -102,6 +107,7 @@ class Planner:
     def forget(self, seed: int) -> None:
         """Start afresh from the same spawn point, with no population."""
         self._rng = np.random.default_rng(seed)
+        self._polishing = range(0)
         self._counts[:], self._stale[:], self._costs[:] = 0, 0, math.inf
 
     def suggest(self, path: Path) -> None:
@@ -124,13 +130,24 @@ class Planner:
             self._field = field_of(scene)
         before = self.cost
         self._rejoin()
-        if self.cost > before + WORTH_SENDING_M:  # Other ways may be better now, so explore again.
+        is_upset = self.cost > before + WORTH_SENDING_M
+        if is_upset:  # Other ways may be better now, so explore again.
             self._stale[:] = breeding.PATIENCE + 1
+        if before < math.inf:
+            now = self.generations
+            self._polishing = range(now + REGROUPING * is_upset, now + POLISHING)
 
     def evolve(self, generations: int) -> None:
         population = self._chains, self._counts, self._costs, self._stale
-        breeding.evolve(self._field, self._task, *population, generations, self._rng)
-        self.generations += generations
+        end = self.generations + generations
+        while self.generations < end:
+            now, count = self.generations, 1
+            if now in self._polishing and now % 8 and self.cost < math.inf:
+                self._polish()
+            else:
+                count = 1 if now < self._polishing.stop else end - now
+                breeding.evolve(self._field, self._task, *population, count, self._rng)
+            self.generations += count
 
     def commit(self, distance_m: float) -> None:
         """Fix the last plan up to this distance, and move the spawn point to just beyond it."""
@@ -174,6 +191,19 @@ class Planner:
     def _tail(self) -> Floats:
         return np.array([self.scene.tail] if self.scene.tail else [], float).reshape(-1, 2)
 
+    def _polish(self) -> None:
+        """Give a generation's children to the best chain, with any other for its mate."""
+        best = int(self._costs.argmin())
+        pair = [best, int(self._rng.integers(POPULATION))]
+        chains, counts, costs = self._chains[pair], self._counts[pair], self._costs[pair]
+        rounds = (POPULATION + breeding.ELITE_CHILDREN) // (2 + breeding.ELITE_CHILDREN)
+        stale = np.zeros(2, np.int64)
+        breeding.evolve(self._field, self._task, chains, counts, costs, stale, rounds, self._rng)
+        for row in (1, 0):
+            if costs[row] < self._costs[member := pair[row]]:
+                self._chains[member], self._counts[member] = chains[row], counts[row]
+                self._costs[member], self._stale[member] = costs[row], 0
+
     def _member(self, member: int) -> Floats:
         chain = self._chains[member, : self._counts[member]]
         return np.asarray(chain[np.abs(chain[:, 1]) > 1e-6])
@@ -197,7 +227,8 @@ class Planner:
         now_s = self._now_s + max(-self._at_m, 0.0) / max(self._now_mps, scene.style.forward_mps)
         timed = (target for target in scene.targets if target.id in sights)
         dates = [(sights[target.id], target.opens_s + TIME_SPARE_S - now_s) for target in timed]
-        dates += [(path.length_m, scene.due_s - now_s)] if scene.due_s else []
+        if scene.due_s:
+            dates.append((path.length_m, scene.due_s - now_s - in_hand_s(path, self._at_m)))
         speed_mps, time_s, stand_s = paced(scene, path, dates, self._at_m, self._now_mps)
         at = int(np.searchsorted(path.distance_m, self._at_m, "right")) - 1
         at = min(max(at, 0), len(speed_mps) - 2)

@@ -7,6 +7,7 @@ import numpy as np
 from haulage.messages.paths import Target
 from haulage.paths.onboard import line as lines
 from haulage.paths.onboard.course import Course, Strike
+from haulage.paths.onboard.outlook import Lookout
 from haulage.paths.onboard.territory import REACH
 from haulage.paths.onboard.trip import TINY_M, Trip, Window
 from haulage.site.path import Pose
@@ -18,7 +19,7 @@ PREPARING_M = 80.0
 
 
 def next_window(
-    course: Course, trip: Trip, struck: list[Strike], targets: tuple[Target, ...], now_s: float
+    course: Course, trip: Trip, struck: list[Strike], lookout: Lookout, now_s: float
 ) -> Window | None:
     """A window that the truck cannot do without goes before any other that overlaps it."""
     line, here_m, lead_m = course.line, course.here_m, LEAD * course.model.length_m
@@ -30,7 +31,10 @@ def next_window(
     wanted = list(trip.manoeuvres(course.progress_m, soon_m))
     vital = [window for window in wanted if is_moved(course, trip, window)]
     vital += [_past(course, trip, struck)] if struck else []
-    wanted += filter(None, (_towards(course, trip, target, now_s) for target in targets))
+    wanted += filter(None, (_towards(course, trip, target, now_s) for target in lookout.targets))
+    if bumps := [bump for bump in course.strikes(lookout.bumps) if bump[0] > course.bound_m]:
+        window = _past(course, trip, bumps)
+        wanted.append(window._replace(is_for_bumps=not window.spot))
     first = min(vital, default=None)
     gone_m = max(line.station_at(course.bound_m + course.model.length_m / 2), course.rejoined_m)
     last_m = first.start_m if first else math.inf

@@ -8,13 +8,15 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from haulage.messages import Motion
 from haulage.paths.evolution.checker import strikes
 from haulage.paths.evolution.scene import Arc
 from haulage.paths.onboard import line as lines
 from haulage.paths.onboard.outlook import Thing
 from haulage.site.path import Pose, Route
-from haulage.site.truck import TruckModel
+from haulage.site.truck import BRAKING_MPS2, TruckModel
 
 HORIZON_M = 300.0
 """How far ahead the line is checked against what the truck knows."""
@@ -24,6 +26,8 @@ FIRM_MPS2 = 1.5
 STANDING_MPS = 0.05
 STAND_OFF_M = 2.0
 ASTRAY_M = 1.0
+BUMP_MPS = 2.0
+"""Over a slight hazard."""
 
 Strike = tuple[float, float, Thing]
 """The first and the last distance at which the line is too near to a thing."""
@@ -48,7 +52,11 @@ class Course:
         self.progress_m, self.stop_m = 0.0, math.inf
         self.rejoined_m = -1.0
         """The station from which on the line is the executor's."""
-        self._sent: tuple[Route | None, float] = None, math.inf
+        self.bumps: list[Strike] = []
+        """Where the line goes over slight hazards."""
+        self.paced_mps = math.inf
+        """The speed, from here on, that keeps an appointment."""
+        self._sent: tuple[Route | None, object] = None, None
         self._revision, self._has_settled = revision, False
 
     @property
@@ -157,13 +165,26 @@ class Course:
     def news(self) -> Route | None:
         """Return what is left to drive, if that is not what the driver has."""
         line, stop_m = self.line, -1.0 if self.is_astray else self.stop_m
-        if line is self._sent[0] and stop_m == self._sent[1]:
+        terms = stop_m, self.paced_mps, [thing for _, _, thing in self.bumps]
+        if line is self._sent[0] and terms == self._sent[1]:
             return None
-        self._sent, self._revision = (line, stop_m), self._revision + 1
+        self._sent, self._revision = (line, terms), self._revision + 1
         first = lines.point_at(line, self.here_m - self.model.length_m)
         last = lines.point_at(line, line.distance_at(stop_m))
         if last > first and not self.is_astray:
-            route = lines.part(line, first, last)
+            route = lines.part(self._slowed(), first, last)
         else:
             route = lines.standstill(line, self.pose, self.progress_m)
         return replace(route, revision=self._revision, permit_revision=self.given.revision)
+
+    def _slowed(self) -> Route:
+        """Return the line with its bumps and its pace. Neither is a reason to brake hard."""
+        line, along_m = self.line, self.line.path.distance_m
+        squared = np.full(len(along_m), self.paced_mps**2)
+        for first_m, last_m, _ in self.bumps:
+            before = along_m <= last_m + 1.0
+            braking = BUMP_MPS**2 + 2 * BRAKING_MPS2 * (first_m - along_m[before]).clip(0)
+            squared[before] = np.minimum(squared[before], braking)
+        firm = self.motion.speed_mps**2 - 2 * FIRM_MPS2 * (along_m - self.here_m)
+        most_mps = np.sqrt(np.maximum(squared, firm))
+        return replace(line, speed_mps=np.minimum(line.speed_mps, most_mps))

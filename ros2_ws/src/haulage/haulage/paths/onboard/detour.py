@@ -12,6 +12,7 @@ from haulage.paths.evolution.scene import Scene
 from haulage.paths.ground import MARGIN_M, footprints
 from haulage.paths.onboard.course import Course, Origin
 from haulage.paths.onboard.line import part, point_at
+from haulage.paths.onboard.outlook import is_slight
 from haulage.paths.onboard.territory import Block, Territories
 from haulage.paths.onboard.trip import Window
 from haulage.site.model import Road
@@ -43,6 +44,8 @@ class Detour:
         self._failures = self._calm_ticks = 0
         self._planner: Planner | None = None
         self._given: Plan | None = None
+        self._waived: set[str] = set()
+        """The slight hazards that there is no room to miss."""
         self._own: BaseGeometry | None = None
         self._grounds: dict[tuple[float, str], BaseGeometry] = {}
 
@@ -51,6 +54,8 @@ class Detour:
         return self._failures >= TRIES
 
     def borrow(self, lane: str) -> None:
+        if lane and not self.borrowed:
+            self._waived.clear()
         self.borrowed, self._failures = lane, 0
 
     def next_origin(self, course: Course) -> Origin:
@@ -72,7 +77,7 @@ class Detour:
     def step(self, now_s: float, scene: Scene, origin: Origin, course: Course) -> None:
         """Evolve for a tick. Take the best path at a spawn point, and whenever one is lacking."""
         origin_m, speed_mps = course.line.distance_at(origin.station_m), course.motion.speed_mps
-        planner, is_new = self._prepared(scene, origin, course)
+        planner, is_new = self._prepared(self._heeded(scene), origin, course)
         planner.observe(now_s, course.here_m - origin_m, speed_mps)
         is_at_spawn = self.is_engaged and course.bound_m - origin_m > planner.committed_m
         is_timed = bool(scene.due_s > now_s or scene.targets)
@@ -92,6 +97,7 @@ class Detour:
             if had_one and self.plan is None:  # One more effort, before the truck is stopped.
                 planner.evolve(self._generations * HURRY)
                 self.plan = planner.best()
+            self._waive_bumps(planner, course)
             self._failures = 0 if self.plan else self._failures + 1
             if self.borrowed and self.plan and not self.is_engaged:
                 bodies = footprints(self.plan.path.poses, scene.model, MARGIN_M + 0.05)
@@ -101,13 +107,11 @@ class Detour:
 
     def is_worthwhile(self, plan: Plan, course: Course) -> bool:
         """Whether to leave a line that could be driven as it is."""
-        if self._planner and self._planner.scene.due_s:
-            return True
+        if self.window.is_for_bumps:
+            return not self._waived and len(plan.path.legs) == 1
         if plan.sights or (self.window.is_inspection and not self.window.spot):
             return bool(plan.sights)
-        first, last = self._ends(course)
-        changes = int(np.count_nonzero(np.diff(course.line.path.gears[first:last])))
-        return len(plan.path.legs) - 1 <= max(changes, 1)
+        return not self._shunts(plan, course)
 
     def engage(self, plan: Plan, course: Course, first: Block) -> None:
         """Put a plan into the line, unless it is there already.
@@ -133,6 +137,28 @@ class Detour:
         if not self.is_engaged:
             course.hold(math.inf, [])
         self._given, self.is_engaged = plan, True
+
+    def _shunts(self, plan: Plan, course: Course) -> bool:
+        """Whether it changes gear more often than the surveyed line, or than a spot calls for."""
+        given, stations_m = course.given, (self.origin.station_m, self.window.end_m)
+        first, last = (point_at(given, given.distance_at(m)) for m in stations_m)
+        changes = int(np.count_nonzero(np.diff(given.path.gears[first:last])))
+        return len(plan.path.legs) - 1 > max(changes, bool(self.window.spot))
+
+    def _heeded(self, scene: Scene) -> Scene:
+        gone = [h for h in scene.hazards if h.id in self._waived and is_slight(h, scene.model)]
+        return replace(scene, hazards=tuple(h for h in scene.hazards if h not in gone))
+
+    def _waive_bumps(self, planner: Planner, course: Course) -> None:
+        """Slight hazards are worth neither a stop nor a shunt, so then plan without them."""
+        scene = planner.scene
+        slight = {hazard.id for hazard in scene.hazards if is_slight(hazard, scene.model)}
+        can_wait = self.window.is_for_bumps and not self.is_engaged
+        if slight and not can_wait and (self.plan is None or self._shunts(self.plan, course)):
+            self._waived |= slight
+            planner.revise(self._heeded(scene))
+            planner.evolve(self._generations * HURRY)
+            self.plan = planner.best()
 
     def _ends(self, course: Course) -> tuple[int, int]:
         line = course.line

@@ -15,6 +15,7 @@ from haulage.paths.onboard.outlook import Lookout, Outlook
 from haulage.paths.onboard.reports import Reports
 from haulage.paths.onboard.staging import staged
 from haulage.paths.onboard.territory import Territories
+from haulage.paths.onboard.timekeeping import keep_time
 from haulage.paths.onboard.trip import Trip, Window
 from haulage.paths.survey import Survey
 from haulage.site.path import Route
@@ -82,6 +83,9 @@ class Navigator:
                     self._work(now_s, course, trip, detour, struck),
                     detour.window.end_m,
                 )
+            is_evolved = bool(detour and detour.is_engaged and detour.window.spot)
+            if keep_time(now_s, course, trip, is_evolved):
+                hold_m = min(hold_m, course.progress_m)
         elif course.stop_m < GO:
             hold_m = course.stop_m
         struck = struck if course.line is line else course.strikes(lookout.things)
@@ -89,6 +93,7 @@ class Navigator:
             lead_m = agenda.LEAD * course.model.length_m
             hold_m = max(course.line.station_at(struck[0][0] - lead_m), busy_m)
         course.hold(hold_m, struck)
+        course.bumps = course.strikes(lookout.bumps)
         return course.news()
 
     def _take(self, now_s: float, motion: Motion, route: Route, progress_m: float) -> Course:
@@ -142,7 +147,7 @@ class Navigator:
             if not (is_over or is_cut_off or (is_end_struck and not old.window.spot)):
                 return old
             old = None
-        window = agenda.next_window(course, trip, struck, self._lookout.targets, now_s)
+        window = agenda.next_window(course, trip, struck, self._lookout, now_s)
         is_alike = old and window and abs(window.end_m - old.window.end_m) < length_m / 2
         if old and window and is_alike and window.spot == old.window.spot:
             old.window = window._replace(end_m=old.window.end_m)

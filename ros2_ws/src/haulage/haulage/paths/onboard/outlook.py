@@ -16,7 +16,9 @@ from haulage.site.truck import TruckModel
 Thing = Hazard | Machine
 
 CREDIBLE = 0.3
-"""A hazard with less confidence is not steered round."""
+"""A hazard with less confidence is not steered round, unless it is slight."""
+SLIGHT = 0.5
+"""As a share of the belly's height. The tyres roll over what is less high or deep than this."""
 DOUBTFUL = 0.6
 """A hazard with less confidence is worth a look."""
 JITTER = 0.05
@@ -53,6 +55,9 @@ class Lookout:
 
     def __init__(self, model: TruckModel) -> None:
         self.things: tuple[Thing, ...] = ()
+        """What the truck must miss."""
+        self.bumps: tuple[Thing, ...] = ()
+        """The slight hazards, which it may drive over."""
         self.targets: tuple[Target, ...] = ()
         """Those that are still to be seen."""
         self.inspected: tuple[Target, ...] = ()
@@ -60,15 +65,18 @@ class Lookout:
         self._most_sigma_m: dict[str, float] = {}
 
     def update(self, now_s: float, motion: Motion, outlook: Outlook) -> None:
-        known = {thing.id: thing for thing in self.things}
-        credible = (hazard for hazard in outlook.hazards if not hazard.confidence < CREDIBLE)
+        before, known = ({t.id: t for t in each} for each in (self.things, self.bumps))
+        slight = [h for h in outlook.hazards if is_slight(h, self._model)]
+        serious = (h for h in outlook.hazards if not is_slight(h, self._model))
+        self.bumps = tuple(_steady(hazard, known.get(hazard.id)) for hazard in slight)
+        credible = (hazard for hazard in serious if not hazard.confidence < CREDIBLE)
         things: list[Thing] = [*credible, *outlook.machines]
         self._most_sigma_m = {
             t.id: self._most_sigma_m[t.id]
             for t in things
             if t.id in self._most_sigma_m and _away_m(t, motion) < 6 * self._model.length_m
         }
-        self.things = tuple(_steady(self._eased(thing), known.get(thing.id)) for thing in things)
+        self.things = tuple(_steady(self._eased(t), before.get(t.id)) for t in things)
         seen, pending = {(t.id, t.opens_s) for t in self.inspected}, []
         targets = _targets(outlook)
         for target in targets:
@@ -95,6 +103,10 @@ class Lookout:
     def _eased(self, thing: Thing) -> Thing:
         most_m = self._most_sigma_m.get(thing.id, math.inf)
         return replace(thing, sigma_m=most_m) if thing.sigma_m > most_m else thing
+
+
+def is_slight(hazard: Hazard, model: TruckModel) -> bool:
+    return abs(hazard.height_m) < SLIGHT * model.belly_m
 
 
 def _targets(outlook: Outlook) -> list[Target]:

@@ -26,9 +26,8 @@ def staged(
     def is_near(x: float, y: float, reach_m: float) -> bool:
         return bool(west - reach_m < x < east + reach_m and south - reach_m < y < north + reach_m)
 
-    things = [
-        t for t in lookout.things if is_near(t.x, t.y, t.length_m + t.width_m + SIGMAS * t.sigma_m)
-    ]
+    known = *lookout.things, *lookout.bumps
+    things = [t for t in known if is_near(t.x, t.y, t.length_m + t.width_m + SIGMAS * t.sigma_m)]
     source = trip.stretches[0].source
     leaves_a_spot = window.start_m == 0 and source in trip.survey.spots
     things += trip.face(source, course.start) if leaves_a_spot else []

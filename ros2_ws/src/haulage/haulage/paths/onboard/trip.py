@@ -29,6 +29,7 @@ class Window(NamedTuple):
     end_m: float
     spot: str = ""
     is_inspection: bool = False
+    is_for_bumps: bool = False
 
 
 class Trip:
