@@ -66,8 +66,8 @@ def test_an_urgent_request_gets_the_next_truck_and_takes_nobodys_load(dispatch):
 
 def test_a_low_priority_does_not_starve_and_does_not_take_over(dispatch):
     dispatcher = dispatch(1, Request("ore", "L1", "D1", 1e5, 9), Request("waste", "L2", "D1", 1e5))
-    hauled = haul_alone(dispatcher, 13)
-    assert [index for index, id_ in enumerate(hauled) if id_ == "waste"] == [4, 8, 12]
+    hauled = haul_alone(dispatcher, 21)
+    assert [index for index, id_ in enumerate(hauled) if id_ == "waste"] == [9, 19]
 
 
 def test_a_truck_stops_when_its_energy_is_spent(dispatch):

@@ -22,7 +22,7 @@ from haulage.site.model import Site
 HAULS_AHEAD = 3
 """Planning further is wasted: it is all planned again whenever a truck comes free."""
 STEPS = 1_200
-RESCUE_EVERY = 4
+RESCUE_EVERY = 10
 """At most one load in so many goes to the most overdue request, whatever its priority."""
 RANK_WORTH = 3.0
 """A tonne is worth this many of the next lower priority."""
@@ -159,6 +159,7 @@ class Planner:
             due_s,
             is_loaded,
             worth,
+            last_t=0.5 * float(problem.capacity_t.max()),
             cycle_s=2.0 * float(hauls_s.mean()) if hauls_s.size else 1.0,
             is_endgame=bool(is_all and loads_left <= len(trucks) * (HAULS_AHEAD - 1)),
         )

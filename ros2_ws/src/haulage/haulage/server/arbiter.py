@@ -70,8 +70,8 @@ class Arbiter:
             for load_id in decision.recalls:
                 loads.recall(sql, load_id)
             for grant in decision.grants:
-                if report := self.reports.get(grant.load.truck):
-                    loads.give(sql, grant, call.term, report.serial, now_s)
+                if heard := self.reports.get(grant.load.truck):
+                    loads.give(sql, grant, call.term, heard.serial, now_s)
             _explain(sql, decision.waiting, now_s)
         sql.executemany(
             "UPDATE requests SET state = 'refused', reason = ?"

@@ -28,12 +28,14 @@ class Outlook(NamedTuple):
     """A truck with a load in hand gets to its shovel, or if `is_loaded` its dump, at `due_s`.
 
     That is in the past for one that is being served. With `is_endgame`, all the work fits in the
-    plan, and it is to end soon. Otherwise it is to move the most tonnes, each of its `worth`.
+    plan, and it is to end soon. Otherwise it is to move the most tonnes, each of its `worth`,
+    and the last load of a request counts as `last_t` at least.
     """
 
     due_s: Floats
     is_loaded: Indices
     worth: Floats
+    last_t: float
     cycle_s: float
     is_endgame: bool
 
@@ -98,8 +100,8 @@ def _play(
                 continue
             tonnes = min(left_t[r], problem.capacity_t[k])
             left_t[r] -= tonnes
-            # However little it is, the last of a request is worth a trip.
-            load_t[k] = outlook.worth[r] * max(tonnes, 0.5 * problem.capacity_t[k])
+            # The last of a request is worth a trip, the same for any truck, so a small one goes.
+            load_t[k] = outlook.worth[r] * max(tonnes, outlook.last_t * (left_t[r] <= CRUMB_T))
             at_s[k], worked_s[k], is_loaded[k] = now_s + empty_s, work_s, 0
         if at_s[k] == np.inf:
             busy, longest_s, total_s = busy - 1, max(longest_s, now_s), total_s + now_s
@@ -110,7 +112,7 @@ def _play(
     if not outlook.is_endgame:
         return -gain
     left_out = _loads_left(left_t, outlook.worth, problem.capacity_t[0])
-    return LATE_S * left_out + longest_s + MEAN_WEIGHT * total_s / trucks - 1e-3 * gain
+    return float(LATE_S * left_out + longest_s + MEAN_WEIGHT * total_s / trucks - 1e-3 * gain)
 
 
 @compiled

@@ -43,7 +43,7 @@ def paper_routes(
     scores = np.array([_score(genes, *rules, left_t, carrier) for genes in people])
     leg_s = float(scores[:, 2].mean()) / len(request) / trucks
     best, record = people[0].copy(), scores[0].copy()
-    costs = np.array([_cost(*score, trucks) for score in scores.tolist()])
+    costs = np.array([_cost(short, most, total, trucks) for short, most, total in scores.tolist()])
     _generation(people, costs, np.argsort(costs), best, record, 0, 1.0, *rules, rng)  # Compiles.
     budget = budget.or_else(min(20_000 * len(request), 3 * 10**8 // len(request)))
     for steps, cooled, _ in budget.slices(STEPS_PER_GENERATION, math.inf):
