@@ -28,7 +28,9 @@ def measure() -> Iterator[dict[str, object]]:
         network = surveyed_network(ground)
         fleet = default_fleet(network, TRUCKS, model)
         requests = demo_requests(network, fleet, MINUTES, seed)
-        (world,) = deque(rehearse(ground, fleet, requests, MINUTES * 60, seed), maxlen=1)
+        (world,) = deque(
+            rehearse(ground, fleet, requests, MINUTES * 60, seed, planned=True), maxlen=1
+        )
         yield {
             "seed": seed,
             "unusable": len(ground.warnings()),

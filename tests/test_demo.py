@@ -120,15 +120,27 @@ def test_the_clock_waited_for_the_nodes_that_hung(whole_run):
 
 def test_the_bag_describes_itself_and_holds_the_topics_in_the_docs(whole_run):
     with AnyReader([whole_run[0] / "bag"]) as reader:
-        for connection in reader.connections:
+        used = [connection for connection in reader.connections if connection.msgcount]
+        for connection in used:
             _, _, data = next(reader.messages([connection]))
             assert reader.deserialize(data, connection.msgtype).__msgtype__ == connection.msgtype
         recorded = {(re.sub(r"^/truck\d/", "", c.topic), c.msgtype) for c in reader.connections}
-    page = (ROOT / "docs" / "ros.md").read_text()
-    rows = re.findall(r"^\| `(\S+)` \| `(\w+)/(\w+)` \|", page, re.MULTILINE)
+    pages = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    rows = re.findall(r"^\| `(\S+)` \| `(\w+)/(\w+)` \|", pages, re.MULTILINE)
     listed = {(name, f"{package}/msg/{kind}") for name, package, kind in rows}
-    assert listed - recorded == {("/heartbeat", "haulage_msgs/msg/Heartbeat")}
+    left_out = {"/heartbeat", "/token", "radar", "camera/image", "camera/depth", "camera/semantic"}
+    assert {name for name, _ in listed - recorded} == left_out
     assert recorded <= listed
+    silent = {name for name, _ in recorded} - {re.sub(r"^/truck\d/", "", c.topic) for c in used}
+    asked_for = {
+        "emergency_stop",
+        "/emergency_stop",
+        "/machines",
+        "spotting",
+        "targets",
+        "inspected",
+    }
+    assert silent <= asked_for
 
 
 @pytest.mark.parametrize(
