@@ -85,7 +85,7 @@ def pcd(rows, points=None, fields="x y z"):
 
 
 @pytest.mark.parametrize("count", [0, 1, 2])
-@pytest.mark.parametrize("ending", [b"\n", b"\r\n"])
+@pytest.mark.parametrize("ending", [b"\n", b"\r\n", b"  \n"])
 def test_a_text_pcd_is_read(tmp_path, count, ending):
     (tmp_path / "a.PCD").write_bytes(pcd(["5 6 nan\n"] * count).replace(b"\n", ending))
     assert read_scan(tmp_path / "a.PCD")[:, :2].tolist() == [[5, 6]] * count

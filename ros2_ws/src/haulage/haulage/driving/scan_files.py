@@ -46,9 +46,15 @@ def _kitti(data: bytes) -> Singles:
 def _pcd(data: bytes) -> Singles:
     from pypcd4 import PointCloud
 
+    header, mark, body = data.removeprefix(b"\xef\xbb\xbf").partition(b"\nDATA ascii")
+    if b"\nDATA " not in header + mark:
+        raise ValueError("not a whole PCD file: its header has no DATA line in ASCII or UTF-8")
+    # The library takes each space for a column, and many programs end their lines with one.
+    rows = (b" ".join(words) + b"\n" for line in body.splitlines() if (words := line.split()))
+    data = header + (mark + b"\n" + b"".join(rows) if mark else b"")
     try:
         with warnings.catch_warnings(action="ignore"):
-            cloud = PointCloud.from_fileobj(io.BytesIO(data.removeprefix(b"\xef\xbb\xbf")))
+            cloud = PointCloud.from_fileobj(io.BytesIO(data))
     except (ValueError, RuntimeError, LookupError, TypeError, MemoryError, struct.error) as error:
         cause = " ".join(str(error).split())[:160]
         raise ValueError(f"not a whole PCD file: {cause}") from None
