@@ -134,6 +134,20 @@ def test_the_committed_part_outlasts_a_change_and_the_population_is_kept(scene):
     assert shapely.distance(shapely.LineString(before.path.poses[:, :2]), kept).max() < 0.01
 
 
+def test_polishing_after_a_change_only_gains_and_leaves_a_valid_path(scene):
+    planner = Planner(scene, ORIGIN)
+    planner.evolve(60)
+    x, y, yaw = scene.goal
+    planner.revise(replace(scene, goal=(x + 0.2, y, yaw)))
+    costs = []
+    for _ in range(100):
+        planner.evolve(1)
+        costs.append(planner.cost)
+    assert costs == sorted(costs, reverse=True)
+    assert (costs[-1] < costs[0], planner.generations) == (True, 160)
+    assert planner.best().path.pose(-1)[:2] == pytest.approx((x + 0.2, y), abs=0.05)
+
+
 def test_nothing_is_sent_while_there_is_no_way(scene):
     search, _ = planned(scene)
     search.revise(replace(scene, machines=(Machine("wall", 40, 0, 0, 2, 100),)))

@@ -87,6 +87,27 @@ def evolve(
 
 
 @compiled
+def polish(
+    field: Field, task: Task, chain: Floats, rows: int, cost: float, children: int, rng: Generator
+) -> tuple[int, float]:
+    """Breed a valid chain alone, mostly by small steps. Return its new count and cost."""
+    child, spare, seen_m = np.empty((FULL, 2)), np.empty((FULL, 2)), np.empty(len(task.targets))
+    for _ in range(children):
+        if rng.random() < 0.8:
+            count = _nudged(task, chain, rows, child, rng)
+        else:
+            count = _spliced(field, task, (chain, rows, chain, rows), child, cost >= INVALID, rng)
+        less = cost_of(field, task, child, count, cost, cost, seen_m)
+        while less < cost:
+            onward = _further(task, chain, rows, child, count, spare)
+            rows = add_part(chain, EMPTY, child, count, 0.0, math.inf)
+            cost = less
+            child, spare, count = spare, child, onward
+            less = cost_of(field, task, child, count, cost, cost, seen_m)
+    return rows, cost
+
+
+@compiled
 def _further(task: Task, parent: Floats, rows: int, child: Floats, count: int, out: Floats) -> int:
     """Make the step from a parent to its better child again, twice as long, if they are alike."""
     if rows != count:

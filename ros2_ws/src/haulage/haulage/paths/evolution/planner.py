@@ -34,7 +34,7 @@ SIGHT_LAG_M = 3.0
 TIME_SPARE_S = 1.0
 POLISHING = 100
 """For so many generations after a change, most children go to the best chain."""
-REGROUPING = 25
+REGROUPING = 40
 """The first of those that go to the whole population instead, if the change has cost much."""
 
 
@@ -192,17 +192,12 @@ class Planner:
         return np.array([self.scene.tail] if self.scene.tail else [], float).reshape(-1, 2)
 
     def _polish(self) -> None:
-        """Give a generation's children to the best chain, with any other for its mate."""
-        best = int(self._costs.argmin())
-        pair = [best, int(self._rng.integers(POPULATION))]
-        chains, counts, costs = self._chains[pair], self._counts[pair], self._costs[pair]
-        rounds = (POPULATION + breeding.ELITE_CHILDREN) // (2 + breeding.ELITE_CHILDREN)
-        stale = np.zeros(2, np.int64)
-        breeding.evolve(self._field, self._task, chains, counts, costs, stale, rounds, self._rng)
-        for row in (1, 0):
-            if costs[row] < self._costs[member := pair[row]]:
-                self._chains[member], self._counts[member] = chains[row], counts[row]
-                self._costs[member], self._stale[member] = costs[row], 0
+        """Give all of a generation's children to the best chain."""
+        best, children = int(self._costs.argmin()), POPULATION + breeding.ELITE_CHILDREN
+        member = self._chains[best], int(self._counts[best]), self.cost
+        self._counts[best], self._costs[best] = breeding.polish(
+            self._field, self._task, *member, children, self._rng
+        )
 
     def _member(self, member: int) -> Floats:
         chain = self._chains[member, : self._counts[member]]
@@ -306,6 +301,8 @@ def warm_up(model: TruckModel) -> None:
     ground = shapely.box(-size_m, -size_m, size_m, size_m)
     planner = Planner(Scene(model, ground, (model.length_m, 1.0, 0.0)), (0.0, 0.0, 0.0))
     planner.evolve(5)
+    planner.revise(planner.scene)
+    planner.evolve(2)
     planner.best()
     planner.best()
 
