@@ -1,14 +1,14 @@
 """A truck's custody on its own disk, so that a restart neither drops a load nor repeats one."""
 
 import json
-import os
 from dataclasses import asdict
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from haulage.dispatch.custody import Custody
-from haulage.errors import InputError, JobError, quoted
+from haulage.errors import InputError, quoted
+from haulage.files.durable import write_durably
 from haulage.files.text import read_text
 
 FORMAT = 1
@@ -26,21 +26,7 @@ class Journal:
     def keep(self, custody: Custody) -> None:
         if custody == self.custody:
             return
-        draft = self._path.with_name(f".{self._path.name}.part")
-        try:
-            draft.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("w", encoding="utf-8") as file:
-                json.dump({"format": FORMAT, **asdict(custody)}, file)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._path)
-            folder = os.open(draft.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
-        except OSError as error:
-            raise JobError(f"{self._path}: cannot be written: {error.strerror}") from None
+        write_durably(self._path, json.dumps({"format": FORMAT, **asdict(custody)}).encode())
         self.custody = custody
 
 

@@ -1,11 +1,11 @@
 """A belief on disk. A power cut at any instant leaves the last one whole, or the one before."""
 
-import os
 import struct
 import zlib
 from pathlib import Path
 
-from haulage.errors import InputError, JobError
+from haulage.errors import InputError
+from haulage.files.durable import write_durably
 from haulage.hazards.belief import Belief
 from haulage.hazards.record import RECORD_BYTES, Record, unpacked
 
@@ -60,23 +60,7 @@ def load(belief: Belief, path: Path, must_exist: bool = False) -> list[str]:
 
 
 def save(belief: Belief, path: Path) -> None:
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            file.write(belief_bytes(belief))
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            path.replace(_before(path))
-        draft.replace(path)
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
-    except OSError as error:
-        raise JobError(f"{path}: cannot be written: {(error.strerror or '').lower()}") from None
+    write_durably(path, belief_bytes(belief), keep_old_as=_before(path))
 
 
 def _before(path: Path) -> Path:

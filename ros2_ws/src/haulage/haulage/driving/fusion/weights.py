@@ -2,8 +2,6 @@
 
 import json
 import math
-import os
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +13,7 @@ from safetensors.numpy import save
 from haulage.driving.fusion.architecture import shapes
 from haulage.driving.sparse.voxels import ScanProfile, Singles
 from haulage.errors import InputError, quoted
+from haulage.files.durable import write_durably
 from haulage.site.schema import validated
 
 FORMAT = "haulage-fusion-1"
@@ -43,12 +42,7 @@ def write_weights(path: Path, weights: Weights) -> None:
     """The file that was there stays whole until the new one is."""
     header = {"format": FORMAT, "profile": weights.profile.model_dump_json()}
     arrays = {name: np.ascontiguousarray(weights.arrays[name], np.float32) for name in shapes()}
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        with (draft := Path(folder, path.name)).open("wb") as file:
-            file.write(save(arrays, header))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+    write_durably(path, save(arrays, header))
 
 
 def read_weights(path: Path) -> Weights:
