@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from haulage.dispatch.custody import Custody
@@ -49,10 +50,17 @@ def test_trucks_do_not_queue_at_one_shovel_while_another_is_free(dispatch, tonne
     assert {load.source for load in dispatcher.loads.values()} == {"L1", "L2"}
 
 
+@pytest.mark.parametrize("free_s", [-900, 300, 400, 500, 900])
+def test_the_wait_for_a_shovel_is_the_mean_over_early_and_late_arrivals(free_s):
+    doubt_s = lookahead.DOUBT_S + lookahead.DOUBT_GROWTH * 400
+    waits_s = np.maximum(free_s - np.linspace(400 - doubt_s, 400 + doubt_s, 10_001), 0)
+    assert lookahead._wait_s(400.0, float(free_s)) == pytest.approx(waits_s.mean(), abs=0.01)
+
+
 def test_the_compiled_lookahead_agrees_with_plain_python(dispatch, monkeypatch):
     requests = [Request(str(i), f"L{1 + i % 2}", "D1", 25 * i + 10) for i in range(4)]
     compiled = haul_alone(dispatch(2, *requests), 2)
-    for name in ("_anneal", "_play", "_loads_left"):
+    for name in ("_anneal", "_play", "_wait_s", "_loads_left"):
         monkeypatch.setattr(lookahead, name, getattr(lookahead, name).py_func)
     assert haul_alone(dispatch(2, *requests), 2) == compiled
 

@@ -19,6 +19,8 @@ LOADING_S, DUMPING_S = 210.0, 45.0
 """The means of the fleet paper's ranges."""
 HORIZON_S = 3600.0
 """A tonne that is delivered this much later is worth 1/e as much."""
+DOUBT_S, DOUBT_GROWTH = 120.0, 0.15
+"""A truck and its shovel may be out of step by this, plus this share of the time until it comes."""
 MEAN_WEIGHT = 0.3
 LATE_S = 2e4
 """The cost of leaving a truckload out of a plan that has room for it."""
@@ -75,7 +77,11 @@ def _play(
                 k, now_s = other, at_s[other]
         r = plan[k, column[k]]
         if is_loaded[k] == 0:
-            free_s[problem.source[r]] = max(max(now_s, free_s[problem.source[r]]) + LOADING_S, 10.0)
+            wait_s = _wait_s(now_s, free_s[problem.source[r]])
+            # A wait counts twice, since a short haul would keep, and time in its queue is lost.
+            lost_t = wait_s * problem.capacity_t[k] / outlook.cycle_s
+            gain -= lost_t * math.exp(-now_s / HORIZON_S)
+            free_s[problem.source[r]] = max(now_s + wait_s + LOADING_S, 10.0)
             at_s[k] = free_s[problem.source[r]] + problem.haul_s[k, r] - LOADING_S - DUMPING_S
             is_loaded[k] = 1
             continue
@@ -110,9 +116,20 @@ def _play(
             onward_t = problem.capacity_t[k] / math.expm1(outlook.cycle_s / HORIZON_S)
             gain += onward_t * math.exp(-now_s / HORIZON_S)
     if not outlook.is_endgame:
-        return -gain
+        return float(-gain)
     left_out = _loads_left(left_t, outlook.worth, problem.capacity_t[0])
     return float(LATE_S * left_out + longest_s + MEAN_WEIGHT * total_s / trucks - 1e-3 * gain)
+
+
+@compiled
+def _wait_s(due_s: float, free_s: float) -> float:
+    """Return the mean wait for a shovel, if the error in the two times is spread evenly.
+
+    Without that error, the best plan has trucks come just as the shovel frees up, and they queue.
+    """
+    early_s, doubt_s = free_s - due_s, DOUBT_S + DOUBT_GROWTH * max(due_s, 0.0)
+    overlap_s = max(doubt_s - abs(early_s), 0.0)
+    return max(early_s, 0.0) + overlap_s * overlap_s / (4 * doubt_s)
 
 
 @compiled
