@@ -188,7 +188,7 @@ class Gate:
         limits, (x, y) = self.limits, rows[0, :2].tolist()
         stop_m, driven_m = place.stop_m(self.inputs.limit_m), math.dist((x, y), rows[-1, :2])
         if driven_m > 0 and rows[-1, escape.AT] > stop_m + limits.overrun_m:
-            return "it would pass the end of its permit"
+            return "it would pass the end of its permit or its route"
         if _closes_in(escape.gaps_m(rows, self.lookout.points, self._build), limits.obstacle_m):
             return "an obstacle is within its stopping distance"
         reach_m = (
