@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import pytest
+from sketches import sketch
 
 from haulage.dispatch.request import Request
 from haulage.paths.blocks import surveyed_network
@@ -57,3 +58,15 @@ def test_without_the_timetable_the_referee_does_see_a_collision(pit_survey, mode
     requests = [replace(request, id=truck.name, truck=truck.name) for truck in fleet]
     *_, world = rehearse(pit_survey, fleet, requests, 200, seed=0)
     assert world.logbook.collisions[0].text == "a hit b"
+
+
+def test_a_junction_within_a_manoeuvre_is_logged_when_the_truck_is_there(load, model):
+    nodes = {"L": (0, 0), "J": (40, 0), "B": (40, 25), "D": (140, 0)}
+    ground = survey(load(sketch(nodes, "L=J J-B J=D")), model)
+    fleet, request = [Truck.standard("a", model, "D")], Request("r", "L", "D", 60)
+    east_m = {}
+    for world in rehearse(ground, fleet, [request], 100, seed=0, planned=True):
+        east_m[world.steps] = world.bodies["a"].x
+    passed, arrived = world.logbook.passages
+    assert (passed.target, arrived.target) == ("J", "L")
+    assert east_m[round(passed.arrive_s / STEP_S)] == pytest.approx(40, abs=5)

@@ -51,7 +51,7 @@ def write_inputs(
         **{f"/{topics.namespace(truck.name)}/*": {"truck": truck.name} for truck in fleet},
     }
     if settings.get("whole_stack"):
-        nodes["/traffic"] = {"journal": str(folder / "traffic.db")}
+        nodes["/traffic"] = {"journal": str(folder / "traffic.db"), "revise": True}
         for name in (topics.namespace(truck.name) for truck in fleet):
             nodes[f"/{name}/executor"] = {"journal": str(folder / f"{name}.custody")}
         for name, more in roadside.node_parameters(folder, fleet).items():

@@ -18,10 +18,10 @@ NAMES = "One of demo, dispatch, driving, hazards, mines, paths, schedule, shift 
 
 def bench(
     name: Annotated[str, typer.Argument(help=NAMES)],
+    as_json: Json = False,
     part: Annotated[
         list[str] | None, typer.Option(help="Only this table. Give it again for more.")
     ] = None,
-    as_json: Json = False,
 ) -> None:
     """Measure the figures that the docs quote. It needs a checkout of the repository."""
     root = CONFIG.resolve().parent

@@ -12,6 +12,7 @@ from haulage.sim.obstacles import Obstacle
 from haulage.sim.physics import Body
 from haulage.sim.terminals import Service
 from haulage.sim.terrain import Terrain
+from haulage.sim.whereabouts import Whereabouts
 from haulage.site.fleet import Truck
 
 STEP_S = 0.1
@@ -32,6 +33,7 @@ class World:
         self.loads: dict[str, Load] = {}
         """Each truck's load, as the shovels and dumps have been told."""
         self.obstacles: list[Obstacle] = []
+        self._whereabouts = {truck.name: Whereabouts(survey) for truck in fleet}
         self._terrain = Terrain(site)
         self._noise = random.Random(f"{seed} odometry")
         self._services = {
@@ -52,6 +54,9 @@ class World:
 
     def hear(self, at_s: float, status: TruckStatus, permit: Permit) -> None:
         """Log a truck's status, with the permit that it holds."""
+        body = self.bodies[status.truck]
+        progress_m = self._whereabouts[status.truck].progress_m(status, permit, body.x, body.y)
+        status = replace(status, progress_m=progress_m)
         self.logbook.diaries[status.truck].observe(at_s, status, permit)
 
     def step(self, commands: Mapping[str, DriveCommand]) -> None:

@@ -22,7 +22,8 @@ class Traffic(TickingNode):
         network = surveyed_network(self.survey)
         file = self.setting("journal", "", "A file that keeps the permits over a restart.")
         self._journal = Journal(Path(file), network) if file else None
-        self._controller = TrafficController(network, self.fleet, True, SILENCE_S, self._journal)
+        revise = self.setting("revise", False, "Whether every driver follows a route's revisions.")
+        self._controller = TrafficController(network, self.fleet, revise, SILENCE_S, self._journal)
         self._controller.warm_up()
         self._alarms: list[str] = []
         self._permits = {t.name: self.publisher(topics.PERMIT.of(t.name)) for t in self.fleet}
