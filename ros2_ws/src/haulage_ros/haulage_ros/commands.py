@@ -25,7 +25,7 @@ class Driver(StrEnum):
 def demo(
     site: Annotated[str, typer.Argument(metavar="SITE", help=SITE_HELP)] = "dapai",
     trucks: Annotated[int, typer.Option(min=1, help="How many.")] = 3,
-    minutes: Annotated[float, typer.Option(max=1440, callback=positive, help="Simulated.")] = 20.0,
+    minutes: Annotated[float, typer.Option(max=1440, callback=positive, help="Simulated.")] = 17.0,
     seed: Seed = 0,
     out: Out = None,
     driver: Annotated[Driver, typer.Option(help="What drives the trucks.")] = Driver.TRACKER,

@@ -19,6 +19,13 @@ from haulage_ros.host import STOP_SIGNALS
 
 PR_SET_PDEATHSIG = 1
 GRACE_S = 30.0
+FRUGAL = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(2**24),
+    "MALLOC_TRIM_THRESHOLD_": str(2**25),
+}
+"""The processes share few cores, and each scan would otherwise fault in fresh pages."""
 
 
 def keep_dds_on_this_host() -> str:
@@ -52,7 +59,7 @@ class Supervisor:
             if process.truck:
                 command += ["-r", f"__ns:=/{topics.namespace(process.truck)}"]
             profile = write_profile(self._logs.parent, len(self._processes), process == SIMULATOR)
-            defaults = {"OPENBLAS_NUM_THREADS": "1", "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
+            defaults = {**FRUGAL, "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
             self._children[process] = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,

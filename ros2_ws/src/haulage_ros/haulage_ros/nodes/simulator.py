@@ -130,9 +130,11 @@ class Simulator(SiteNode):
         self.is_done = world.steps >= self._last_step
         stamp = stamp_of(world.now_s)
         self._clocks.publish(Clock(clock=stamp))
-        for rig in self._rigs.values():  # Each truck works while the next one senses.
+        for rig in self._rigs.values():
             rig.sense(world, stamp)
             rig.ask()
+        for rig in self._rigs.values():
+            rig.look(world, stamp)
         if world.steps % STEPS_PER_PICTURE == 0:
             self._show()
 

@@ -27,3 +27,6 @@ class OdometryRig:
         """Publish what the stack must answer with a command."""
         self._chassises.publish(self._chassis)
         self._odometries.publish(self._odometry)
+
+    def look(self, world: World, stamp: Time) -> None:
+        """It has nothing to see with."""

@@ -52,6 +52,7 @@ class SensorRig:
         name = self._name = truck.name
         self._suite = Suite(scene, truck.model, conditions, f"{seed} {name}")
         self._geodesy, self._steps_a_scan = Geodesy(node.site), steps_a_scan
+        self._turn = node.fleet.index(truck)
         always = topics.FIX, topics.IMU, topics.POINTS, topics.CHASSIS
         self._fixes, self._imus, self._clouds, self._chassises, self._radar, *self._cameras = (
             node.publisher(topic.of(name))
@@ -68,7 +69,6 @@ class SensorRig:
     def sense(self, world: World, stamp: Time) -> None:
         true, suite, chassis = world.bodies[self._name].motion, self._suite, self._chassis
         if world.steps % self._steps_a_scan == 0:
-            self._look(world, stamp)
             messages.set_fix(self._fix, stamp, suite.gnss.fix(world.now_s, true), self._geodesy)
             self._fixes.publish(self._fix)
         messages.set_imu(self._imu, stamp, suite.odometers.inertial(true, STEP_S))
@@ -80,7 +80,10 @@ class SensorRig:
         """Publish what the stack must answer with a command."""
         self._chassises.publish(self._chassis)
 
-    def _look(self, world: World, stamp: Time) -> None:
+    def look(self, world: World, stamp: Time) -> None:
+        """This is slow, so it is done while the stack answers. A real scan comes late too."""
+        if (world.steps + self._turn) % self._steps_a_scan:
+            return
         true = world.bodies[self._name].motion
         others = (body for name, body in world.bodies.items() if name != self._name)
         solids = [*map(Solid, world.obstacles), *(Solid.truck(b.model, b.motion) for b in others)]
