@@ -28,7 +28,10 @@ def peer():
     sys.path.insert(0, str(ROOT))
     from benchmarks.driving import _spconv
 
-    return _spconv
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # On more, spconv's CPU kernels give wrong rows.
+    yield _spconv
+    torch.set_num_threads(threads)
 
 
 @pytest.fixture(scope="module")
