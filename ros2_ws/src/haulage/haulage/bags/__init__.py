@@ -1,0 +1,5 @@
+"""Reading ROS 2 bags without ROS, whole or damaged."""
+
+from haulage.bags.reader import BagReader, BagTopic, open_bag
+
+__all__ = ["BagReader", "BagTopic", "open_bag"]

@@ -1,0 +1,66 @@
+"""From a channel's bytes to messages, by the definition that was recorded with them."""
+
+import re
+import struct
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+from rosbags.serde import SerdeError
+from rosbags.typesys import (
+    Stores,
+    TypesysError,
+    get_types_from_idl,
+    get_types_from_msg,
+    get_typestore,
+)
+from rosbags.typesys.store import Typestore
+
+from haulage.bags.storage import Channel
+
+Decoder = Callable[[bytes], Any]
+"""Raises ValueError for bytes that are not of its type."""
+
+_IDL_PART = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
+
+
+def decoder(channel: Channel, known: Mapping[str, str]) -> Decoder | None:
+    """Where the bag does not define a type, Jazzy's definition serves, or one of those `known`."""
+    if channel.encoding != "cdr":
+        return None
+    store = _recorded(channel.type, channel.definition) if channel.definition else None
+    store = store or _usual(tuple(known.items()) if channel.type in known else ())
+    if channel.type not in store.fielddefs:
+        return None
+
+    def decode(data: bytes) -> Any:
+        try:
+            return store.deserialize_cdr(data, channel.type)
+        except (SerdeError, AssertionError, IndexError, OverflowError, struct.error):
+            raise ValueError(f"not a whole {channel.type}") from None
+
+    return decode
+
+
+@cache
+def _recorded(name: str, definition: str) -> Typestore | None:
+    """Each type has a store of its own, since releases of ROS define some types differently."""
+    store = get_typestore(Stores.EMPTY)
+    try:
+        if _IDL_PART.match(definition):
+            for part in _IDL_PART.split(definition)[1:]:
+                store.register(get_types_from_idl(part))
+        else:
+            store.register(get_types_from_msg(definition, name))
+        store.get_msgdef(name)
+    except (TypesysError, LookupError, ValueError, SyntaxError, RecursionError):
+        return None
+    return store
+
+
+@cache
+def _usual(known: tuple[tuple[str, str], ...]) -> Typestore:
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for name, definition in known:
+        store.register(get_types_from_msg(definition, name))
+    return store
