@@ -21,9 +21,35 @@ def reference():
 
 
 @pytest.fixture(scope="session")
-def start(tmp_path_factory):
+def home(tmp_path_factory):
+    """The cache of all tests, so that a site is surveyed once."""
+    return tmp_path_factory.mktemp("home")
+
+
+@pytest.fixture
+def ros_domain(home, tmp_path, monkeypatch):
+    """Give the test, and the nodes that it starts, a DDS domain of their own on this host."""
+    from haulage_ros.supervisor import keep_dds_on_this_host
+
+    monkeypatch.setenv("ROS_DOMAIN_ID", "")
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(home))
+    return int(keep_dds_on_this_host())
+
+
+@pytest.fixture
+def ros(ros_domain):
+    """Let the test make nodes of its own in that domain."""
+    import rclpy
+
+    rclpy.init(domain_id=ros_domain)
+    yield
+    rclpy.shutdown()
+
+
+@pytest.fixture(scope="session")
+def start(home):
     """Start `haulage` in a session of its own, as a shell would."""
-    home = tmp_path_factory.mktemp("home")
     environment = {**os.environ, "XDG_CACHE_HOME": str(home)}
     environment.pop("ROS_DOMAIN_ID", None)
     started = []
