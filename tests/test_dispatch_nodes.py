@@ -14,10 +14,7 @@ FLEET = "truck,model,start,sensors\nA,xg90g,BAY1,cleanup\nB,xg90g,BAY2,\nOFF,xg9
 
 
 @pytest.fixture
-def rig(tmp_path, monkeypatch, quarry):
-    monkeypatch.setenv("ROS_DOMAIN_ID", "")
-    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+def rig(tmp_path, monkeypatch, ros_domain, quarry):
     monkeypatch.syspath_prepend(ROOT)
     from benchmarks.dispatch._rig import Rig
 

@@ -2,7 +2,6 @@
 
 import array
 import math
-import os
 import subprocess
 import sys
 import time
@@ -28,7 +27,6 @@ from haulage_msgs.msg import Chassis, Permit
 from haulage_ros import topics
 from haulage_ros.convert import route_message
 from haulage_ros.sensor_messages import set_fix
-from haulage_ros.supervisor import keep_dds_on_this_host
 from haulage_ros.topics import driving
 
 
@@ -106,15 +104,8 @@ def flat_ground():
 
 
 @pytest.fixture
-def aboard(tmp_path, monkeypatch, quarry):
+def aboard(tmp_path, ros, quarry):
     """Return the truck, and a way to start a process of its nodes."""
-    for name, value in (
-        ("ROS_DOMAIN_ID", ""),
-        ("ROS_LOG_DIR", tmp_path),
-        ("XDG_CACHE_HOME", tmp_path),
-    ):
-        monkeypatch.setenv(name, str(value))
-    keep_dds_on_this_host()
     site = tmp_path / "site.geojson"
     site.write_text(quarry.read_text().replace('"local"', '"local", "origin": [113, 23, 40]'))
     (tmp_path / "fleet.csv").write_text("truck,model,start\nt,xg90g,LOAD\n")
@@ -133,13 +124,11 @@ def aboard(tmp_path, monkeypatch, quarry):
         started.append(subprocess.Popen(command, cwd=tmp_path))
         return started[-1]
 
-    rclpy.init(domain_id=int(os.environ["ROS_DOMAIN_ID"]))
     truck = Truck(load_site(site))
     yield truck, start
     for process in started:
         process.kill()
     truck.node.destroy_node()
-    rclpy.shutdown()
 
 
 def test_the_gate_has_the_last_word_over_either_driver(aboard, tmp_path):

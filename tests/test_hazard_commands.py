@@ -1,7 +1,6 @@
 """`haulage radio` and `haulage hazards`, Digi's own library, real bags, and the two nodes."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -23,7 +22,6 @@ from haulage.messages import Hazard, HazardKind
 from haulage.site.geojson import load_site
 from haulage_msgs import msg
 from haulage_ros.road_scans import Writer, read_rates, read_scan
-from haulage_ros.supervisor import keep_dds_on_this_host
 from haulage_ros.topics.hazards import CLEANUPS, HAZARDS
 from haulage_ros.topics.traffic import RESTRICTIONS
 
@@ -114,11 +112,8 @@ def test_the_real_bags_go_through(reference, monkeypatch):
 
 
 def test_a_stored_rock_reaches_the_base_by_radio_and_a_crews_word_comes_back(
-    start, quarry, belief_file, tmp_path, monkeypatch
+    start, quarry, belief_file, tmp_path, ros
 ):
-    monkeypatch.setenv("ROS_DOMAIN_ID", "")
-    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
-    keep_dds_on_this_host()
     ports = json.loads(start("radio", "emulate").stdout.readline())["ports"]
     for name, port in zip(("HT1", "base"), ports, strict=True):
         (tmp_path / f"{name}.port").symlink_to(port)
@@ -129,7 +124,6 @@ def test_a_stored_rock_reaches_the_base_by_radio_and_a_crews_word_comes_back(
     (tmp_path / "p.yaml").write_text(json.dumps({"/**": {"ros__parameters": parameters}}))
     command = "haulage_ros.host", "hazards", "base_station", "--ros-args", "--params-file", "p.yaml"
     nodes, latest = subprocess.Popen([sys.executable, "-m", *command], cwd=tmp_path), {}
-    rclpy.init(domain_id=int(os.environ["ROS_DOMAIN_ID"]))
     try:
         crew = rclpy.create_node("crew")
         for topic in (RESTRICTIONS, CLEANUPS, HAZARDS.of("HT1")):
@@ -156,7 +150,6 @@ def test_a_stored_rock_reaches_the_base_by_radio_and_a_crews_word_comes_back(
         wait_for(msg.Hazards, lambda m: not m.hazards)
         crew.destroy_node()
     finally:
-        rclpy.shutdown()
         nodes.terminate()
     assert nodes.wait(60) in (0, -signal.SIGALRM)
     after = Belief(RoadMap(load_site(quarry)))

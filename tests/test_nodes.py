@@ -1,6 +1,5 @@
 """Nodes on their own, as `ros2 run` starts them."""
 
-import os
 import signal
 import subprocess
 import time
@@ -10,15 +9,10 @@ import rclpy
 from ament_index_python.packages import get_package_prefix
 
 from haulage_msgs.msg import Permit, TruckStatus
-from haulage_ros.supervisor import keep_dds_on_this_host
 
 
 @pytest.fixture
-def run_node(tmp_path, monkeypatch, quarry):
-    monkeypatch.setenv("ROS_DOMAIN_ID", "")
-    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    keep_dds_on_this_host()
+def run_node(tmp_path, ros_domain, quarry):
     (tmp_path / "fleet.csv").write_text("truck,model,start\nHT-1,xg90g,BAY1\n")
     started = []
 
@@ -49,23 +43,19 @@ def test_a_bad_parameter_is_named(run_node, name, parameters, message):
     assert message in errors
 
 
-def test_traffic_answers_on_the_wall_clock_and_outlives_nonsense(run_node):
+def test_traffic_answers_on_the_wall_clock_and_outlives_nonsense(ros, run_node):
     traffic, permits = run_node("traffic", "fleet:=fleet.csv"), []
-    rclpy.init(domain_id=int(os.environ["ROS_DOMAIN_ID"]))
-    try:
-        truck = rclpy.create_node("truck")
-        truck.create_subscription(Permit, "/HT_1/permit", permits.append, 10)
-        statuses = truck.create_publisher(TruckStatus, "/HT_1/status", 10)
-        deadline_s = time.monotonic() + 120
-        while not permits or permits[-1].trip == 0:
-            assert time.monotonic() < deadline_s
-            destination = "LOAD" if len(permits) > 4 else "nowhere"
-            statuses.publish(TruckStatus(truck="HT-1", phase=99))
-            statuses.publish(TruckStatus(truck="HT-1", node="BAY1", destination=destination))
-            rclpy.spin_once(truck, timeout_sec=0.5)
-        truck.destroy_node()
-    finally:
-        rclpy.shutdown()
+    truck = rclpy.create_node("truck")
+    truck.create_subscription(Permit, "/HT_1/permit", permits.append, 10)
+    statuses = truck.create_publisher(TruckStatus, "/HT_1/status", 10)
+    deadline_s = time.monotonic() + 120
+    while not permits or permits[-1].trip == 0:
+        assert time.monotonic() < deadline_s
+        destination = "LOAD" if len(permits) > 4 else "nowhere"
+        statuses.publish(TruckStatus(truck="HT-1", phase=99))
+        statuses.publish(TruckStatus(truck="HT-1", node="BAY1", destination=destination))
+        rclpy.spin_once(truck, timeout_sec=0.5)
+    truck.destroy_node()
     assert (permits[-1].goal, permits[-1].limit_m > 0) == ("LOAD", True)
     traffic.send_signal(signal.SIGINT)
     assert "dropped a message on /HT_1/status" in traffic.communicate(timeout=30)[1]

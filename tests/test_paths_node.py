@@ -1,6 +1,5 @@
 """The paths node, as `ros2 run` starts it, between a stand-in executor and driver."""
 
-import os
 import signal
 import subprocess
 import time
@@ -18,27 +17,20 @@ from haulage.site.model import Pace
 from haulage.site.truck import load_model
 from haulage_msgs import msg
 from haulage_ros.convert import route_message, route_of, set_pose, stamp_of, to_message
-from haulage_ros.supervisor import keep_dds_on_this_host
 from haulage_ros.topics import driving, hazards, paths, traffic
 
 
 @pytest.fixture
-def graph(tmp_path, monkeypatch, quarry):
-    monkeypatch.setenv("ROS_DOMAIN_ID", "")
-    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    keep_dds_on_this_host()
+def graph(tmp_path, ros, quarry):
     survey = surveyed(load_site(quarry), load_model("xg90g"))
     (tmp_path / "fleet.csv").write_text("truck,model,start\nt,xg90g,BAY1\n")
     command = [f"{get_package_prefix('haulage_ros')}/lib/haulage_ros/paths", "--ros-args"]
     for parameter in (f"site:={quarry}", "fleet:=fleet.csv", "truck:=t"):
         command += ["-p", parameter]
     process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
-    rclpy.init(domain_id=int(os.environ["ROS_DOMAIN_ID"]))
     node = rclpy.create_node("others")
     yield survey, process, node
     node.destroy_node()
-    rclpy.shutdown()
     process.kill()
 
 

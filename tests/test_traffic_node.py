@@ -1,6 +1,5 @@
 """The traffic node as a real process, with trucks that this test drives."""
 
-import os
 import subprocess
 import time
 from dataclasses import replace
@@ -19,7 +18,6 @@ from haulage.site.truck import load_model
 from haulage_msgs import msg
 from haulage_ros import topics
 from haulage_ros.convert import from_message, to_message
-from haulage_ros.supervisor import keep_dds_on_this_host
 from haulage_ros.topics.traffic import RESTRICTIONS
 
 STARTS = {"a": "BAY1", "b": "BAY2"}
@@ -92,11 +90,7 @@ class Trucks:
 
 
 @pytest.fixture
-def mine(tmp_path, monkeypatch, quarry):
-    monkeypatch.setenv("ROS_DOMAIN_ID", "")
-    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    keep_dds_on_this_host()
+def mine(tmp_path, ros, quarry):
     rows = "".join(f"{name},xg90g,{start}\n" for name, start in STARTS.items())
     (tmp_path / "fleet.csv").write_text(f"truck,model,start\n{rows}")
     network = surveyed_network(surveyed(load_site(quarry), load_model("xg90g")))
@@ -114,14 +108,12 @@ def mine(tmp_path, monkeypatch, quarry):
         started.append(subprocess.Popen(command, cwd=tmp_path))
         return started[-1]
 
-    rclpy.init(domain_id=int(os.environ["ROS_DOMAIN_ID"]))
     trucks = Trucks(network)
     yield trucks, start
     for process in started:
         process.kill()
         process.wait()
     trucks.node.destroy_node()
-    rclpy.shutdown()
 
 
 def test_after_kill_9_traffic_gives_no_conflicting_permit_and_the_trucks_go_on(mine):
