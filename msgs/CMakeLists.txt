@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.20)
+cmake_minimum_required(VERSION 3.21)
 project(haulage_msgs)
 
 find_package(ament_cmake REQUIRED)
@@ -13,3 +13,18 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+include(wheels.cmake)
+
+# The ROS 2 wheels lack tf2_msgs. As a package of the workspace, a stand-in would hide the real one.
+find_package(tf2_msgs QUIET)
+if(NOT tf2_msgs_FOUND)
+  include(ExternalProject)
+  ExternalProject_Add(tf2_msgs_stand_in
+    SOURCE_DIR "${CMAKE_CURRENT_SOURCE_DIR}/tf2_msgs"
+    CMAKE_ARGS
+      -Wno-dev
+      -DBUILD_TESTING=OFF
+      "-DCMAKE_INSTALL_PREFIX=${CMAKE_INSTALL_PREFIX}"
+      "-DPython3_EXECUTABLE=${Python3_EXECUTABLE}")
+endif()

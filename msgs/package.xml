@@ -11,6 +11,7 @@
   <depend>builtin_interfaces</depend>
   <depend>nav_msgs</depend>
   <depend>std_msgs</depend>
+  <build_depend>tf2_msgs</build_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
   <member_of_group>rosidl_interface_packages</member_of_group>
 
