@@ -15,6 +15,7 @@ from haulage.messages import DriveCommand
 from haulage.site.schema import validated
 from haulage_msgs import msg
 from haulage_ros.convert import from_message, motion_of, route_of, seconds_of, stamp_of, to_message
+from haulage_ros.gate_link import GateLink
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
 from haulage_ros.topics import HELD_PERMIT
@@ -61,6 +62,7 @@ class Gate(TickingNode):
         self.subscribe(topics.POINTS.of(truck.name), self._on_cloud, depth=1)
         for button in (topics.STOP_ALL, topics.STOP.of(truck.name)):
             self.subscribe(button, partial(self._on_button, button.name), optional=True)
+        self._link = GateLink(self, truck.name, self._inputs)
         self._is_simulated = bool(self.get_parameter("use_sim_time").value)
         self.wall_timer(5 * WATCH_S if self._is_simulated else WATCH_S, self.watch)
 
@@ -108,6 +110,7 @@ class Gate(TickingNode):
                 self._inputs.feel(at_s, motion_of(odometry, self._chassis), sigma_m)
         before, self._verdict, self._decided_s = self._verdict, self._gate.decide(now_s), now_s
         self._commands.publish(to_message(self._verdict.command, stamp=stamp))
+        self._link.tell(now_s, self._verdict)
         if (
             gate.Action.STOP in (before.action, self._verdict.action)
             and before[1:] != self._verdict[1:]

@@ -1,6 +1,6 @@
 """Every topic, with its type and its quality of service. Each part has a file."""
 
-from haulage_ros.topics import dispatch, driving, hazards, paths, system, traffic
+from haulage_ros.topics import control, dispatch, driving, hazards, paths, system, traffic
 from haulage_ros.topics.dispatch import ASSIGNMENTS, STATUS
 from haulage_ros.topics.driving import CHASSIS, DRIVE_COMMAND, ODOMETRY, PROGRESS
 from haulage_ros.topics.paths import PATH, ROUTE
@@ -22,6 +22,7 @@ OF_THE_SITE: tuple[Topic, ...] = (
     *hazards.OF_THE_SITE,
     *driving.OF_THE_SITE,
     *paths.OF_THE_SITE,
+    *control.OF_THE_SITE,
 )
 OF_EACH_TRUCK: tuple[Topic, ...] = (
     *driving.OF_EACH_TRUCK,
@@ -29,6 +30,7 @@ OF_EACH_TRUCK: tuple[Topic, ...] = (
     *traffic.OF_EACH_TRUCK,
     *paths.OF_EACH_TRUCK,
     *hazards.OF_EACH_TRUCK,
+    *control.OF_EACH_TRUCK,
 )
 
 __all__ = [

@@ -9,6 +9,7 @@ from haulage.driving.permits import HeldPermits
 from haulage.driving.place import BEYOND_M, Place, followed
 from haulage.driving.sparse.voxels import Singles
 from haulage.messages import DriveCommand, Motion
+from haulage.messages.control import HELD
 from haulage.site.path import Route
 from haulage.site.truck import TruckModel
 
@@ -24,6 +25,8 @@ class Inputs:
         self.motion: Motion | None = None
         self.sigma_m = math.inf
         self.permits = HeldPermits()
+        self.is_held = False
+        """For the control room. Unlike an emergency stop, it makes the gate forget nothing."""
         self._limits = limits
         self._commanded_s = self._moved_s = self._scanned_s = -math.inf
         self._scan: Singles | None = None
@@ -74,6 +77,8 @@ class Inputs:
         """Return why the truck must stop although its pose is known, if it must."""
         if self._emergencies:
             return f"emergency stop by {', '.join(sorted(self._emergencies))}"
+        if self.is_held:
+            return HELD
         if self.is_driver_silent(now_s):
             return "its driver is silent"
         if not self.command.is_finite:
