@@ -21,16 +21,21 @@ LOST_M = 1.5
 """So far from its path, a truck is on ground that may be another's. It stops."""
 
 
+def response_m(model: TruckModel, speed_mps: float) -> float:
+    """An error dies away over this distance: critically damped, and slow beside the steering."""
+    return 0.6 * model.wheelbase_m + 0.9 * abs(speed_mps)
+
+
 class Tracker:
     """Steers by the path's own curvature, corrected by the rear axle's offset and heading."""
 
-    def __init__(self, model: TruckModel) -> None:
+    def __init__(self, model: TruckModel, lost_m: float = LOST_M) -> None:
         self.progress_m = 0.0
         """Along the route, as a permit counts. It never falls, and never passes the limit."""
         self.offset_m = 0.0
         """To the left of the path."""
         self.place: Place | None = None
-        self._model = model
+        self._model, self._lost_m = model, lost_m
 
     @property
     def trip(self) -> int:
@@ -38,7 +43,7 @@ class Tracker:
 
     @property
     def is_lost(self) -> bool:
-        return abs(self.offset_m) > LOST_M
+        return abs(self.offset_m) > self._lost_m
 
     def follow(self, route: Route, station_m: float = 0.0) -> None:
         """Start on a route at `station_m`, or go on with its next revision. Ignore an older one."""
@@ -85,9 +90,8 @@ class Tracker:
         end_m = max(min(ahead_m + spread_m, leg_m[1]), start_m + 0.2)
         start_yaw, end_yaw = np.interp((start_m, end_m), path.distance_m, path.poses[:, 2])
         curvature = gear * (end_yaw - start_yaw) / (end_m - start_m)
-        # Critically damped in distance, and slow beside the steering.
-        response_m = 0.6 * model.wheelbase_m + 0.9 * abs(speed_mps)
-        curvature -= place.offset_m / response_m**2 + 2 * gear * place.heading_error / response_m
+        within_m = response_m(model, speed_mps)
+        curvature -= place.offset_m / within_m**2 + 2 * gear * place.heading_error / within_m
         steering_rad = math.atan(curvature * model.wheelbase_m)
         return min(max(steering_rad, -model.max_steering_rad), model.max_steering_rad)
 
