@@ -68,5 +68,9 @@ def _share_clock(first: Any, node: Any) -> None:
         first._time_source.attach_clock(node.get_clock())
 
 
-if __name__ == "__main__":
+def main() -> None:
     host(list(takewhile(lambda argument: not argument.startswith("-"), sys.argv[1:])))
+
+
+if __name__ == "__main__":
+    main()
