@@ -6,7 +6,9 @@ find_package(ament_cmake REQUIRED)
 file(REAL_PATH "${CMAKE_CURRENT_SOURCE_DIR}" here)
 file(REAL_PATH "${here}/../../.." repository)
 
-install(DIRECTORY "${repository}/config" DESTINATION share/${PROJECT_NAME})
+install(DIRECTORY "${repository}/config" "${repository}/launch"
+  DESTINATION share/${PROJECT_NAME}
+  PATTERN __pycache__ EXCLUDE)
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)

@@ -15,7 +15,10 @@ setup(
     ],
     extras_require={"test": ["pytest"]},
     entry_points={
-        "console_scripts": [f"{node} = haulage_ros.nodes.{node}:main" for node in NODES],
+        "console_scripts": [
+            "host = haulage_ros.host:main",
+            *(f"{node} = haulage_ros.nodes.{node}:main" for node in NODES),
+        ],
         "haulage.commands": ["demo = haulage_ros.commands:demo"],
     },
 )

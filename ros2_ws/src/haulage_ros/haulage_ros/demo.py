@@ -1,25 +1,117 @@
 """Running the whole graph on a simulated mine."""
 
 import json
+import math
 import time
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from haulage.dispatch.request import Request
-from haulage.errors import JobError
+from haulage.cli.terminal import conclude, counted, note, open_folder, warn
+from haulage.dispatch.request import Request, read_requests
+from haulage.errors import InputError, JobError
 from haulage.files.shipped import locate
+from haulage.paths.blocks import surveyed_network
+from haulage.paths.cache import surveyed
 from haulage.report.outputs import table_text
-from haulage.site.fleet import Truck
-from haulage_ros import graph, roadside, topics
+from haulage.server.access import Access
+from haulage.sim.scenario import default_fleet, demo_requests
+from haulage.site.checks import site_warnings
+from haulage.site.fit import check_fit
+from haulage.site.fleet import COLUMNS, Truck
+from haulage.site.geojson import load_site
+from haulage.site.model import Kind
+from haulage.site.truck import load_model
+from haulage_ros import graph, roadside, rviz
+from haulage_ros.arguments import Scenario
+from haulage_ros.commands import MOST_TRUCKS, Driver
 from haulage_ros.host import catch_stop_signals
+from haulage_ros.parameters import Sections, layered, own_sections, write_sections
+from haulage_ros.settings import driving_settings, load_fleet
 from haulage_ros.supervisor import Supervisor
+from haulage_ros.warming import compiling
+
+Files = dict[str, tuple[str, bytes]]
+"""The name and contents of each file that the nodes read, by what it is."""
+
+
+class Run(NamedTuple):
+    """A simulation whose files are written, and whose processes are yet to start."""
+
+    folder: Path
+    fleet: Sequence[Truck]
+    parameters: Path
+    access: Access
+
+    @property
+    def processes(self) -> list[graph.Process]:
+        return graph.simulation([truck.name for truck in self.fleet])
+
+    def greeting(self, domain: str) -> list[str]:
+        return [
+            f"Starting {counted(len(self.fleet), 'truck')} on ROS_DOMAIN_ID={domain}",
+            f"While it runs, ask for hauls at {self.access.link}",
+        ]
+
+    def conclude(self, as_json: bool = False) -> None:
+        summary = json.loads((self.folder / "summary.json").read_text("utf-8"))
+        conclude(summary, self.folder, as_json)
+
+
+def prepare(scenario: Scenario) -> Run:
+    """Survey the site and write the nodes' files. What is wrong is said before any node starts."""
+    site = load_site(scenario.site)
+    listed = load_fleet(scenario.fleet, site) if scenario.fleet else []
+    make = listed[0].model if listed else load_model(scenario.model)
+    check_fit(site, make)
+    settings = _settings(scenario)
+    if scenario.requests:
+        read_requests(scenario.requests, site)
+    note(f"Surveying {site.name} for the {make.name}")
+    with compiling(scenario.model):
+        survey = surveyed(site, make)
+    warn(site_warnings(site) + survey.warnings())
+    network = surveyed_network(survey)
+    if not network.stops(Kind.LOAD) or not network.stops(Kind.DUMP):
+        unlinked = f"{scenario.site}: the {make.name} cannot drive between any load point and dump"
+        raise InputError("; ".join([unlinked, *survey.warnings()[:3]]))
+    fleet = listed or default_fleet(network, scenario.trucks, make)
+    if len(fleet) > MOST_TRUCKS:
+        raise InputError(f"demo runs up to {MOST_TRUCKS} trucks; simulate runs more")
+    work = scenario.requests or demo_requests(network, fleet, scenario.minutes, scenario.seed)
+    # These may be among the results that are about to move.
+    own = own_sections(scenario.params_file, (truck.name for truck in fleet))
+    files = input_files(scenario.site, scenario.model, fleet, work)
+    files |= _fleet_files(listed) if listed else {}
+    folder = open_folder(scenario.out, site.name)
+    access = Access.create(folder.resolve() / "ros_graph")
+    parameters = write_inputs(folder, files, fleet, own, **settings, **access.parameters)
+    rviz.write_config(parameters.with_name(rviz.SHIPPED.name), site, (t.name for t in fleet))
+    return Run(folder, fleet, parameters, access)
+
+
+def _settings(scenario: Scenario) -> dict[str, Any]:
+    from haulage.sim.sensors.profiles import lidar_profile
+    from haulage.sim.sensors.weather import weather
+
+    lidar_profile(scenario.lidar)
+    weather(scenario.weather)
+    if not find_spec("open3d"):
+        raise JobError("a simulation needs Open3D. Install haulage with its extra: [sensors]")
+    as_given = {"minutes", "pace", "seed", "lidar", "weather", "gnss_outages"}
+    return {
+        **scenario.model_dump(include=as_given),
+        **driving_settings(scenario),
+        "whole_stack": True,
+        "scan_period_s": 0.0 if scenario.record_scans else 10.0,
+        "steps_a_scan": 2 if scenario.driver is Driver.TRACKER else 1,  # The gate needs only 5 Hz.
+    }
 
 
 def input_files(
     site: str, model: str, fleet: Sequence[Truck], requests: Path | Sequence[Request]
-) -> dict[str, tuple[str, bytes]]:
-    """Return the name and contents of each file that the nodes read, by what it is."""
+) -> Files:
     if isinstance(requests, Path):
         work = requests.read_bytes()
     else:
@@ -35,8 +127,22 @@ def input_files(
     }
 
 
+def _fleet_files(fleet: Sequence[Truck]) -> Files:
+    """Write a user's fleet again, since its table may name a model's file beside it."""
+    rows = []
+    for truck in fleet:
+        energy = truck.energy if truck.energy < math.inf else ""
+        numbers = truck.capacity_t, truck.top_speed_mps * 3.6, energy, truck.efficiency
+        sensors = " ".join(sorted(truck.sensors))
+        rows.append((truck.name, "truck.toml", truck.start, *numbers, sensors))
+    table = table_text((*COLUMNS.required, *COLUMNS.optional), rows)
+    figures = fleet[0].model.model_dump(exclude_none=True).items()
+    model = "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in figures)
+    return {"model": ("truck.toml", model.encode()), "fleet": ("fleet.csv", table.encode())}
+
+
 def write_inputs(
-    out: Path, files: dict[str, tuple[str, bytes]], fleet: Sequence[Truck], **settings: Any
+    out: Path, files: Files, fleet: Sequence[Truck], own: Sections | None = None, **settings: Any
 ) -> Path:
     """Put the nodes' files beside the results, and return their parameter file."""
     folder = out.resolve() / "ros_graph"
@@ -44,36 +150,30 @@ def write_inputs(
     for name, contents in files.values():
         (folder / name).write_bytes(contents)
     shared = {key: str(folder / files[key][0]) for key in ("site", "fleet", "requests")}
-    shared["out"] = str(folder.parent)
-    nodes: dict[str, dict[str, Any]] = {
-        "/**": {**shared, **settings, "use_sim_time": True},
-        "/simulator": {"use_sim_time": False},
-        **{f"/{topics.namespace(truck.name)}/*": {"truck": truck.name} for truck in fleet},
-    }
-    if settings.get("whole_stack"):
-        nodes["/traffic"] = {"journal": str(folder / "traffic.db"), "revise": True}
-        for name in (topics.namespace(truck.name) for truck in fleet):
-            nodes[f"/{name}/executor"] = {"journal": str(folder / f"{name}.custody")}
-        for name, more in roadside.node_parameters(folder, fleet).items():
-            nodes[name] = nodes.get(name, {}) | more
-    document = {name: {"ros__parameters": parameters} for name, parameters in nodes.items()}
-    # JSON is YAML, and quotes any path.
-    (folder / "params.yaml").write_text(json.dumps(document, indent=2, ensure_ascii=False), "utf-8")
-    return folder / "params.yaml"
+    settings = {**shared, "out": str(folder.parent), **settings, "use_sim_time": True}
+    whole = bool(settings.get("whole_stack"))
+    sections = layered(
+        graph.simulation([truck.name for truck in fleet], whole),
+        folder if whole else None,
+        settings,
+        {"/simulator": {"use_sim_time": False}},
+        roadside.node_parameters(folder, fleet) if whole else {},
+        own or {},
+    )
+    return write_sections(folder / "params.yaml", sections)
 
 
-def run_graph(fleet: Sequence[Truck], parameters: Path, whole: bool = False) -> None:
+def run_graph(
+    fleet: Sequence[Truck], parameters: Path, whole: bool = False, respawn: bool = False
+) -> None:
     """Run until the simulator is done or a signal comes. Any other end is a failure."""
     signals = catch_stop_signals()
-    processes = [
-        graph.SIMULATOR,
-        graph.RECORDER,
-        *graph.stack([truck.name for truck in fleet], whole),
-    ]
-    with Supervisor(processes, parameters, parameters.parent / "log") as supervisor:
-        while not signals and not supervisor.ended:
+    processes = graph.simulation([truck.name for truck in fleet], whole)
+    with Supervisor(processes, parameters, parameters.parent / "log", respawn) as supervisor:
+        while not (ended := supervisor.watch()) and not signals:
             time.sleep(0.1)
-        early = {process for process in supervisor.ended if process != graph.SIMULATOR}
+        early = set(ended) - {graph.SIMULATOR}
+        awaiting_restart = set(supervisor.ended) - set(ended) if respawn else set()
     for process, status in supervisor.ended.items():
-        if status or (process in early and not signals):
+        if (status and process not in awaiting_restart) or (process in early and not signals):
             raise JobError(f"the {process} process ended early, with status {status}")

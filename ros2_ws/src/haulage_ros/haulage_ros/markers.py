@@ -26,11 +26,11 @@ def site_markers(site: Site) -> MarkerArray:
         for ring in shapely.get_rings(shapely.get_parts(site.outline))
     ]
     markers = [
-        *_lines("edges", edges, SAND),
-        *_lines("roads", (road.points.tolist() for road in site.roads), WHITE),
+        *line_strips("edges", edges, SAND),
+        *line_strips("roads", (road.points.tolist() for road in site.roads), WHITE),
     ]
     for number, node in enumerate(site.stops):
-        markers.append(_marker("stops", number, Marker.TEXT_VIEW_FACING, WHITE, z=8.0))
+        markers.append(marker("stops", number, Marker.TEXT_VIEW_FACING, WHITE, z=8.0))
         markers[-1].text = node
         set_pose(markers[-1].pose, *site.nodes[node].position, yaw=0.0)
     return MarkerArray(markers=markers)
@@ -40,24 +40,24 @@ def truck_markers(bodies: Mapping[str, Body], stamp: Time) -> MarkerArray:
     markers = []
     for name, body in bodies.items():
         model, colour = body.model, LOADED if body.payload_t else EMPTY
-        box = _marker(name, 0, Marker.CUBE, colour, model.length_m, model.width_m, model.width_m)
+        box = marker(name, 0, Marker.CUBE, colour, model.length_m, model.width_m, model.width_m)
         box.header.stamp = stamp
         set_pose(box.pose, *body.middle, body.z + model.width_m / 2, body.yaw, body.grade)
         markers.append(box)
     return MarkerArray(markers=markers)
 
 
-def _lines(
-    group: str, lines: Iterable[Sequence[Sequence[float]]], colour: ColorRGBA
+def line_strips(
+    group: str, lines: Iterable[Sequence[Sequence[float]]], colour: ColorRGBA, width_m: float = 0.5
 ) -> list[Marker]:
     markers = []
     for number, line in enumerate(lines):
-        markers.append(_marker(group, number, Marker.LINE_STRIP, colour, x=0.5))
+        markers.append(marker(group, number, Marker.LINE_STRIP, colour, x=width_m))
         markers[-1].points = [Point(x=x, y=y, z=z) for x, y, z in line]
     return markers
 
 
-def _marker(
+def marker(
     group: str,
     number: int,
     kind: int,
@@ -66,6 +66,6 @@ def _marker(
     y: float = 0.0,
     z: float = 0.0,
 ) -> Marker:
-    marker = Marker(ns=group, id=number, type=kind, color=colour, scale=Vector3(x=x, y=y, z=z))
-    marker.header.frame_id = MAP_FRAME
-    return marker
+    shape = Marker(ns=group, id=number, type=kind, color=colour, scale=Vector3(x=x, y=y, z=z))
+    shape.header.frame_id = MAP_FRAME
+    return shape

@@ -7,18 +7,22 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from haulage_ros import topics
+from haulage.cli.terminal import note
 from haulage_ros.dds import write_profile
 from haulage_ros.graph import SIMULATOR, Process
 from haulage_ros.host import STOP_SIGNALS
 
 PR_SET_PDEATHSIG = 1
 GRACE_S = 30.0
+RESPAWN_DELAY_S = 1.0
+BAD_INPUT = 2
+PROFILE_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"
 FRUGAL = {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
@@ -45,40 +49,85 @@ def _quiet_domain() -> int:
     return random.choice([domain for domain in range(20, 101) if domain not in taken])
 
 
-class Supervisor:
-    """Each process has a session of its own, so that Ctrl-C reaches only the supervisor."""
+def environments(processes: Sequence[Process], folder: Path) -> dict[Process, dict[str, str]]:
+    """Return what each process of a simulation needs, unless the user has set it otherwise."""
+    profiles = {clouds: write_profile(folder, len(processes), clouds) for clouds in (False, True)}
+    return {
+        process: unset({**FRUGAL, PROFILE_VARIABLE: str(profiles[process == SIMULATOR])})
+        for process in processes
+    }
 
-    def __init__(self, processes: Sequence[Process], parameters: Path, logs: Path) -> None:
+
+def unset(variables: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in variables.items() if name not in os.environ}
+
+
+class Supervisor:
+    """Each process has a session of its own, so that Ctrl-C reaches only the supervisor.
+
+    `prefix` gives what goes before a process's command, and `environment` more variables for it.
+    """
+
+    def __init__(
+        self,
+        processes: Sequence[Process],
+        parameters: Path,
+        logs: Path,
+        respawn: bool = False,
+        prefix: Callable[[Process], Sequence[str]] = lambda _: (),
+        environment: Callable[[Process], Mapping[str, str]] = lambda _: {},
+    ) -> None:
         self._processes, self._parameters, self._logs = processes, parameters, logs
+        self._respawn, self._prefix, self._environment = respawn, prefix, environment
         self._children: dict[Process, subprocess.Popen[bytes]] = {}
+        self._died_s: dict[Process, float] = {}
+        self.restarts: Counter[Process] = Counter()
 
     def __enter__(self) -> Self:
+        self._defaults = environments(self._processes, self._logs.parent)
         for process in self._processes:
-            command = [sys.executable, "-P", "-m", "haulage_ros.host", *process.nodes]
-            command += ["--ros-args", "--params-file", str(self._parameters)]
-            if process.truck:
-                command += ["-r", f"__ns:=/{topics.namespace(process.truck)}"]
-            profile = write_profile(self._logs.parent, len(self._processes), process == SIMULATOR)
-            defaults = {**FRUGAL, "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
-            self._children[process] = subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
-                stdout=sys.stderr,
-                env={**defaults, **os.environ, "ROS_LOG_DIR": str(self._logs)},
-                start_new_session=True,
-                preexec_fn=_prepare_child,
-            )
+            self._start(process)
         return self
+
+    def _start(self, process: Process) -> None:
+        command = [*self._prefix(process), sys.executable, "-P", "-m", "haulage_ros.host"]
+        command += [*process.nodes, "--ros-args", "--params-file", str(self._parameters)]
+        if process.truck:
+            command += ["-r", f"__ns:={process.namespace}"]
+        variables = {**os.environ, **self._defaults[process], "ROS_LOG_DIR": str(self._logs)}
+        self._children[process] = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=sys.stderr,
+            env={**variables, **self._environment(process)},
+            start_new_session=True,
+            preexec_fn=_prepare_child,
+        )
+
+    def pid(self, process: Process) -> int:
+        return self._children[process].pid
+
+    def watch(self) -> Mapping[Process, int]:
+        """Start again what is due. Return the status of each process that has ended for good.
+
+        Call it from the thread that entered: a child gets SIGTERM when its parent thread ends.
+        """
+        for_good, now_s = {}, time.monotonic()
+        for process, status in self.ended.items():
+            if not (self._respawn and is_worth_restarting(process, status, self.restarts[process])):
+                for_good[process] = status
+            elif now_s - self._died_s.setdefault(process, now_s) >= RESPAWN_DELAY_S:
+                note(f"The {process} process ended with status {status}, and starts again")
+                del self._died_s[process]
+                self.restarts[process] += 1
+                self._start(process)
+        return for_good
 
     @property
     def ended(self) -> Mapping[Process, int]:
         """The exit status of each process that has ended."""
         statuses = {process: child.poll() for process, child in self._children.items()}
-        return {
-            process: 0 if status == -signal.SIGALRM else status  # See `host.LEAVING_S`.
-            for process, status in statuses.items()
-            if status is not None
-        }
+        return {each: exit_status(code) for each, code in statuses.items() if code is not None}
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
@@ -93,6 +142,15 @@ class Supervisor:
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()
+
+
+def exit_status(code: int) -> int:
+    return 0 if code == -signal.SIGALRM else code  # See `host.LEAVING_S`.
+
+
+def is_worth_restarting(process: Process, status: int, restarts: int) -> bool:
+    """A process that refuses its parameters on its first start would do so for ever."""
+    return process.can_restart and (status != BAD_INPUT or restarts > 0)
 
 
 def _prepare_child() -> None:

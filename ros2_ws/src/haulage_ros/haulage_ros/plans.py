@@ -1,0 +1,121 @@
+"""What each launch file starts. It is all decided here, where `launch` itself is not needed."""
+
+import os
+import re
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from haulage.dispatch.request import read_requests
+from haulage.errors import InputError, quoted, suggestion
+from haulage.files.shipped import locate
+from haulage.server.access import address
+from haulage.site.geojson import load_site
+from haulage.site.model import Site
+from haulage_ros import graph, rviz
+from haulage_ros.arguments import Computer, SimulationArguments, SiteArguments, TruckArguments
+from haulage_ros.parameters import layered, own_sections, write_sections
+from haulage_ros.settings import driving_settings, load_fleet
+from haulage_ros.supervisor import FRUGAL, environments, keep_dds_on_this_host, unset
+
+
+class Plan(NamedTuple):
+    processes: Mapping[graph.Process, Mapping[str, str]]
+    """Each with the variables that its environment needs."""
+    parameters: Path
+    respawn: bool
+    use_sim_time: bool
+    notes: Sequence[str]
+    rviz: Path | None = None
+    conclude: Callable[[], None] | None = None
+    """Called when the simulator has ended."""
+
+
+def truck(arguments: TruckArguments) -> Plan:
+    mine, names = _mine(arguments)
+    if arguments.truck not in names:
+        hint = suggestion(arguments.truck, names)
+        raise InputError(
+            f"the fleet {arguments.fleet} has no truck {quoted(arguments.truck)}{hint}"
+        )
+    if mine.origin is None and not arguments.use_sim_time:
+        raise InputError(
+            f"{arguments.site} has no origin, so GNSS cannot be placed. Give your own site:=, "
+            "or use_sim_time:=true under a simulator"
+        )
+    return _plan(arguments, mine, names, graph.aboard(arguments.truck), driving_settings(arguments))
+
+
+def site(arguments: SiteArguments) -> Plan:
+    (mine, names), settings = _mine(arguments), {}
+    if arguments.requests:
+        read_requests(arguments.requests, mine)
+        settings["requests"] = str(arguments.requests.resolve())
+    plan = _plan(arguments, mine, names, [*graph.SITE, graph.VIEWER], settings)
+    view = rviz.write_config(plan.parameters.with_name(rviz.SHIPPED.name), mine, names)
+    notes = [*plan.notes, f"The control room is at {arguments.server.rstrip('/')}/control"]
+    return plan._replace(notes=notes, rviz=view if arguments.rviz else None)
+
+
+def simulation(arguments: SimulationArguments) -> Plan:
+    """With its stack it keeps to this host, as `demo` does. Without, others must reach it."""
+    from haulage_ros.demo import prepare
+
+    run = prepare(arguments)
+    folder = run.parameters.parent
+    if arguments.stack:
+        processes, notes = run.processes, run.greeting(keep_dds_on_this_host())
+    else:
+        processes = [graph.SIMULATOR, graph.RECORDER]
+        notes = [f"The clock waits for the site and the trucks of {folder / 'fleet.csv'}"]
+    logs, needs = {"ROS_LOG_DIR": str(folder / "log")}, environments(processes, folder)
+    return Plan(
+        {process: needs[process] | logs for process in processes},
+        run.parameters,
+        arguments.respawn,
+        use_sim_time=True,
+        notes=notes,
+        rviz=folder / rviz.SHIPPED.name if arguments.rviz else None,
+        conclude=run.conclude,
+    )
+
+
+def _mine(arguments: Computer) -> tuple[Site, list[str]]:
+    mine = load_site(arguments.site)
+    return mine, [each.name for each in load_fleet(arguments.fleet, mine)]
+
+
+def _plan(
+    arguments: Computer,
+    mine: Site,
+    trucks: Sequence[str],
+    processes: Sequence[graph.Process],
+    more: Mapping[str, Any],
+) -> Plan:
+    address(arguments.server)
+    own = own_sections(arguments.params_file, trucks)
+    home = state = (arguments.state or _usual_state(mine)).resolve()
+    if arguments.use_sim_time and not arguments.state:  # A rehearsal leaves the real state alone.
+        state, home = Path(tempfile.mkdtemp(prefix="haulage-")), home / "simulated"
+    settings = {
+        "site": str(locate(arguments.site, "sites").resolve()),
+        "fleet": str(locate(arguments.fleet, "fleets").resolve()),
+        "token_file": str((arguments.token_file or home / "token").resolve()),
+        "radio_key": str((arguments.radio_key or home / "radio.key").resolve()),
+        **arguments.model_dump(include={"server", "radio_port", "use_sim_time"}),
+        **more,
+    }
+    file = state / f"{processes[0].namespace.lstrip('/') or '_site'}.params.yaml"
+    return Plan(
+        dict.fromkeys(processes, unset(FRUGAL)),
+        write_sections(file, layered(processes, state, settings, own)),
+        arguments.respawn,
+        arguments.use_sim_time,
+        notes=[f"Its state is in {state}, and the server's token in {settings['token_file']}"],
+    )
+
+
+def _usual_state(mine: Site) -> Path:
+    home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
+    return Path(home, "haulage", re.sub(r"[^\w-]+", "-", mine.name))
