@@ -31,6 +31,12 @@ def seconds_of(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec / 1e9)
 
 
+def stamp_in(message: Any) -> Any:
+    """Return a message's stamp, or None. A route has it in its path."""
+    message = getattr(message, "path", message)
+    return getattr(getattr(message, "header", message), "stamp", None)
+
+
 def to_message(plain: Plain, **more: Any) -> Any:
     """Fill the message of the same name. ROS takes only Python's own floats and ints."""
     values = {field.name: getattr(plain, field.name) for field in fields(plain)}

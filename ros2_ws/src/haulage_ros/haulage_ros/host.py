@@ -14,6 +14,8 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 LEAVING_S = 10
 """Fast DDS can spin for ever on its way out, when its peers leave at the same moment. So once the
 nodes are closed and nothing can be lost, SIGALRM ends a process that takes longer than this."""
+REWIND_S = 1.0
+"""A clock that goes back by less only jitters, as when a player and its bag both publish one."""
 
 
 def catch_stop_signals() -> list[int]:
@@ -24,39 +26,72 @@ def catch_stop_signals() -> list[int]:
     return signals
 
 
+def node_class(name: str) -> Any:
+    return getattr(import_module(f"haulage_ros.nodes.{name}"), name.title().replace("_", ""))
+
+
 def host(names: Sequence[str]) -> None:
-    """Run the nodes of these names until one is done or a signal comes, then close them all."""
+    """Run the nodes of these names until one is done or a signal comes, then close them all.
+
+    When a simulated clock jumps back, as when a bag loops, all that the nodes know is of a future
+    that is gone. So they are closed and made anew, and none needs to know how to forget.
+    """
     signals = catch_stop_signals()
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
     import rclpy
-    from rclpy.experimental import EventsExecutor
     from rclpy.signals import SignalHandlerOptions
-    from rclpy.task import Future
+
+    from haulage_ros.node import SiteNode
 
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    with exit_on_error(), ExitStack() as leaving, ExitStack() as closing:
+    with exit_on_error(), ExitStack() as leaving:
         leaving.callback(rclpy.shutdown)
+        while _run(names, signals):
+            signal.alarm(0)
+            SiteNode.start_over()
+
+
+def _run(names: Sequence[str], signals: list[int]) -> bool:
+    """Return whether the nodes are to be made again."""
+    from rclpy.clock import JumpThreshold
+    from rclpy.duration import Duration
+    from rclpy.experimental import EventsExecutor
+    from rclpy.task import Future
+
+    with ExitStack() as leaving, ExitStack() as closing:
         closing.callback(signal.alarm, LEAVING_S)
         executor, nodes = EventsExecutor(), []
         for name in names:
-            nodes.append(
-                getattr(import_module(f"haulage_ros.nodes.{name}"), name.title().replace("_", ""))()
-            )
+            nodes.append(node_class(name)())
             leaving.callback(nodes[-1].destroy_node)
             closing.callback(nodes[-1].close)
             _share_clock(nodes[0], nodes[-1])
             executor.add_node(nodes[-1])
         leaving.callback(executor.shutdown)
-        ending = Future()
+        first, ending = nodes[0], Future()
 
         def look_for_an_end() -> None:
-            if signals or any(node.is_done for node in nodes):
+            if not ending.done() and (signals or any(node.is_done for node in nodes)):
+                ending.set_result(False)
+
+        def rewind(_: object) -> None:
+            if not ending.done():
+                first.get_logger().info("the clock has jumped back, so the nodes start over")
+                for node in nodes:
+                    node.is_outdated = True
                 ending.set_result(True)
 
-        nodes[0].wall_timer(0.1, look_for_an_end)
+        first.wall_timer(0.1, look_for_an_end)
+        if first.get_parameter("use_sim_time").value and all(node.STARTS_OVER for node in nodes):
+            back = Duration(seconds=-REWIND_S)
+            jump = JumpThreshold(min_forward=None, min_backward=back, on_clock_change=False)
+            leaving.enter_context(
+                first.get_clock().create_jump_callback(jump, post_callback=rewind)
+            )
         while not ending.done():  # Without a timeout, this executor locks up on an empty queue.
             executor.spin_until_future_complete(ending, timeout_sec=60.0)
+    return bool(ending.result()) and not signals
 
 
 def _share_clock(first: Any, node: Any) -> None:

@@ -1,12 +1,13 @@
 """What all of our nodes have in common."""
 
 import math
+import traceback
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType, JumpThreshold
 from rclpy.duration import Duration
@@ -22,6 +23,7 @@ from haulage.site.geojson import load_site
 from haulage_msgs.msg import Heartbeat
 from haulage_ros import topics
 from haulage_ros.convert import stamp_of
+from haulage_ros.leftovers import Leftovers
 from haulage_ros.topics import Topic
 from haulage_ros.topics.paths import PLANNED_ROUTE
 
@@ -33,10 +35,20 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 DIAGNOSTICS_PERIOD_S = 2.0
 READER_DEPTH = 200
 """Deep enough for a heartbeat from every node, and for a reader that is kept off the processor."""
+STORES = frozenset({"journal", "memory", "belief_file", "hold_file"})
+"""The parameters that name what a node keeps over a restart."""
+LINKS = frozenset({"radio_port", "server"})
+"""Those by which a node reaches others, apart from DDS."""
 
 
 class SiteNode(Node):
     """A node that knows the site and the fleet, and says how it is."""
+
+    STARTS_OVER = True
+    """Whether the host may make the node anew when the clock jumps back."""
+    blanked: ClassVar[frozenset[str]] = frozenset()
+    """Parameters that read as empty, whatever they are set to."""
+    _has_started_over: ClassVar[bool] = False
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -46,9 +58,18 @@ class SiteNode(Node):
         if len({topics.namespace(truck.name) for truck in self.fleet}) < len(self.fleet):
             raise InputError(f"{self._fleet_file}: two trucks' names make the same ROS namespace")
         self.is_done = False
+        self.is_outdated = False
+        """The clock has jumped back. The node does nothing more, so it stores nothing wrong."""
+        self.dropped, self._last_dropped = 0, ""
+        self._leftovers = Leftovers(self) if self._has_started_over else None
         self._optional: list[Any] = []
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self._diagnosed_s = -DIAGNOSTICS_PERIOD_S
+
+    @classmethod
+    def start_over(cls) -> None:
+        """The stores now hold the future. Nodes made from here on neither read nor write them."""
+        cls.blanked, cls._has_started_over = STORES, True
 
     @cached_property
     def survey(self) -> Survey:
@@ -75,7 +96,7 @@ class SiteNode(Node):
             ) from None
         if required and not value:
             raise InputError(f"{self.get_name()}: parameter {name} must be set. {description}")
-        return value
+        return type(default)() if name in self.blanked else value
 
     def mount(
         self, sensor: str, default_m: tuple[float, float, float]
@@ -115,19 +136,35 @@ class SiteNode(Node):
 
         def guarded(message: Any) -> None:
             try:
-                callback(message)
+                if not self.is_outdated:
+                    callback(message)
             except ValueError as error:
-                text = f"dropped a message on {topic.name}: {error}"
-                self.get_logger().warning(text, throttle_duration_sec=5.0)
+                self._drop(topic, error)
 
-        qos = topic.reader_qos(depth)
-        subscription = self.create_subscription(topic.type, topic.name, guarded, qos, raw=raw)
+        qos, take = topic.reader_qos(depth), guarded
+        if self._leftovers and topic.latched:
+            take = self._leftovers.kept_from(guarded)
+        subscription = self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
         if optional:
             self._optional.append(subscription)
         return subscription
 
+    def _drop(self, topic: Topic, error: ValueError) -> None:
+        """No message may end a node. But an error that no check has raised may be a bug."""
+        self.dropped, self._last_dropped = self.dropped + 1, f"on {topic.name}: {error}"
+        text = f"dropped a message {self._last_dropped}"
+        if (traceback.extract_tb(error.__traceback__)[-1].line or "").startswith("raise "):
+            self.get_logger().warning(text, throttle_duration_sec=5.0)
+        else:
+            trace = "".join(traceback.format_tb(error.__traceback__))
+            self.get_logger().error(f"{text}, unforeseen at\n{trace}", throttle_duration_sec=5.0)
+
     def wall_timer(self, period_s: float, callback: Callable[[], None]) -> Any:
-        return self.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        def guarded() -> None:
+            if not self.is_outdated:
+                callback()
+
+        return self.create_timer(period_s, guarded, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def diagnose(self, now_s: float, at_once: bool = False) -> None:
         """Publish `health`, if that is due."""
@@ -137,6 +174,11 @@ class SiteNode(Node):
         level, text = self.health()
         name = self.get_fully_qualified_name()
         status = DiagnosticStatus(level=level, name=name, message=text, hardware_id=self.site.name)
+        if self.dropped:
+            status.values = [
+                KeyValue(key="messages dropped", value=str(self.dropped)),
+                KeyValue(key="last dropped", value=self._last_dropped),
+            ]
         message = DiagnosticArray(status=[status])
         message.header.stamp = stamp_of(now_s)
         self._diagnostics.publish(message)
@@ -160,7 +202,7 @@ class TickingNode(SiteNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._heartbeats = self.publisher(topics.HEARTBEAT)
-        self._ticked_s = 0.0
+        self._ticked_s, self._jumps = 0.0, None
         if self.get_parameter("use_sim_time").value:
             # A timer on a simulated clock now and then sleeps through a step, under this executor.
             any_step = JumpThreshold(
@@ -180,6 +222,11 @@ class TickingNode(SiteNode):
     def tick(self, now_s: float) -> None:
         """Do one period's work."""
 
+    def destroy_node(self) -> None:
+        if self._jumps:  # The clock holds the node through it, where no collector looks.
+            self._jumps.unregister()
+        super().destroy_node()
+
     def is_ready(self) -> bool:
         """The first heartbeat waits for this too."""
         return True
@@ -197,6 +244,8 @@ class TickingNode(SiteNode):
             self.executor.create_task(self._on_timer)
 
     def _on_timer(self) -> None:
+        if self.is_outdated:
+            return
         now_s = self.now_s
         self.tick(now_s)
         self.diagnose(now_s)

@@ -15,6 +15,8 @@ AWAITED = (topics.ODOMETRY, topics.DRIVE_COMMAND, topics.STATUS, topics.PERMIT, 
 
 
 class Recorder(TickingNode):
+    STARTS_OVER = False
+
     def __init__(self) -> None:
         super().__init__("recorder")
         out = Path(self.setting("out", "", "The folder that gets bag/.", required=True))
