@@ -19,6 +19,9 @@ setup(
             "host = haulage_ros.host:main",
             *(f"{node} = haulage_ros.nodes.{node}:main" for node in NODES),
         ],
-        "haulage.commands": ["demo = haulage_ros.commands:demo"],
+        "haulage.commands": [
+            "demo = haulage_ros.commands:demo",
+            "replay = haulage_ros.replay.command:replay",
+        ],
     },
 )

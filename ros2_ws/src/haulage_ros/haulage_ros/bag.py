@@ -19,12 +19,18 @@ from haulage.errors import InputError, JobError
 from haulage_ros.topics import Topic
 
 
+def our_definitions() -> dict[str, str]:
+    """Return the text of each of our messages, by its type."""
+    files = sorted((get_package_share_path("haulage_msgs") / "msg").glob("*.msg"))
+    return {f"haulage_msgs/msg/{file.stem}": file.read_text() for file in files}
+
+
 class Bag:
     def __init__(self, path: Path, topics: Iterable[Topic]) -> None:
         self.messages = 0
         store = get_typestore(Stores.ROS2_JAZZY)
-        for file in (get_package_share_path("haulage_msgs") / "msg").glob("*.msg"):
-            store.register(get_types_from_msg(file.read_text(), f"haulage_msgs/msg/{file.stem}"))
+        for name, definition in our_definitions().items():
+            store.register(get_types_from_msg(definition, name))
         try:
             self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
             self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)

@@ -15,6 +15,7 @@ from haulage.report.html import report_html
 from haulage.sim.logbook import Logbook
 
 RESULTS = ("summary.json", "moves.csv", "report.html", "hazards.geojson", "bag", "ros_graph")
+REPLAY_RESULTS = ("replay.json", "track.csv")
 
 
 def prepare_folder(out: Path | None, site_name: str) -> tuple[Path, Path | None]:
@@ -26,7 +27,7 @@ def prepare_folder(out: Path | None, site_name: str) -> tuple[Path, Path | None]
         out.mkdir(parents=True, exist_ok=True)
         earlier = _unused(out / "earlier")
         earlier.mkdir()  # This also finds out early whether the folder can be written.
-        for name in RESULTS:
+        for name in (*RESULTS, *REPLAY_RESULTS):
             if (out / name).exists():
                 (out / name).rename(earlier / name)
         if any(earlier.iterdir()):

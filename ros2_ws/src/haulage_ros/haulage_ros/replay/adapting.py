@@ -1,0 +1,81 @@
+"""From a bag's messages to those that the nodes read."""
+
+import array
+import math
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from haulage.site.model import Floats
+from haulage_msgs.msg import Chassis
+
+MOST_STEERING_RAD = 1.4
+"""A machine that skids round on the spot would otherwise steer at a right angle."""
+
+
+def filled(message: Any, recorded: Any) -> Any:
+    """Copy from one of rosbags' objects by name, so that a bag outlives a new field in a message.
+
+    Raises ValueError if a field is of another kind.
+    """
+    for name, kind in _fields(type(message)):
+        if (value := getattr(recorded, name, None)) is None:
+            continue
+        blank = getattr(message, name)
+        try:
+            if kind and isinstance(blank, list):
+                setattr(message, name, [filled(kind(), each) for each in value])
+            elif kind:
+                filled(blank, value)
+            elif isinstance(blank, array.array):
+                blank.frombytes(np.asarray(value, blank.typecode).tobytes())
+            elif isinstance(blank, np.ndarray):
+                blank[:] = value
+            elif isinstance(blank, bytes):
+                setattr(message, name, bytes([value % 256]))
+            else:
+                setattr(message, name, type(blank)(value))
+        except (TypeError, AssertionError) as error:
+            raise ValueError(f"its field {name} is of another kind: {error}") from None
+    return message
+
+
+@cache
+def _fields(kind: Any) -> list[tuple[str, Any]]:
+    """Return each field's name, and its class if it holds messages."""
+    fields = []
+    for name, slot in zip(kind.get_fields_and_field_types(), kind.SLOT_TYPES, strict=True):
+        slot = getattr(slot, "value_type", slot)
+        package = ".".join(getattr(slot, "namespaces", ()))
+        fields.append((name, getattr(import_module(package), slot.name) if package else None))
+    return fields
+
+
+def nanoseconds_of(stamp: Any) -> int:
+    return int(stamp.sec) * 10**9 + int(stamp.nanosec)
+
+
+def chassis_of(recorded: Any, wheelbase_m: float) -> Chassis:
+    """Take an `Odometry` or a stamped twist. The steering is what would give its rate of turn."""
+    twist = getattr(recorded.twist, "twist", recorded.twist)
+    speed_mps, chassis = float(twist.linear.x), Chassis()
+    steering_rad = math.atan(twist.angular.z * wheelbase_m / speed_mps) if speed_mps else 0.0
+    chassis.speed_mps = speed_mps
+    chassis.steering_rad = min(max(steering_rad, -MOST_STEERING_RAD), MOST_STEERING_RAD)
+    filled(chassis.stamp, recorded.header.stamp)
+    return chassis
+
+
+def levelling(up: Floats) -> Floats:
+    """Return the least turn that brings this direction to the z axis."""
+    return np.array(Rotation.align_vectors([[0, 0, 1]], [up])[0].as_matrix())
+
+
+def level(imu: Any, turn: Floats) -> None:
+    """Gravity does not tell which way is forward, so only the rates of turn are kept."""
+    rates = imu.angular_velocity
+    rates.x, rates.y, rates.z = (turn @ (rates.x, rates.y, rates.z)).tolist()
+    imu.orientation_covariance[0] = imu.linear_acceleration_covariance[0] = -1.0

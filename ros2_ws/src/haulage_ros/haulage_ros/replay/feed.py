@@ -1,0 +1,150 @@
+"""A bag as the times and the messages that the nodes are given."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from haulage.bags import BagReader
+from haulage.driving.readings import MOST_TILT_RAD
+from haulage.messages import Motion
+from haulage.site.model import Floats
+from haulage.site.path import Path, Route
+from haulage_msgs.msg import Chassis, Permit
+from haulage_ros.convert import route_message, stamp_in
+from haulage_ros.replay import adapting
+from haulage_ros.replay.adapting import nanoseconds_of
+from haulage_ros.replay.plan import Plan
+from haulage_ros.sensor_messages import blank_odometry, set_odometry
+from haulage_ros.topics import CHASSIS, CLOCK, HELD_PERMIT, ODOMETRY, ROUTE, Topic
+from haulage_ros.topics.driving import IMU, POINTS
+
+SAMPLE = 20
+"""Messages, by which a topic's clock and an IMU's mounting are judged."""
+MOST_LAG_NS = 10**9
+ROUTE_M, ROUTE_MPS = 150.0, 5.0
+LAST_NS = 2**31 * 10**9
+"""No ROS stamp can hold a later time."""
+
+
+class Step(NamedTuple):
+    """A message for the nodes, or with `is_recorded` one to compare their answer with."""
+
+    time_ns: int
+    topic: Topic
+    message: Any
+    is_recorded: bool = False
+
+
+@dataclass
+class _Line:
+    topic: Topic
+    is_restamped: bool = False
+    turn: Floats | None = None
+
+
+class Feed:
+    """The time is that of the bag's /clock if it has one, and else when a message was recorded."""
+
+    def __init__(
+        self,
+        bag: BagReader,
+        plan: Plan,
+        wanted: Collection[str],
+        compared: Collection[str],
+        wheelbase_m: float,
+    ) -> None:
+        self.unusable: Counter[str] = Counter()
+        self.lines: defaultdict[str, list[_Line]] = defaultdict(list)
+        self._bag, self._plan, self._wheelbase_m = bag, plan, wheelbase_m
+        self._clock = set(bag.of_type(CLOCK.type_name)) & {CLOCK.name}
+        self.compared: dict[str, Topic] = {}
+        for topic, source in plan.wiring.sources.items():
+            if topic.name in wanted:
+                self.lines[source].append(self._line(topic, source))
+            elif topic.name in compared and topic.name == source:
+                self.compared[source] = topic
+
+    def __iter__(self) -> Iterator[Step]:
+        self._is_routed = False
+        for source, time_ns, recorded in self._timed([*self.lines, *self.compared]):
+            if source in self._clock:
+                yield Step(time_ns, CLOCK, None)
+            if source in self.compared:
+                yield Step(time_ns, self.compared[source], recorded, is_recorded=True)
+            for line in self.lines.get(source, ()):
+                try:
+                    message = self._adapted(line, time_ns, recorded)
+                except (ValueError, AttributeError):
+                    self.unusable[source] += 1
+                    continue
+                yield Step(time_ns, line.topic, message)
+                if self._plan.stands and line.topic.type is POINTS.type:
+                    yield from self._standing(time_ns, message.header.stamp)
+
+    def _timed(self, sources: Collection[str]) -> Iterator[tuple[str, int, Any]]:
+        first = next(self._bag.decoded(self._clock), None) if self._clock else None
+        now_ns = nanoseconds_of(first[2].clock) if first else 0
+        for source, time_ns, recorded in self._bag.decoded({*sources, *self._clock}):
+            if source in self._clock:
+                now_ns = nanoseconds_of(recorded.clock)
+            if 0 <= (time_ns := now_ns if first else time_ns) < LAST_NS:
+                yield source, time_ns, recorded
+            else:
+                self.unusable[source] += 1
+
+    def _line(self, topic: Topic, source: str) -> _Line:
+        """A sensor may stamp by a clock of its own, and an IMU may lie on its side."""
+        line = _Line(topic)
+        if topic.name == source and self._clock:
+            return line  # It is one of ours, from a simulation.
+        if not (topic.sensor or topic.type in (CHASSIS.type, ODOMETRY.type)):
+            return line
+        rows = (row for row in self._timed([source]) if row[0] == source)
+        if not (sample := [(time_ns, message) for _, time_ns, message in islice(rows, SAMPLE)]):
+            return line
+        lags_ns = sorted(time_ns - nanoseconds_of(stamp_in(message)) for time_ns, message in sample)
+        if abs(lag_ns := lags_ns[len(lags_ns) // 2]) > MOST_LAG_NS:
+            line.is_restamped = True
+            self._plan.note(
+                f"{source} is stamped {abs(lag_ns) / 1e9:,.0f} s off the bag's clock, so its "
+                "messages were stamped with the time of their recording"
+            )
+        if topic.type is IMU.type:
+            pulls = [message.linear_acceleration for _, message in sample]
+            up = np.median([(pull.x, pull.y, pull.z) for pull in pulls], axis=0)
+            size = float(np.linalg.norm(up))
+            if 0.5 < size < 20 and up[2] / size < np.cos(MOST_TILT_RAD):
+                line.turn = adapting.levelling(up)
+                axis = f"{'-' * int(-up.min() > up.max())}{'xyz'[np.abs(up).argmax()]}"
+                self._plan.note(f"{source} has its {axis} axis up, so its rates were turned")
+        return line
+
+    def _adapted(self, line: _Line, time_ns: int, recorded: Any) -> Any:
+        if line.topic.type is Chassis and hasattr(recorded, "twist"):
+            message = adapting.chassis_of(recorded, self._wheelbase_m)
+        else:
+            message = adapting.filled(line.topic.type(), recorded)
+        if line.is_restamped:
+            stamp = stamp_in(message)
+            stamp.sec, stamp.nanosec = divmod(time_ns, 10**9)
+        if line.turn is not None:
+            adapting.level(message, line.turn)
+        return message
+
+    def _standing(self, time_ns: int, stamp: Any) -> Iterator[Step]:
+        """After each scan, ask the stack whether the truck may set off."""
+        truck, along_m = self._plan.trucks[0], np.arange(ROUTE_M)
+        set_odometry(odometry := blank_odometry(truck), stamp, Motion(0, 0, 0, 0), 1.0, 0.02, 0.01)
+        if not self._is_routed:
+            self._is_routed = True
+            route = Route(
+                1, Path(np.outer(along_m, [1, 0, 0])), 0 * along_m, 0 * along_m + ROUTE_MPS
+            )
+            yield Step(time_ns, ROUTE.of(truck), route_message(route, stamp))
+            yield Step(time_ns, HELD_PERMIT.of(truck), Permit(trip=1, limit_m=ROUTE_M))
+        yield Step(time_ns, CHASSIS.of(truck), Chassis(stamp=stamp))
+        yield Step(time_ns, ODOMETRY.of(truck), odometry)

@@ -1,0 +1,144 @@
+"""A replay from the bag to its results."""
+
+import json
+import os
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import rclpy
+from rclpy.signals import SignalHandlerOptions
+
+from haulage.bags import BagReader, open_bag
+from haulage.cli.terminal import LOG_PERIOD_S, clock, note, open_folder
+from haulage.errors import InputError
+from haulage.files.durable import write_durably
+from haulage.report.outputs import table_text
+from haulage_ros import graph
+from haulage_ros.bag import Bag, our_definitions
+from haulage_ros.host import STOP_SIGNALS, catch_stop_signals
+from haulage_ros.replay.findings import TRACK
+from haulage_ros.replay.plan import Choices, Plan
+from haulage_ros.replay.session import Session
+from haulage_ros.replay.stack import Seat
+from haulage_ros.replay.window import Window, apart
+from haulage_ros.supervisor import keep_dds_on_this_host
+from haulage_ros.topics import DIAGNOSTICS, Topic
+
+FORMAT = 1
+
+
+def run_replay(
+    path: Path, choices: Choices, out: Path | None, rate: float | None = None, loop: bool = False
+) -> tuple[dict[str, Any], Path]:
+    """Return the report and its folder. With a `rate`, the replay is shown at that pace."""
+    source = path.resolve()
+    if out and (source == out.resolve() or source.is_relative_to((out / "bag").resolve())):
+        raise InputError(f"{out}: holds the bag that is to be replayed; give another --out")
+    with ExitStack() as stack:
+        bag = stack.enter_context(open_bag(path, our_definitions()))
+        scratch = Path(stack.enter_context(TemporaryDirectory()))
+        plan = Plan(bag, path, choices, scratch)
+        stack.enter_context(_ros(scratch, is_shown=bool(rate)))
+        window = stack.enter_context(closing(Window(rate))) if rate else None
+        onlookers = [Seat(n, "", plan.seats[0].parameters) for n in graph.VIEWER.nodes if window]
+        with _shown(Session(bag, plan, onlookers), window) as session:
+            folder = open_folder(out, f"replay-{source.stem}")
+            for number in STOP_SIGNALS:
+                stack.callback(signal.signal, number, signal.getsignal(number))
+            signals = catch_stop_signals()
+            with closing(_recording(session, folder / "bag")):
+                is_whole = session.play(_watchful(session, signals))
+            report = _report(bag, plan, session, is_whole)
+        rows = [row for findings in session.findings.values() for row in findings.track]
+        write_durably(folder / "track.csv", table_text(TRACK, rows).encode())
+        write_durably(folder / "replay.json", f"{json.dumps(report, indent=2)}\n".encode())
+        while loop and session.played_s and not signals:
+            with _shown(Session(bag, plan, onlookers), window) as session:
+                session.play(lambda: not signals)
+    return report, folder
+
+
+@contextmanager
+def _ros(logs: Path, is_shown: bool) -> Iterator[None]:
+    """rclpy makes a DDS participant whatever its nodes do. It looks for no other, unless shown."""
+    domain = keep_dds_on_this_host()
+    if is_shown:
+        note(f"Showing it under /replay, on this host, on ROS_DOMAIN_ID={domain}")
+    else:
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "OFF"
+    os.environ["ROS_LOG_DIR"] = str(logs)
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        yield
+    finally:
+        rclpy.shutdown()
+
+
+def _shown(session: Session, window: Window | None) -> Session:
+    if window:
+        session.taps.append(window.show)
+        session.wait = window.wait
+    return session
+
+
+def _recording(session: Session, path: Path) -> Bag:
+    """Its topics are renamed, so that playing this bag commands no truck either."""
+    prefixes = (*(f"/{truck}/" for truck in session.findings), DIAGNOSTICS.name)
+    kept = {n: apart(t) for n, t in session.bus.published.items() if n.startswith(prefixes)}
+    bag = Bag(path, kept.values())
+
+    def write(topic: Topic, message: Any, data: bytes | None) -> None:
+        if data and topic.name in kept:
+            bag.write(kept[topic.name].name, session.bus.now_ns, data)
+
+    session.taps.append(write)
+    return bag
+
+
+def _watchful(session: Session, signals: Sequence[int]) -> Callable[[], bool]:
+    """Return whether to go on, and say now and then how far it has got."""
+    told_s = time.monotonic()
+
+    def goes_on() -> bool:
+        nonlocal told_s
+        if time.monotonic() - told_s > LOG_PERIOD_S:
+            told_s = time.monotonic()
+            note(f"{clock(session.played_s)} replayed")
+        return not signals
+
+    return goes_on
+
+
+def _report(bag: BagReader, plan: Plan, session: Session, is_whole: bool) -> dict[str, Any]:
+    feed = session.feed
+    unusable = [
+        f"{topic}: {n:,} of its messages were unusable" for topic, n in feed.unusable.items()
+    ]
+    if not feed.lines:
+        unusable.append("it has no topic that the truck reads; --remap can name one")
+    return {
+        "format": FORMAT,
+        "messages": sum(topic.count for topic in bag.topics.values()),
+        "duration_s": round((bag.end_ns - bag.start_ns) / 1e9, 3),
+        "interrupted": not is_whole,
+        "topics": {
+            name: {
+                "type": topic.type,
+                "messages": topic.count,
+                "known_type": bag.can_decode(name),
+                "fed_to": [line.topic.name for line in feed.lines.get(name, ())],
+            }
+            for name, topic in bag.topics.items()
+        },
+        "site": plan.site.name,
+        "origin": plan.site.origin,
+        "driver": plan.seats[0].parameters["driver"],
+        "assumed": plan.notes,
+        "warnings": [*bag.warnings, *unusable],
+        "trucks": {truck: findings.report() for truck, findings in session.findings.items()},
+    }
