@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from importlib import import_module
 from itertools import takewhile
+from pathlib import Path
 from typing import Any
 
-from haulage.errors import exit_on_error
+from haulage.errors import InputError, exit_on_error
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 LEAVING_S = 10
@@ -104,7 +105,12 @@ def _share_clock(first: Any, node: Any) -> None:
 
 
 def main() -> None:
-    host(list(takewhile(lambda argument: not argument.startswith("-"), sys.argv[1:])))
+    names = list(takewhile(lambda argument: not argument.startswith("-"), sys.argv[1:]))
+    known = sorted(file.stem for file in Path(__file__).parent.glob("nodes/[a-z]*.py"))
+    with exit_on_error():
+        if not names or not set(names) <= set(known):
+            raise InputError(f"host: name one or more of the nodes {', '.join(known)}")
+    host(names)
 
 
 if __name__ == "__main__":

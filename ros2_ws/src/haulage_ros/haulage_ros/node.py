@@ -94,6 +94,8 @@ class SiteNode(Node):
             raise InputError(
                 f"{self.get_name()}: parameter {name} must be of type {kind}"
             ) from None
+        if isinstance(value, float) and math.isnan(value):
+            raise InputError(f"{self.get_name()}: parameter {name} must be a number")
         if required and not value:
             raise InputError(f"{self.get_name()}: parameter {name} must be set. {description}")
         return type(default)() if name in self.blanked else value
