@@ -24,7 +24,8 @@ def bench(
     ] = None,
 ) -> None:
     """Measure the figures that the docs quote. It needs a checkout of the repository."""
-    root = CONFIG.resolve().parent
+    folders = CONFIG.resolve().parents  # A plain `colcon build` installs a copy, in the checkout.
+    root = next((each for each in folders if (each / "benchmarks/missions").is_dir()), folders[0])
     benchmarks = _scripts(root / "benchmarks")
     if name not in benchmarks:
         known = ", ".join(benchmarks) or "none, outside a checkout"
