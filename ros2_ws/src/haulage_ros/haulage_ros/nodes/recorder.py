@@ -4,6 +4,7 @@ import math
 from functools import partial
 from pathlib import Path
 
+from haulage.errors import InputError
 from haulage_ros import topics
 from haulage_ros.bag import Bag
 from haulage_ros.host import host
@@ -22,10 +23,12 @@ class Recorder(TickingNode):
         out = Path(self.setting("out", "", "The folder that gets bag/.", required=True))
         recorded = [topic for topic in topics.OF_THE_SITE if topic is not topics.HEARTBEAT]
         recorded += [topic.of(t.name) for t in self.fleet for topic in topics.OF_EACH_TRUCK]
-        self._bag = Bag(out / "bag", recorded)
         self._scan_period_s = self.setting(
             "scan_period_s", 10.0, "Between recorded scans; 0 for all."
         )
+        if self._scan_period_s < 0:
+            raise InputError("recorder: parameter scan_period_s must be 0 or more")
+        self._bag = Bag(out / "bag", recorded)
         self._scanned_s: dict[str, float] = {}
         awaited = {topic.of(truck.name) for truck in self.fleet for topic in AWAITED}
         for topic in recorded:
