@@ -11,13 +11,17 @@ from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
 
+import psutil
 import pytest
+import watching
+import yaml
 from mcap.reader import make_reader
+from rclpy.qos import QoSCompatibility, qos_check_compatible
 from rclpy.serialization import deserialize_message
 from rosbags.highlevel import AnyReader
 from support import ROOT
 
-from haulage_ros import topics
+from haulage_ros import graph, rviz, topics
 from haulage_ros.convert import seconds_of
 
 MINUTES = 9
@@ -64,10 +68,25 @@ def read_bag(out):
 
 
 @pytest.fixture(scope="module")
-def whole_run(start, quarry, tmp_path_factory):
-    """A run in which a truck's computer, and then traffic's, each hang for two seconds."""
+def running(start, quarry, tmp_path_factory):
     out = tmp_path_factory.mktemp("demo: out")
-    demo, nodes = under_way(start, quarry, out, MINUTES)
+    return out, *under_way(start, quarry, out, MINUTES)
+
+
+@pytest.fixture(scope="module")
+def viewed(running):
+    """The run's rviz2 configuration, and what it shows to a viewer that joins late."""
+    out, demo, nodes = running
+    domain = int(psutil.Process(process(nodes, "host traffic")).environ()["ROS_DOMAIN_ID"])
+    config = yaml.safe_load((out / "ros_graph" / "haulage.rviz").read_text())
+    count = sum(len(each.nodes) for each in graph.simulation(["truck1", "truck2"]))
+    return config, watching.watch(domain, config, count, lambda: demo.poll() is None)
+
+
+@pytest.fixture(scope="module")
+def whole_run(running, viewed):
+    """A run in which a truck's computer, and then traffic's, each hang for two seconds."""
+    out, demo, nodes = running
     for word in ("driver.*/truck1", "host traffic"):
         os.kill(process(nodes, word), signal.SIGSTOP)
         time.sleep(2)
@@ -141,6 +160,48 @@ def test_the_bag_describes_itself_and_holds_the_topics_in_the_docs(whole_run):
         "inspected",
     }
     assert silent <= asked_for
+
+
+def test_each_display_gets_its_type_with_its_qos_in_a_frame_that_tf_reaches(viewed):
+    config, seen = viewed
+    transforms = [
+        t for name in watching.TF_LISTENER for m in seen.messages[name] for t in m.transforms
+    ]
+    parents = {each.child_frame_id: each.header.frame_id for each in transforms}
+
+    def chain(frame):
+        return [*chain(parents[frame]), frame] if frame in parents else [frame]
+
+    assert chain("truck2/lidar") == ["map", "truck2/odom", "truck2/base_link", "truck2/lidar"]
+    fixed = config["Visualization Manager"]["Global Options"]["Fixed Frame"]
+    for display in rviz.displays(config):
+        if display["Class"] == "rviz_default_plugins/TF":
+            continue
+        name, kind = display["Topic"]["Value"], watching.TYPES[display["Class"]]
+        assert name in seen.messages, f"{name} showed nothing"
+        for publisher in seen.topics[name][0]:
+            assert publisher.topic_type == topics.Topic(name, kind).type_name
+            verdict, why = qos_check_compatible(
+                publisher.qos_profile, watching.qos_of(display["Topic"])
+            )
+            assert verdict != QoSCompatibility.ERROR, why
+        for message in seen.messages[name]:
+            for part in getattr(message, "markers", [message]):
+                assert chain(part.header.frame_id)[0] == fixed, name
+
+
+def test_the_docs_give_every_topic_of_the_graph_with_its_type_and_qos(viewed):
+    live = set()
+    for name, (publishers, readers) in viewed[1].topics.items():
+        ends = [*publishers, *readers]
+        is_latched = any(e.qos_profile.durability.name == "TRANSIENT_LOCAL" for e in ends)
+        is_lossy = any(e.qos_profile.reliability.name == "BEST_EFFORT" for e in readers)
+        qos = "latched" if is_latched else "sensor" if is_lossy else "reliable"
+        short = re.sub(r"^/truck\d/", "", name)
+        live |= {(short, end.topic_type.replace("/msg/", "/"), qos) for end in ends}
+    rows = r"\| `(\S+)` \| `(\w+/\w+)` \| (latched|sensor|reliable) \|"
+    listed = set(re.findall(rows, (ROOT / "docs" / "ros.md").read_text()))
+    assert {row for row in live if row[0] not in ("/rosout", "/parameter_events")} == listed
 
 
 @pytest.mark.parametrize(

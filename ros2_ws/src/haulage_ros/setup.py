@@ -17,6 +17,7 @@ setup(
     entry_points={
         "console_scripts": [
             "host = haulage_ros.host:main",
+            "launch_plan = haulage_ros.launch_plan:main",
             *(f"{node} = haulage_ros.nodes.{node}:main" for node in NODES),
         ],
         "haulage.commands": [

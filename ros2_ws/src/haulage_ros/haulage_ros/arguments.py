@@ -71,6 +71,34 @@ class SimulationArguments(Scenario):
     rviz: Rviz = False
 
 
+class ReplayArguments(BaseModel):
+    """What is left empty is the recorded run's. Lists are parted by spaces."""
+
+    model_config = Arguments.model_config
+
+    bag: Path = Field(description="A run's folder, a bag's, or an .mcap or .db3 file.")
+    out: Path | None = Field(None, description="The folder for the results; else one in runs/.")
+    site: str = Field("", description=SITE_HELP)
+    model: str = Field("", description="A shipped model, or a TOML file.")
+    driver: Driver | None = Field(None, description="What drives: fusion or tracker.")
+    weights: Path | None = Field(None, description="The network's weights.")
+    truck: str = Field("", description="The trucks to replay, parted by spaces; else all.")
+    node: str = Field("", description="The nodes to run; else from the sensors to the gate.")
+    remap: str = Field("", description="Topics to feed to inputs, as 'FROM:=TO FROM:=TO'.")
+    param: str = Field("", description="The nodes' parameters, as 'NAME:=VALUE NAME:=VALUE'.")
+    watch: bool = Field(False, description="Play in real time, and show it under /replay.")
+    rate: float = Field(1.0, ge=0.01, description="Times real time, with watch or rviz.")
+    loop: bool = Field(False, description="With watch or rviz, play until Ctrl-C.")
+    rviz: Rviz = False
+
+
+KINDS: dict[str, type[BaseModel]] = {
+    "truck": TruckArguments,
+    "site": SiteArguments,
+    "simulation": SimulationArguments,
+    "replay": ReplayArguments,
+}
+
 Given = TypeVar("Given", bound=BaseModel)
 
 

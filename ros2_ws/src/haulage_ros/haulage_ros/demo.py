@@ -76,6 +76,9 @@ def prepare(scenario: Scenario) -> Run:
     if not network.stops(Kind.LOAD) or not network.stops(Kind.DUMP):
         unlinked = f"{scenario.site}: the {make.name} cannot drive between any load point and dump"
         raise InputError("; ".join([unlinked, *survey.warnings()[:3]]))
+    for truck in listed:
+        if truck.start not in network.stops(Kind.LOAD, Kind.DUMP, Kind.BAY):
+            raise InputError(f"{scenario.fleet}: {truck.name} cannot drive out of {truck.start}")
     fleet = listed or default_fleet(network, scenario.trucks, make)
     if len(fleet) > MOST_TRUCKS:
         raise InputError(f"demo runs up to {MOST_TRUCKS} trucks; simulate runs more")
@@ -87,7 +90,7 @@ def prepare(scenario: Scenario) -> Run:
     folder = open_folder(scenario.out, site.name)
     access = Access.create(folder.resolve() / "ros_graph")
     parameters = write_inputs(folder, files, fleet, own, **settings, **access.parameters)
-    rviz.write_config(parameters.with_name(rviz.SHIPPED.name), site, (t.name for t in fleet))
+    rviz.write_config(parameters.with_name(rviz.SHIPPED.name), site, [t.name for t in fleet])
     return Run(folder, fleet, parameters, access)
 
 

@@ -1,79 +1,100 @@
-"""Turning a launch file's arguments and plan into the actions of `launch`."""
+"""The actions of a launch file, from the plan that the `launch_plan` executable gives.
 
-from collections.abc import Callable, Mapping, Sequence
+`ros2 launch` runs on the system's Python, which need not have our libraries. So this file imports
+only ROS 2, and asks that executable, which has the interpreter that built the workspace.
+"""
+
+import json
+import subprocess
+from collections.abc import Callable
 from itertools import count
-from pathlib import Path
 from typing import Any
 
+from ament_index_python.packages import get_package_prefix
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from haulage.cli.terminal import note
-from haulage.errors import JobError
-from haulage_ros.arguments import Given, declared, parsed
-from haulage_ros.graph import SIMULATOR, Process
-from haulage_ros.plans import Plan
-from haulage_ros.supervisor import GRACE_S, RESPAWN_DELAY_S, exit_status, is_worth_restarting
+from haulage_ros.restarts import GRACE_S, RESPAWN_DELAY_S, exit_status, is_worth_restarting
 
 PATIENT = {"output": "screen", "sigterm_timeout": str(GRACE_S)}
-"""A process gets longer than launch's usual 5 s to close its files."""
 
 
-def description(kind: type[Given], actions: Callable[[Given], list[Any]]) -> LaunchDescription:
-    """Declare each field of `kind` as an argument, and call `actions` once they have values."""
-    arguments = [
+def description(kind: str) -> LaunchDescription:
+    """Declare the arguments of one of `arguments.KINDS`, and start the plan that they lead to."""
+    arguments = json.loads(ask("arguments", kind))
+
+    def start(context: Any) -> list[Any]:
+        values = {name: context.launch_configurations[name] for name, _, _ in arguments}
+        return _actions(json.loads(ask("plan", kind, json.dumps(values))))
+
+    declarations = [
         DeclareLaunchArgument(name, default_value=default, description=text)
-        for name, default, text in declared(kind)
+        for name, default, text in arguments
     ]
-    start = OpaqueFunction(function=lambda now: actions(parsed(kind, now.launch_configurations)))
-    return LaunchDescription([*arguments, start])
+    return LaunchDescription([*declarations, OpaqueFunction(function=start)])
 
 
-def started(plan: Plan) -> list[Any]:
-    for line in plan.notes:  # Not through launch's log, which would keep a link's token.
-        note(line)
-    nodes = [
+def ask(*words: str) -> str:
+    """An exception is the one way to make `ros2 launch` end with a status other than 0."""
+    command = f"{get_package_prefix('haulage_ros')}/lib/haulage_ros/launch_plan"
+    answer = subprocess.run([command, *words], stdout=subprocess.PIPE, text=True, check=False)
+    if answer.returncode:
+        raise RuntimeError("haulage has stopped, for the reason above")
+    return answer.stdout
+
+
+def _actions(plan: dict[str, Any]) -> list[Any]:
+    actions = [
         Node(
             package="haulage_ros",
             executable="host",
-            exec_name=str(process).replace(" ", "."),
-            arguments=list(process.nodes),
-            namespace=process.namespace or "/",
-            parameters=[plan.parameters],
-            additional_env=dict(environment),
-            respawn=plan.respawn and process.can_restart,
+            exec_name=process["name"],
+            arguments=process["nodes"],
+            namespace=process["namespace"],
+            parameters=[plan["parameters"]],
+            env=plan["environment"] | process["environment"],
+            respawn=process["respawn"],
             respawn_delay=RESPAWN_DELAY_S,
-            on_exit=_on_exit(process, plan),
+            on_exit=_on_exit(process["name"], process["respawn"], process["results"]),
             **PATIENT,
         )
-        for process, environment in plan.processes.items()
+        for process in plan["processes"]
     ]
-    return [*nodes, rviz2(plan.rviz, plan.use_sim_time)] if plan.rviz else nodes
+    if command := plan["command"]:
+        ending = _on_exit("replay", is_last=True)
+        actions.append(
+            ExecuteProcess(
+                cmd=command, name="replay", env=plan["environment"], on_exit=ending, **PATIENT
+            )
+        )
+    if plan["rviz"]:
+        viewer = Node(
+            package="rviz2",
+            executable="rviz2",
+            arguments=["-d", plan["rviz"]],
+            parameters=[{"use_sim_time": plan["use_sim_time"]}],
+            remappings=list(plan["remappings"].items()),
+            env=plan["environment"],
+        )
+        actions.insert(0, viewer)  # If it is not installed, nothing else has started.
+    return actions
 
 
-def rviz2(config: Path, use_sim_time: bool, remappings: Mapping[str, str] | None = None) -> Node:
-    return Node(
-        package="rviz2",
-        executable="rviz2",
-        arguments=["-d", str(config)],
-        parameters=[{"use_sim_time": use_sim_time}],
-        remappings=list((remappings or {}).items()),
-    )
-
-
-def _on_exit(process: Process, plan: Plan) -> Callable[[Any, Any], Sequence[Any]]:
-    """An exception is the one way to make `ros2 launch` end with a status other than 0."""
+def _on_exit(
+    name: str, respawn: bool = False, results: str = "", is_last: bool = False
+) -> Callable[[Any, Any], list[Any]]:
+    """The launch ends with the process that has `results`, and with any that dies for good."""
     restarts = count()
 
-    def on_exit(event: Any, context: Any) -> Sequence[Any]:
+    def on_exit(event: Any, context: Any) -> list[Any]:
         status = exit_status(event.returncode)
-        if process == SIMULATOR and plan.conclude and status == 0:
-            plan.conclude()
-            return [Shutdown(reason="the simulation has ended")]
-        comes_back = plan.respawn and is_worth_restarting(process, status, next(restarts))
-        if context.is_shutdown or comes_back:
+        if status == 0 and (results or is_last):
+            if results:
+                print(ask("conclude", results), end="", flush=True)
+            return [Shutdown(reason=f"{name} is done")]
+        if context.is_shutdown or (respawn and is_worth_restarting(status, next(restarts))):
             return []
-        raise JobError(f"the {process} process ended early, with status {status}")
+        raise RuntimeError(f"the {name} process ended early, with status {status}")
 
     return on_exit

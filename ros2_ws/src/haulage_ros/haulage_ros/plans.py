@@ -1,12 +1,14 @@
-"""What each launch file starts. It is all decided here, where `launch` itself is not needed."""
+"""What each launch file starts: one function for each, from its arguments to its plan."""
 
 import os
 import re
+import sys
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from haulage.bags import open_bag
 from haulage.dispatch.request import read_requests
 from haulage.errors import InputError, quoted, suggestion
 from haulage.files.shipped import locate
@@ -14,22 +16,35 @@ from haulage.server.access import address
 from haulage.site.geojson import load_site
 from haulage.site.model import Site
 from haulage_ros import graph, rviz
-from haulage_ros.arguments import Computer, SimulationArguments, SiteArguments, TruckArguments
+from haulage_ros.arguments import (
+    Computer,
+    ReplayArguments,
+    SimulationArguments,
+    SiteArguments,
+    TruckArguments,
+)
 from haulage_ros.parameters import layered, own_sections, write_sections
+from haulage_ros.replay.window import PREFIX
+from haulage_ros.replay.wiring import STRANGER, trucks_in
 from haulage_ros.settings import driving_settings, load_fleet
 from haulage_ros.supervisor import FRUGAL, environments, keep_dds_on_this_host, unset
+from haulage_ros.topics import CLOCK
+from haulage_ros.topics.viewing import TF, TF_STATIC
 
 
 class Plan(NamedTuple):
     processes: Mapping[graph.Process, Mapping[str, str]]
     """Each with the variables that its environment needs."""
-    parameters: Path
-    respawn: bool
-    use_sim_time: bool
-    notes: Sequence[str]
+    parameters: Path | None = None
+    respawn: bool = False
+    use_sim_time: bool = True
+    notes: Sequence[str] = ()
+    results: Path | None = None
+    command: Sequence[str] = ()
+    """What it runs beside the nodes."""
     rviz: Path | None = None
-    conclude: Callable[[], None] | None = None
-    """Called when the simulator has ended."""
+    remappings: Sequence[tuple[str, str]] = ()
+    """Of rviz2's topics."""
 
 
 def truck(arguments: TruckArguments) -> Plan:
@@ -44,7 +59,8 @@ def truck(arguments: TruckArguments) -> Plan:
             f"{arguments.site} has no origin, so GNSS cannot be placed. Give your own site:=, "
             "or use_sim_time:=true under a simulator"
         )
-    return _plan(arguments, mine, names, graph.aboard(arguments.truck), driving_settings(arguments))
+    settings = driving_settings(arguments)
+    return _plan(arguments, mine, names, graph.aboard(arguments.truck), settings)[0]
 
 
 def site(arguments: SiteArguments) -> Plan:
@@ -52,8 +68,8 @@ def site(arguments: SiteArguments) -> Plan:
     if arguments.requests:
         read_requests(arguments.requests, mine)
         settings["requests"] = str(arguments.requests.resolve())
-    plan = _plan(arguments, mine, names, [*graph.SITE, graph.VIEWER], settings)
-    view = rviz.write_config(plan.parameters.with_name(rviz.SHIPPED.name), mine, names)
+    plan, state = _plan(arguments, mine, names, [*graph.SITE, graph.VIEWER], settings)
+    view = rviz.write_config(state / rviz.SHIPPED.name, mine, names)
     notes = [*plan.notes, f"The control room is at {arguments.server.rstrip('/')}/control"]
     return plan._replace(notes=notes, rviz=view if arguments.rviz else None)
 
@@ -74,10 +90,33 @@ def simulation(arguments: SimulationArguments) -> Plan:
         {process: needs[process] | logs for process in processes},
         run.parameters,
         arguments.respawn,
-        use_sim_time=True,
         notes=notes,
         rviz=folder / rviz.SHIPPED.name if arguments.rviz else None,
-        conclude=run.conclude,
+        results=run.folder.resolve(),
+    )
+
+
+def replay(arguments: ReplayArguments) -> Plan:
+    """The command runs the nodes itself, off DDS, and shows copies of what rviz2 draws."""
+    command = [sys.executable, "-P", "-m", "haulage", "replay", str(arguments.bag.absolute())]
+    for name, value in arguments.model_dump(exclude_defaults=True).items():
+        if name in ("truck", "node", "remap", "param"):
+            command += [f"--{name}={each}" for each in value.split()]
+        elif name not in ("bag", "rviz", "watch"):
+            command.append(f"--{name}" if value is True else f"--{name}={value}")
+    command += ["--watch"] if arguments.watch or arguments.rviz else []
+    keep_dds_on_this_host()
+    if not arguments.rviz:
+        return Plan({}, command=command)
+    with open_bag(arguments.bag) as bag:
+        trucks = arguments.truck.split() or trucks_in(bag) or [STRANGER]
+    view = Path(tempfile.mkdtemp(prefix="haulage-"), rviz.SHIPPED.name)
+    shown = [*rviz.topics_of(rviz.fitted(None, trucks)), TF.name, TF_STATIC.name, CLOCK.name]
+    return Plan(
+        {},
+        command=command,
+        rviz=rviz.write_config(view, None, trucks),
+        remappings=[(name, PREFIX + name) for name in shown],
     )
 
 
@@ -92,7 +131,8 @@ def _plan(
     trucks: Sequence[str],
     processes: Sequence[graph.Process],
     more: Mapping[str, Any],
-) -> Plan:
+) -> tuple[Plan, Path]:
+    """Return one computer's plan, and the folder of its state."""
     address(arguments.server)
     own = own_sections(arguments.params_file, trucks)
     home = state = (arguments.state or _usual_state(mine)).resolve()
@@ -107,13 +147,14 @@ def _plan(
         **more,
     }
     file = state / f"{processes[0].namespace.lstrip('/') or '_site'}.params.yaml"
-    return Plan(
+    plan = Plan(
         dict.fromkeys(processes, unset(FRUGAL)),
         write_sections(file, layered(processes, state, settings, own)),
         arguments.respawn,
         arguments.use_sim_time,
         notes=[f"Its state is in {state}, and the server's token in {settings['token_file']}"],
     )
+    return plan, state
 
 
 def _usual_state(mine: Site) -> Path:

@@ -1,7 +1,7 @@
 """The shipped rviz2 configuration, fitted to a site and its fleet."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,24 +18,34 @@ GROUP = "rviz_common/Group"
 Config = dict[str, Any]
 
 
-def fitted(site: Site, trucks: Iterable[str]) -> Config:
-    """Give each truck a group like the first truck's, and look at the whole site."""
+def fitted(site: Site | None, trucks: Sequence[str]) -> Config:
+    """Give each truck a group like the shipped first. Look at the `site`, or follow a truck."""
     config: Config = yaml.safe_load(SHIPPED.read_text())
     manager = config["Visualization Manager"]
     first = next(display for display in manager["Displays"] if display["Class"] == GROUP)
     manager["Displays"] = [display for display in manager["Displays"] if display["Class"] != GROUP]
     for name in map(topics.namespace, trucks):
         manager["Displays"].append(json.loads(json.dumps(first).replace(first["Name"], name)))
-    west, south, east, north = site.outline.bounds
-    heights_m = [node.position[2] for node in site.nodes.values()]
-    middle_m = (west + east) / 2, (south + north) / 2, sum(heights_m) / len(heights_m)
-    view = manager["Views"]["Current"]
-    view["Focal Point"] = dict(zip("XYZ", map(round, middle_m), strict=True))
-    view["Distance"] = round(1.4 * max(east - west, north - south))
+    manager["Views"]["Current"] |= _overview(site) if site else _chase(trucks[0])
     return config
 
 
-def write_config(path: Path, site: Site, trucks: Iterable[str]) -> Path:
+def _overview(site: Site) -> Config:
+    west, south, east, north = site.outline.bounds
+    heights_m = [node.position[2] for node in site.nodes.values()]
+    middle_m = (west + east) / 2, (south + north) / 2, sum(heights_m) / len(heights_m)
+    return {
+        "Focal Point": dict(zip("XYZ", map(round, middle_m), strict=True)),
+        "Distance": round(1.4 * max(east - west, north - south)),
+    }
+
+
+def _chase(truck: str) -> Config:
+    target = f"{topics.namespace(truck)}/base_link"
+    return {"Target Frame": target, "Focal Point": dict.fromkeys("XYZ", 0), "Distance": 150}
+
+
+def write_config(path: Path, site: Site | None, trucks: Sequence[str]) -> Path:
     write_durably(path, yaml.safe_dump(fitted(site, trucks), sort_keys=False).encode())
     return path
 
@@ -44,3 +54,7 @@ def displays(config: Config) -> Iterator[Config]:
     """Yield every display that is not a group."""
     for display in config.get("Visualization Manager", config)["Displays"]:
         yield from displays(display) if display["Class"] == GROUP else [display]
+
+
+def topics_of(config: Config) -> list[str]:
+    return [display["Topic"]["Value"] for display in displays(config) if "Topic" in display]

@@ -16,6 +16,9 @@ def load_fleet(name_or_path: str, site: Site) -> list[Truck]:
         raise InputError(f"{path}: on ROS 2, all trucks must be of one model")
     if len({topics.namespace(truck.name) for truck in fleet}) < len(fleet):
         raise InputError(f"{path}: two trucks' names make the same ROS namespace")
+    for truck in fleet:
+        if truck.start not in site.stops:
+            raise InputError(f"{path}: {truck.name} starts at {truck.start}, where none can stand")
     return fleet
 
 

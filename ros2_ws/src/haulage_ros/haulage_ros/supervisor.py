@@ -17,11 +17,9 @@ from haulage.cli.terminal import note
 from haulage_ros.dds import write_profile
 from haulage_ros.graph import SIMULATOR, Process
 from haulage_ros.host import STOP_SIGNALS
+from haulage_ros.restarts import GRACE_S, RESPAWN_DELAY_S, exit_status, is_worth_restarting
 
 PR_SET_PDEATHSIG = 1
-GRACE_S = 30.0
-RESPAWN_DELAY_S = 1.0
-BAD_INPUT = 2
 PROFILE_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"
 FRUGAL = {
     "OPENBLAS_NUM_THREADS": "1",
@@ -114,7 +112,8 @@ class Supervisor:
         """
         for_good, now_s = {}, time.monotonic()
         for process, status in self.ended.items():
-            if not (self._respawn and is_worth_restarting(process, status, self.restarts[process])):
+            may = self._respawn and process.can_restart
+            if not (may and is_worth_restarting(status, self.restarts[process])):
                 for_good[process] = status
             elif now_s - self._died_s.setdefault(process, now_s) >= RESPAWN_DELAY_S:
                 note(f"The {process} process ended with status {status}, and starts again")
@@ -142,15 +141,6 @@ class Supervisor:
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()
-
-
-def exit_status(code: int) -> int:
-    return 0 if code == -signal.SIGALRM else code  # See `host.LEAVING_S`.
-
-
-def is_worth_restarting(process: Process, status: int, restarts: int) -> bool:
-    """A process that refuses its parameters on its first start would do so for ever."""
-    return process.can_restart and (status != BAD_INPUT or restarts > 0)
 
 
 def _prepare_child() -> None:
