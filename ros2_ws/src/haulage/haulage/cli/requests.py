@@ -36,6 +36,8 @@ def serve(
 ) -> None:
     """Serve the page and the API without ROS, until interrupted. It prints the page's link."""
     from haulage.server.access import link, own_token
+    from haulage.server.control.room import Room
+    from haulage.server.control.routes import control_routes
     from haulage.server.desk import Desk
     from haulage.server.guard import is_loopback
     from haulage.server.serving import Server
@@ -51,7 +53,7 @@ def serve(
         if requests:
             rows, new = desk.submit_table(requests)
             note(f"{requests}: {counted(rows, 'request')}, {new:,} new")
-        server = Server(desk, token, host, port)
+        server = Server(desk, token, host, port, [control_routes(Room(desk, is_linked=False))])
         closing.callback(server.close)
         if not is_loopback(host):
             note("warning: HTTP is not encrypted, and anyone who reaches this address can read")

@@ -83,7 +83,7 @@ class Planner:
         recalls, trucks = [], []
         for name, truck in self.fleet.items():
             sighting, load = self.sightings.get(name), books.loads.get(name)
-            if sighting is None or name in self._silent:
+            if sighting is None or name in self._silent or name in books.resting:
                 continue
             status, worked_s = sighting.status, books.worked_s.get(name, 0.0)
             if load is None:
@@ -95,7 +95,7 @@ class Planner:
             elif not load.recalled:
                 trucks.append(Standing(truck, load.target, worked_s))
         shortlist = Shortlist(books.work, trucks, self.roads)
-        waiting = self._reasons(shortlist.stuck)
+        waiting = self._reasons(shortlist.stuck, books.resting)
         if not shortlist.work or all(t.truck.name in books.loads for t in trucks):
             return Decision((), recalls, waiting)
         return Decision(
@@ -195,12 +195,12 @@ class Planner:
         loaded_s = drive_s(sighting.truck, load.source, load.target, True, self.roads)
         return sighting.due_s(load.source, now_s, self.roads) + loaded_s < inf
 
-    def _reasons(self, stuck: Sequence[Work]) -> dict[str, str]:
+    def _reasons(self, stuck: Sequence[Work], resting: Sequence[str]) -> dict[str, str]:
         requests = {kind_of(entry.request): entry.request for entry in stuck}
-        reasons = {kind: self._reason(request) for kind, request in requests.items()}
+        reasons = {kind: self._reason(request, resting) for kind, request in requests.items()}
         return {entry.request.id: reasons[kind_of(entry.request)] for entry in stuck}
 
-    def _reason(self, request: Request) -> str:
+    def _reason(self, request: Request, resting: Sequence[str]) -> str:
         if never := self.refusal(request):
             return never
         able = [
@@ -212,6 +212,8 @@ class Planner:
         ]
         if not able:
             return "every truck that could go is out of service or silent"
+        if not (able := [sighting for sighting in able if sighting.truck.name not in resting]):
+            return "the control room holds back every truck that could go"
         there_s = [
             (
                 drive_s(s.truck, s.node, request.source, False, self.roads)

@@ -30,11 +30,15 @@ class Work:
 
 @dataclass(frozen=True)
 class Books:
-    """`work` is in the order of its turns. `loads` and `worked_s` are by truck."""
+    """`work` is in the order of its turns. `loads` and `worked_s` are by truck.
+
+    The `resting` trucks are to have no new load.
+    """
 
     work: Sequence[Work] = ()
     loads: Mapping[str, Load] = field(default_factory=dict)
     worked_s: Mapping[str, float] = field(default_factory=dict)
+    resting: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

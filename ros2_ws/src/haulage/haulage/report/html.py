@@ -8,13 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
+from haulage.server import drawing
 from haulage.sim.diary import Activity, Diary, Span
 from haulage.sim.logbook import Logbook
-from haulage.site.model import Site
 
 PAGE = Path(__file__).parent / "page"
+SCRIPTS = (
+    drawing.MAP_SCRIPT,
+    *(PAGE / f"{name}.js" for name in ("common", "map", "charts", "hazards", "report")),
+)
 MOST_TRACK_POINTS = 200_000
 """About 5 MB. A longer run's tracks are thinned."""
 
@@ -24,7 +27,7 @@ def report_html(logbook: Logbook, summary: dict[str, Any]) -> str:
     stride = sum(len(diary.track) for diary in diaries) // MOST_TRACK_POINTS + 1
     data = {
         "summary": summary,
-        "site": _site(logbook.site),
+        "site": drawing.site_drawing(logbook.site),
         "trucks": [_truck(diary, stride) for diary in diaries],
         "deliveries": [[round(d.at_s, 1), d.tonnes] for d in logbook.deliveries],
         "waits": _waits(logbook),
@@ -32,27 +35,12 @@ def report_html(logbook: Logbook, summary: dict[str, Any]) -> str:
     parts = {
         "title": html.escape(logbook.site.name),
         "style": (PAGE / "report.css").read_text(encoding="utf-8"),
-        "script": "\n".join(
-            (PAGE / f"{name}.js").read_text(encoding="utf-8")
-            for name in ("common", "map", "charts", "hazards", "report")
-        ),
+        "script": "\n".join(script.read_text(encoding="utf-8") for script in SCRIPTS),
         # No name in a user's file can close the script element.
         "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     }
     template = (PAGE / "report.html").read_text(encoding="utf-8")
     return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], template)
-
-
-def _site(site: Site) -> dict[str, Any]:
-    rings = shapely.get_rings(shapely.get_parts(site.outline.simplify(0.2)))
-    return {
-        "outline": [shapely.get_coordinates(ring).round(1).tolist() for ring in rings],
-        "roads": [[road.lanes, road.points[:, :2].round(1).tolist()] for road in site.roads],
-        "nodes": [
-            [node.id, node.kind, round(node.position[0], 1), round(node.position[1], 1)]
-            for node in site.nodes.values()
-        ],
-    }
 
 
 def _truck(diary: Diary, stride: int) -> dict[str, Any]:

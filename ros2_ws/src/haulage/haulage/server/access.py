@@ -33,9 +33,9 @@ def url_of(host: str, port: int) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def link(url: str, token: str) -> str:
+def link(url: str, token: str, page: str = "") -> str:
     """A browser sends the part after # to nobody, so the token is in no log."""
-    return f"{url}/#token={token}"
+    return f"{url}/{page}#token={token}"
 
 
 def read_token(path: Path) -> str:
@@ -73,6 +73,10 @@ class Access:
     @property
     def link(self) -> str:
         return link(self.url, self.token)
+
+    @property
+    def control_link(self) -> str:
+        return link(self.url, self.token, "control")
 
     @property
     def parameters(self) -> dict[str, str]:

@@ -13,13 +13,14 @@ from fastapi.responses import FileResponse, JSONResponse
 
 from haulage.errors import InputError, quoted
 from haulage.server import guard
+from haulage.server.actions import UnsavedError
 from haulage.server.desk import Desk
 from haulage.server.fleet_routes import fleet_routes
 from haulage.server.request_routes import request_routes
 from haulage.server.store import ConflictError, UnknownError
 
 PAGES = Path(__file__).parent / "page"
-STATUSES: dict[type, int] = {UnknownError: 404, ConflictError: 409}
+STATUSES: dict[type, int] = {UnknownError: 404, ConflictError: 409, UnsavedError: 503}
 ABOUT = f"""Ask a mine's trucks for hauls. Every change needs the server's token, as a bearer token.
 
 A body may have {guard.MOST_BYTES // 2**10} kB, and a table \
@@ -47,6 +48,10 @@ def create_app(
         if name not in files:
             raise UnknownError(f"there is no page {quoted(name)}")
         return FileResponse(files[name])
+
+    @app.get("/control", include_in_schema=False)
+    def control_room() -> FileResponse:
+        return page("control.html")
 
     return app
 

@@ -1,12 +1,11 @@
 """The store's side of the leader token: it numbers the terms, and lets only the holder write."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import inf
 from sqlite3 import Connection
 
 from haulage.dispatch.protocol import LEASE_S, Call, Ledger, Reply, Report
 from haulage.dispatch.work import Books, Work
-from haulage.messages import Load
 from haulage.server import loads
 from haulage.server.database import Database
 from haulage.server.store import request_of
@@ -49,13 +48,15 @@ class Arbiter:
             query = "SELECT count(*) FROM requests WHERE state = 'open' AND created_s <= ?"
             (due,) = sql.execute(query, (now_s,)).fetchone()
             version = f"{sql.execute('SELECT revision FROM site').fetchone()[0]}.{due}"
+            version += f".{len(self.reports)}"  # A stop of all is also for a truck that is new.
             if (call.term, call.version) == (term, version):
                 return Reply(holder, term, now_s)
             query = (
                 "SELECT id, reason FROM requests WHERE state = 'refused' ORDER BY -number LIMIT ?"
             )
             refused = dict(reversed(sql.execute(query, (REFUSALS,)).fetchall()))
-            return Reply(holder, term, now_s, Ledger(version, _books(sql, now_s), due, refused))
+            books = _books(sql, now_s, _resting(sql, self.reports))
+            return Reply(holder, term, now_s, Ledger(version, books, due, refused))
 
     def _is_open(self, holder: str, call: Call, steady_s: float) -> bool:
         """A holder that reaches the store, but few trucks, must not keep the rest from work."""
@@ -65,12 +66,13 @@ class Arbiter:
     def _write(self, sql: Connection, call: Call, now_s: float) -> None:
         self.reports = {report.truck: report for report in call.reports}
         for report in call.reports:
-            loads.settle(sql, report)
+            loads.settle(sql, report, now_s)
         if decision := call.decision:
             for load_id in decision.recalls:
                 loads.recall(sql, load_id)
+            resting = _resting(sql, self.reports) if decision.grants else ()
             for grant in decision.grants:
-                if heard := self.reports.get(grant.load.truck):
+                if (heard := self.reports.get(grant.load.truck)) and heard.truck not in resting:
                     loads.give(sql, grant, call.term, heard.serial, now_s)
             _explain(sql, decision.waiting, now_s)
         sql.executemany(
@@ -95,7 +97,14 @@ def _explain(sql: Connection, waiting: Mapping[str, str], now_s: float) -> None:
     )
 
 
-def _books(sql: Connection, now_s: float) -> Books:
+def _resting(sql: Connection, fleet: Iterable[str]) -> list[str]:
+    """Return the trucks that the control room has stopped or taken out of service."""
+    query = "SELECT subject FROM latest_actions WHERE verb IN ('stop', 'stop_all', 'take_out')"
+    named = {truck for (truck,) in sql.execute(query)}
+    return sorted(named.union(fleet if "" in named else ()) - {""})
+
+
+def _books(sql: Connection, now_s: float, resting: list[str]) -> Books:
     wanted = "SELECT * FROM requests WHERE state = 'open' AND wanted AND created_s <= ? ORDER BY"
     rows = sql.execute(f"{wanted} priority DESC, created_s, number LIMIT {OFFERED}", (now_s,))
     offered = {row["id"]: row for row in rows}
@@ -103,13 +112,7 @@ def _books(sql: Connection, now_s: float) -> Books:
         rows = sql.execute(f"{wanted} reason != '', since_s LIMIT {OFFERED // 10}", (now_s,))
         offered |= {row["id"]: row for row in rows}
     work = [Work(request_of(r), r["left_t"], r["since_s"], r["loads"]) for r in offered.values()]
-    rows = sql.execute(
-        """SELECT loads.id, request, truck, source, target, loads.tonnes, serial, loads.state
-        FROM loads JOIN requests ON requests.id = request WHERE outcome IS NULL"""
-    )
-    in_hand = {
-        truck: Load(id_, request, truck, source, target, tonnes, serial, state != "given")
-        for id_, request, truck, source, target, tonnes, serial, state in rows
-    }
     worked_s = dict(sql.execute("SELECT truck, worked_s FROM trucks").fetchall())
-    return Books(sorted(work, key=lambda entry: entry.turn), in_hand, worked_s)
+    return Books(
+        sorted(work, key=lambda entry: entry.turn), loads.all_in_hand(sql), worked_s, resting
+    )

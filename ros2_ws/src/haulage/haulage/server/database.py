@@ -51,6 +51,29 @@ CREATE UNIQUE INDEX one_load_a_truck ON loads (truck) WHERE outcome IS NULL;
 CREATE INDEX loads_of_requests ON loads (request);
 CREATE TABLE trucks (truck TEXT PRIMARY KEY, worked_s REAL NOT NULL);
 """
+CONTROL_VERSION = 1
+CONTROL_SCHEMA = f"""
+CREATE TABLE control_room (version INTEGER NOT NULL);
+INSERT INTO control_room VALUES ({CONTROL_VERSION});
+CREATE TABLE actions (
+    number INTEGER PRIMARY KEY,
+    at_s REAL NOT NULL,                   -- Unix time.
+    verb TEXT NOT NULL,
+    matter TEXT NOT NULL,                 -- The verb, or the one that it undoes.
+    subject TEXT NOT NULL,
+    other TEXT NOT NULL,
+    what TEXT NOT NULL,
+    operator TEXT NOT NULL,
+    address TEXT NOT NULL,
+    note TEXT NOT NULL
+);
+CREATE INDEX actions_by_matter ON actions (matter, subject, other);
+CREATE VIEW latest_actions AS SELECT * FROM actions
+    WHERE number IN (SELECT max(number) FROM actions GROUP BY matter, subject, other);
+CREATE TABLE deliveries (serial INTEGER PRIMARY KEY REFERENCES loads, at_s REAL NOT NULL);
+CREATE INDEX deliveries_in_time ON deliveries (at_s);
+"""
+"""These tables have a version of their own, and a store that lacks them gains them when opened."""
 
 
 class Database:
@@ -92,6 +115,14 @@ class Database:
             )
         if (name := sql.execute("SELECT name FROM site").fetchone()[0]) != site:
             raise InputError(f"{path}: holds the requests of {quoted(name)}, not {quoted(site)}")
+        if not sql.execute("SELECT 1 FROM sqlite_schema WHERE name = 'control_room'").fetchone():
+            sql.executescript(f"BEGIN; {CONTROL_SCHEMA} COMMIT;")
+        (found,) = sql.execute("SELECT max(version) FROM control_room").fetchone()
+        if found != CONTROL_VERSION:
+            raise InputError(
+                f"{path}: its control room's version {found} is newer than this release reads "
+                f"({CONTROL_VERSION})"
+            )
         for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
             sql.execute(f"PRAGMA {pragma}")
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -12,9 +13,10 @@ from haulage.dispatch.protocol import Call, Reply
 from haulage.dispatch.request import Request, read_requests
 from haulage.errors import InputError, quoted, suggestion
 from haulage.messages import Cleanup
+from haulage.server.actions import Action, Actions, Verb
 from haulage.server.arbiter import Arbiter
 from haulage.server.database import Database
-from haulage.server.store import ConflictError, Store
+from haulage.server.store import ConflictError, Store, UnknownError
 from haulage.site.fleet import Truck
 from haulage.site.matrix import PathMatrix
 from haulage.site.model import Kind, Site
@@ -39,6 +41,7 @@ class Desk:
         self.site, self.fleet, self.clock = site, fleet, clock
         self.database = Database(path, site.name)
         self.store = Store(self.database)
+        self.actions = Actions(self.database)
         self.arbiter = Arbiter(self.database, time.monotonic())
         matrix = PathMatrix(site)
         self._refusal = cache(lambda request: refusal(request, fleet, matrix) if fleet else None)
@@ -89,6 +92,23 @@ class Desk:
         request = Request(id_, stop, stop, 0.0, CLEANUP_PRIORITY, self.clock(), needs)
         what = f"{cleanup.what}, between {cleanup.source} and {cleanup.target}"
         self.store.call_out(request, replace(cleanup, what=what), self._why_not(request) or "")
+
+    def clear(self, action: Action) -> Action:
+        """Take a person's word that a hazard is gone, and close its call if it has one."""
+        with suppress(UnknownError):
+            self.store.clear(f"{CLEANUP}-{action.subject}")
+        return self.actions.record(action)
+
+    def cleared(self, most: int) -> list[Cleanup]:
+        """Return the hazards that people last said were gone.
+
+        A call also closes when its hazard is only out of the lane, which is no such word.
+        """
+        calls = {call.id: call for call in self.store.cleared(10 * most)}
+        return [
+            calls.get(word.subject) or Cleanup(word.subject, "", "", 0.0, 0.0, word.what, True)
+            for word in self.actions.all_standing(Verb.CLEAR)[-most:]
+        ]
 
     def answer(self, call: Call) -> Reply:
         return self.arbiter.answer(call, time.monotonic(), self.clock())

@@ -15,6 +15,8 @@ MOST_BYTES = 64 * 2**10
 MOST_BYTES_AT = {"/api/tables": 2 * 2**20, FLEET_PATH: 2 * 2**20}
 PER_SECOND, BURST = 20.0, 100.0
 MOST_CLIENTS = 10_000
+HAS_TOKEN = "haulage.has_token"
+"""Where a request's scope says whether it came with the token."""
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -28,6 +30,10 @@ def is_loopback(host: str) -> bool:
         return host == "localhost" or ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return False
+
+
+def address_of(scope: Scope) -> str:
+    return str((scope.get("client") or [""])[0])
 
 
 class Guard:
@@ -74,12 +80,12 @@ class Guard:
         if self._is_local and not (is_loopback(host) or is_loopback(host.rpartition(":")[0])):
             return _refusal(421, "this server answers only to localhost")
         scheme, _, given = headers.get("authorization", "").partition(" ")
-        has_token = scheme.lower() == "bearer" and secrets.compare_digest(
+        scope[HAS_TOKEN] = has_token = scheme.lower() == "bearer" and secrets.compare_digest(
             given.encode(), self._token
         )
         if has_token and scope["path"] == FLEET_PATH:  # No page can crowd out the fleet.
             return None
-        if not self._has_credit(((scope.get("client") or [""])[0], has_token)):
+        if not self._has_credit((address_of(scope), has_token)):
             text = f"over the limit of {PER_SECOND:g} requests a second"
             return _refusal(429, text, {"Retry-After": "1"})
         if scope["method"] not in ("GET", "HEAD") and not has_token:

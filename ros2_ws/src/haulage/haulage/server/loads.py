@@ -8,12 +8,25 @@ from sqlite3 import Connection, Row
 from haulage.dispatch.insertion import CRUMB_T
 from haulage.dispatch.protocol import Report
 from haulage.dispatch.work import Grant
+from haulage.messages import Load
 
 
 def in_hand(sql: Connection, truck: str) -> Row | None:
     query = "SELECT * FROM loads WHERE truck = ? AND outcome IS NULL"
     load: Row | None = sql.execute(query, (truck,)).fetchone()
     return load
+
+
+def all_in_hand(sql: Connection) -> dict[str, Load]:
+    """Return the load that each truck answers for."""
+    rows = sql.execute(
+        """SELECT loads.id, request, truck, source, target, loads.tonnes, serial, loads.state
+        FROM loads JOIN requests ON requests.id = request WHERE outcome IS NULL"""
+    )
+    return {
+        truck: Load(id_, request, truck, source, target, tonnes, serial, state != "given")
+        for id_, request, truck, source, target, tonnes, serial, state in rows
+    }
 
 
 def give(sql: Connection, grant: Grant, term: int, after_serial: int, now_s: float) -> None:
@@ -55,7 +68,7 @@ def write_off(sql: Connection, load: Row) -> None:
         _put_back(sql, load)
 
 
-def settle(sql: Connection, report: Report) -> None:
+def settle(sql: Connection, report: Report, now_s: float = 0.0) -> None:
     """Close a truck's load, if the truck says that it has delivered it or given it back."""
     load = in_hand(sql, report.truck)
     if load is None or load["id"] not in (report.delivered, report.returned):
@@ -65,7 +78,9 @@ def settle(sql: Connection, report: Report) -> None:
     is_delivered, was_written_off = load["id"] == report.delivered, load["state"] == "written off"
     outcome = "delivered" if is_delivered else "returned"
     sql.execute("UPDATE loads SET outcome = ? WHERE id = ?", (outcome, load["id"]))
-    if not is_delivered:
+    if is_delivered:
+        sql.execute("INSERT INTO deliveries VALUES (?, ?)", (load["serial"], now_s))
+    else:
         _tire(sql, report.truck, -load["work_s"])
     if is_delivered and was_written_off:
         _take(sql, load["request"], load["tonnes"])

@@ -3,6 +3,7 @@
 import csv
 import io
 import tempfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -14,7 +15,9 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from haulage.dispatch.request import MAX_TONNES, Request
 from haulage.errors import InputError
-from haulage.server.desk import LONGEST_ID, Desk
+from haulage.server.actions import Action, Verb
+from haulage.server.desk import CLEANUP, LONGEST_ID, Desk
+from haulage.server.guard import address_of
 from haulage.server.store import Progress, State
 from haulage.site.model import Kind
 
@@ -81,6 +84,13 @@ def as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
 
 
+def download(name: str, rows: Iterable[Iterable[object]]) -> Response:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(as_text, row) for row in rows)
+    saved_as = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(text.getvalue().encode("utf-8-sig"), media_type="text/csv", headers=saved_as)
+
+
 def request_routes(desk: Desk) -> APIRouter:
     router, store = APIRouter(prefix="/api", tags=["requests"]), desk.store
 
@@ -114,10 +124,7 @@ def request_routes(desk: Desk) -> APIRouter:
     @router.get("/requests.csv", response_class=Response)
     def export_requests() -> Response:
         """Every request, the oldest first."""
-        saved_as = {"Content-Disposition": 'attachment; filename="requests.csv"'}
-        return Response(
-            _exported(desk).encode("utf-8-sig"), media_type="text/csv", headers=saved_as
-        )
+        return download("requests.csv", _exported(desk))
 
     @router.get("/requests/{id:path}")
     def follow_a_request(id: str) -> Shown:
@@ -130,9 +137,12 @@ def request_routes(desk: Desk) -> APIRouter:
         return shown(id)
 
     @router.put("/cleared/{id:path}", dependencies=NEEDS_TOKEN)
-    def close_a_call_to_clean_up(id: str) -> Shown:
+    def close_a_call_to_clean_up(id: str, http: Http) -> Shown:
         """Say that the hazard is gone."""
         store.clear(id)
+        hazard, what = id.removeprefix(f"{CLEANUP}-"), f"cleared {shown(id).what}"
+        who = "the requests page", address_of(http.scope)
+        desk.actions.record(Action(Verb.CLEAR, hazard, "", what, *who))
         return shown(id)
 
     return router
@@ -149,14 +159,9 @@ def _upload(desk: Desk, contents: bytes, name: str) -> Upload:
     return Upload(rows=rows, new=new)
 
 
-def _exported(desk: Desk) -> str:
-    text = io.StringIO()
-    table = csv.writer(text)
-    table.writerow(
-        ["id", "from", "to", "tonnes", "priority", "needs", "state", "delivered_t", "why"]
-    )
+def _exported(desk: Desk) -> Iterator[Iterable[object]]:
+    yield "id", "from", "to", "tonnes", "priority", "needs", "state", "delivered_t", "why"
     for each in desk.store.everything(desk.clock()):
         r = each.request
         asked = r.id, r.source, r.target, r.tonnes, r.priority, " ".join(sorted(r.needs))
-        table.writerow(map(as_text, (*asked, each.state, each.delivered_t, each.reason)))
-    return text.getvalue()
+        yield *asked, each.state, each.delivered_t, each.reason

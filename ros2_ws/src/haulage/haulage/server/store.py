@@ -8,7 +8,7 @@ from typing import Literal
 
 from haulage.dispatch.request import Request
 from haulage.errors import InputError, quoted
-from haulage.messages import Cleanup
+from haulage.messages import Cleanup, Load
 from haulage.server import loads
 from haulage.server.database import Database
 
@@ -117,6 +117,29 @@ class Store:
         with self._transaction() as sql:
             query = "SELECT * FROM requests ORDER BY number DESC LIMIT ? OFFSET ?"
             return [_progress(sql, row, now_s) for row in sql.execute(query, (most, skip))]
+
+    def queue(self, now_s: float, most: int) -> list[Progress]:
+        """Return open requests: those that are due, in their turn, and then those to come."""
+        with self._transaction() as sql:
+            query = """SELECT * FROM requests WHERE state = 'open'
+            ORDER BY max(created_s, ?), priority DESC, created_s, number LIMIT ?"""
+            return [_progress(sql, row, now_s) for row in sql.execute(query, (now_s, most))]
+
+    def loads_in_hand(self) -> dict[str, Load]:
+        with self._transaction() as sql:
+            return loads.all_in_hand(sql)
+
+    def dumped(self, now_s: float, hours: int) -> tuple[list[float], int]:
+        """Return the tonnes of each of the last hours, the latest last, and the count of loads."""
+        with self._transaction() as sql:
+            rows = sql.execute(
+                """SELECT CAST((:now - at_s) / 3600 AS INTEGER), sum(tonnes), sum(tonnes > 0)
+                FROM deliveries JOIN loads USING (serial)
+                WHERE at_s > :now - 3600 * :hours AND at_s <= :now GROUP BY 1""",
+                {"now": now_s, "hours": hours},
+            ).fetchall()
+        tonnes = {ago: total for ago, total, _ in rows}
+        return [tonnes.get(ago, 0.0) for ago in reversed(range(hours))], sum(r[2] for r in rows)
 
     def everything(self, now_s: float) -> Iterator[Progress]:
         """Yield requests, the oldest first. The fleet's calls get a turn between batches."""

@@ -41,6 +41,7 @@ class Control:
         self._stuck: dict[str, str] = {}
         self._withheld: set[str] = set()
         """The stuck trucks whose permits do not grow."""
+        self._stopped: frozenset[str] = frozenset()
         self._held_up: dict[str, tuple[str, str]] = {}
         """For a truck with no plan to its destination: the reason, and the truck that causes it."""
         self._restrictions: dict[str, tuple[Restriction, ...]] = {}
@@ -86,6 +87,14 @@ class Control:
         if rules != self._office.rules:
             self._office.restrict(rules)
             self._disturb()
+
+    def stop(self, trucks: Iterable[str], now_s: float) -> None:
+        """Take all the trucks that an operator has stopped. Others are planned round them."""
+        before, self._stopped = self._stopped, frozenset(trucks)
+        for truck in self._fleet:
+            if truck in before:  # The time for which it was stopped is no stall.
+                self._office.trips[truck].moved_s = now_s
+            self._look_at(truck, now_s)
 
     def update(self, now_s: float) -> list[Permit]:
         """Plan for the trucks that wait, lengthen permits, and return any that may have changed."""
@@ -141,7 +150,7 @@ class Control:
             *(
                 f"{truck} {why} {watch.whereabouts(trips[truck])}, and keeps its ground"
                 for truck, why in self._stuck.items()
-                if why != watch.LATE
+                if why not in (watch.LATE, watch.HELD)
             ),
             *watch.reservations(self.restrictions, trips),
             *(
@@ -191,6 +200,8 @@ class Control:
         heard_s = self._heard_s.get(truck, now_s if self._start_s is None else self._start_s)
         trip, status = self._office.trips[truck], self._status[truck]
         why = watch.trouble(trip, status, now_s - heard_s > self._silence_s, now_s)
+        if truck in self._stopped and why in ("", watch.STALLED, watch.LATE):
+            why = watch.HELD
         if why == self._stuck.get(truck, ""):
             return
         self._stuck.pop(truck, None)

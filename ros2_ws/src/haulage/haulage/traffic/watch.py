@@ -8,6 +8,7 @@ from haulage.traffic.trip import TINY, Trip
 STALL_S = 60.0
 """A truck has stalled when it may drive, and is this long overdue at a third of its speed."""
 SILENT, STALLED, LATE = "is silent", "has stalled", "is still being served"
+HELD = "is stopped by the control room"
 
 
 def trouble(trip: Trip, status: TruckStatus, is_silent: bool, now_s: float) -> str:

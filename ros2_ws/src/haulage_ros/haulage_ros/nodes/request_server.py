@@ -1,20 +1,24 @@
-"""The request server's node: the page and the store, which also hears calls to clean up."""
+"""The request server's node: the store and its pages, which hear the site and give it orders."""
 
+import sqlite3
 from pathlib import Path
 
 from haulage.errors import JobError
 from haulage.messages import Cleanup
 from haulage.server.access import DEFAULT_URL, address, own_token
+from haulage.server.actions import Action, Verb
+from haulage.server.control.routes import control_routes
 from haulage.server.desk import CLEANUP, Desk
 from haulage.server.serving import Server
 from haulage_msgs import msg
-from haulage_ros.convert import from_message, stamp_of, to_message
+from haulage_ros.control_link import CLEARER, ControlLink
+from haulage_ros.convert import from_message
 from haulage_ros.host import host
 from haulage_ros.node import OK, WARN, Health, TickingNode
 from haulage_ros.topics.hazards import CLEANUPS
 
-ISSUER = "requests"
-MOST_CLEARED = 100
+ISSUER = CLEARER
+BASE_STATIONS = "hazards"
 
 
 class RequestServer(TickingNode):
@@ -32,26 +36,33 @@ class RequestServer(TickingNode):
         can_clean = any(CLEANUP in truck.sensors for truck in self.fleet)
         self._stops = [spot.node for spot in self.survey.spots.values()] if can_clean else None
         self._heard: dict[str, bool] = {}
-        self._cleared: list[Cleanup] = []
-        self._cleanups = self.publisher(CLEANUPS)
+        self._room = ControlLink(self, self.desk).room
         self.subscribe(CLEANUPS, self._on_cleanups, optional=True)
-        self._server = Server(self.desk, own_token(Path(token_file)), *address(url))
+        token, routers = own_token(Path(token_file)), [control_routes(self._room)]
+        self._server = Server(self.desk, token, *address(url), routers)
 
     def _on_cleanups(self, message: msg.Cleanups) -> None:
-        for cleanup in message.cleanups:
-            if cleanup.id not in self._heard or cleanup.done > self._heard[cleanup.id]:
-                self.desk.call_out(from_message(Cleanup, cleanup), self._stops)
-                self._heard[cleanup.id] = cleanup.done
+        for cleanup in message.cleanups if message.issuer != ISSUER else ():
+            try:
+                self._note(from_message(Cleanup, cleanup), message.issuer)
+            except (ValueError, sqlite3.OperationalError) as error:  # Stops must still go out.
+                text = f"dropped a call to clean up: {error}"
+                self.get_logger().error(text, throttle_duration_sec=5.0)
+
+    def _note(self, call: Cleanup, issuer: str) -> None:
+        """A crew's word is logged and repeated, for a base station that did not hear it."""
+        if call.id not in self._heard or call.done > self._heard[call.id]:
+            self.desk.call_out(call, self._stops)
+            self._heard[call.id] = call.done
+        is_news = call.done and not self.desk.actions.standing(Verb.CLEAR, call.id)
+        if is_news and issuer != BASE_STATIONS:
+            what = f"cleared {call.what}, between {call.source} and {call.target}"
+            self.desk.clear(Action(Verb.CLEAR, call.id, "", what, issuer, CLEANUPS.name))
 
     def tick(self, now_s: float) -> None:
-        """Pass on what has been cleared, since a person may have said so on the page."""
         if not self._server.is_running:
             raise JobError("the request server stopped")
-        if self._heard and (cleared := self.desk.store.cleared(MOST_CLEARED)) != self._cleared:
-            self._cleared, cleanups = cleared, [to_message(cleanup) for cleanup in cleared]
-            self._cleanups.publish(
-                msg.Cleanups(stamp=stamp_of(now_s), issuer=ISSUER, cleanups=cleanups)
-            )
+        self._room.review()
 
     def health(self) -> Health:
         counts = self.desk.store.counts()

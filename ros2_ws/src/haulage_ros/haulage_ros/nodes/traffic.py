@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from haulage.messages import Restriction, TruckStatus
+from haulage.messages.control import Orders
 from haulage.paths.blocks import surveyed_network
 from haulage.traffic.controller import TrafficController
 from haulage.traffic.journal import Journal
@@ -11,6 +12,7 @@ from haulage_ros import topics
 from haulage_ros.convert import from_message, stamp_of, to_message
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
+from haulage_ros.topics.control import ORDERS
 from haulage_ros.topics.traffic import RESTRICTIONS
 
 SILENCE_S = 5.0
@@ -28,6 +30,7 @@ class Traffic(TickingNode):
         self._alarms: list[str] = []
         self._permits = {t.name: self.publisher(topics.PERMIT.of(t.name)) for t in self.fleet}
         self.subscribe(RESTRICTIONS, self._on_restrictions, optional=True)
+        self.subscribe(ORDERS, self._on_orders, optional=True)
         for truck in self.fleet:
             self.subscribe(topics.STATUS.of(truck.name), self._on_status)
 
@@ -37,6 +40,10 @@ class Traffic(TickingNode):
     def _on_restrictions(self, message: msg.Restrictions) -> None:
         rules = [from_message(Restriction, rule) for rule in message.restrictions]
         self._controller.restrict(message.issuer, rules, self.now_s)
+
+    def _on_orders(self, message: msg.Orders) -> None:
+        orders = from_message(Orders, message)
+        self._controller.stop((t.name for t in self.fleet if orders.holds(t.name)), self.now_s)
 
     def tick(self, now_s: float) -> None:
         self._controller.update(now_s)

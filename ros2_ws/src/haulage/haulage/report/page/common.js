@@ -1,5 +1,3 @@
-"use strict";
-
 const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent);
 const hazards = run.summary.hazards ?? [];
@@ -14,14 +12,6 @@ const ACTIVITIES = {
   waiting: "#e69f00",
   "no work": "#c5ccd3",
 };
-
-// Text always goes in as text, so nothing in a user's file is ever markup.
-function add(parent, tag, attributes = {}, text = "") {
-  const element = document.createElementNS(parent.namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.textContent = text;
-  return parent.appendChild(element);
-}
 
 function addKey(parent, colour, text) {
   const entry = add(parent, "span");
@@ -44,10 +34,4 @@ function rowAt(rows, time) {
     else high = middle - 1;
   }
   return low;
-}
-
-// The largest of 1, 2, 5, 10, 20 and so on that is no more than `most`.
-function roundStep(most) {
-  const power = 10 ** Math.floor(Math.log10(most));
-  return power * [5, 2, 1].find((step) => step * power <= most);
 }

@@ -43,11 +43,11 @@ addKey(byId("map-key"), WAIT_COLOUR, "time spent waiting");
 if (hazards.length) addKey(byId("map-key"), HAZARD_COLOUR, "hazard");
 add(byId("map-key"), "span", {}, "Dashed roads have one lane. Drag and scroll the map, or choose a truck to follow.");
 
-const map = new MineMap(byId("map"));
+const map = new RunMap(byId("map"), [byId("zoom")]);
 const cards = run.trucks.map(({ name }, index) => {
   const card = add(add(byId("fleet"), "li"), "button", {}, name);
   add(card, "span");
-  card.onclick = () => (map.follow(index), seek(map.time));
+  card.onclick = () => (map.follow(map.trucks[index]), seek(map.time));
   return card;
 });
 const showHazardsAt = listHazards(byId("hazards"), (hazard, time) => {
@@ -70,7 +70,7 @@ function seek(time) {
     const [, , activity, details] = spans[rowAt(spans, time)];
     cards[index].lastChild.textContent = `${activity} ${details}`;
     cards[index].style.borderLeftColor = ACTIVITIES[activity];
-    cards[index].setAttribute("aria-pressed", map.followed === index);
+    cards[index].setAttribute("aria-pressed", map.followed === map.trucks[index]);
   });
 }
 

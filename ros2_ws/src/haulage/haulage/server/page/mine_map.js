@@ -1,0 +1,219 @@
+// A mine's map, for the control room and for a run's report, which has a copy of this file in it.
+// Ground is drawn in metres, and marks in pixels so that they stay readable.
+
+"use strict";
+
+const NODE_COLOURS = { load: "#009e73", dump: "#cc79a7", bay: "#7b8794" };
+const SMALLEST_TRUCK_PX = 18;
+// Labels take their places in this order, and the last do without one if it is crowded.
+const RANKS = { truck: 0, terminal: 1, hazard: 2, minor: 3 };
+const BEARINGS = [[1, -1], [1, 1], [-1, -1], [-1, 1], [1, 0], [-1, 0], [0, -1], [0, 1]];
+const CELL_PX = 64;
+
+// Text always goes in as text, so nothing in a user's file is ever markup.
+function add(parent, tag, attributes = {}, text = "") {
+  const element = document.createElementNS(parent.namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.textContent = text;
+  return parent.appendChild(element);
+}
+
+// The largest of 1, 2, 5, 10, 20 and so on that is no more than `most`.
+function roundStep(most) {
+  const power = 10 ** Math.floor(Math.log10(most));
+  return power * [5, 2, 1].find((step) => step * power <= most);
+}
+
+const pathThrough = (points) => (points.length ? "M" + points.map(([x, y]) => `${x},${y}`).join("L") : "");
+
+// The boxes of the screen that are taken, each as [left, top, right, bottom].
+class Taken {
+  cells = new Map();
+
+  *keysOf([left, top, right, bottom]) {
+    for (let column = Math.floor(left / CELL_PX); column * CELL_PX <= right; column++) {
+      for (let row = Math.floor(top / CELL_PX); row * CELL_PX <= bottom; row++) yield column * 4096 + row;
+    }
+  }
+
+  take(box) {
+    for (const key of this.keysOf(box)) this.cells.get(key)?.push(box) ?? this.cells.set(key, [box]);
+  }
+
+  isFree(box) {
+    const meets = (other) => box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3];
+    return ![...this.keysOf(box)].some((key) => this.cells.get(key)?.some(meets));
+  }
+}
+
+// A mark has a place in metres, a `group` that is drawn round it in pixels, and a label.
+class SiteMap {
+  // `covers` are elements that lie over the map, which labels keep clear of.
+  constructor(svg, site, covers = []) {
+    Object.assign(this, { svg, covers, followed: null, marks: new Set(), isWhole: true });
+    this.ground = add(svg, "g");
+    this.outline = add(this.ground, "path", { class: "outline", d: site.outline.map((ring) => pathThrough(ring) + "Z").join("") });
+    for (const [lanes, points] of site.roads) add(this.ground, "path", { class: `road lanes-${lanes}`, d: pathThrough(points) });
+    [this.leaders, this.low, this.high, this.labels] = [0, 1, 2, 3].map(() => add(svg, "g"));
+    this.nodes = new Map(site.nodes.map((node) => [node[0], this.addNode(...node)]));
+    this.bar = add(svg, "path", { class: "scale" });
+    this.barText = add(svg, "text");
+    this.listen();
+  }
+
+  addMark(kind, text, x, y, radius) {
+    const mark = { kind, x, y, radius, isShown: true, choice: 0 };
+    mark.group = add(kind === "truck" ? this.high : this.low, "g", { class: kind });
+    mark.label = add(this.labels, "text", { class: `label ${kind}-label` }, text);
+    mark.leader = add(this.leaders, "path", { class: "leader" });
+    this.marks.add(mark);
+    return mark;
+  }
+
+  removeMark(mark) {
+    for (const part of [mark.group, mark.label, mark.leader]) part.remove();
+    this.marks.delete(mark);
+    if (this.followed === mark) this.followed = null;
+  }
+
+  addNode(name, kind, x, y) {
+    const isTerminal = kind === "load" || kind === "dump";
+    const radius = isTerminal ? 5 : kind === "bay" ? 3 : 1.5;
+    const mark = this.addMark(isTerminal ? "terminal" : "minor", name, x, y, radius);
+    add(mark.group, "circle", { r: radius, fill: NODE_COLOURS[kind] ?? NODE_COLOURS.bay });
+    return mark;
+  }
+
+  addHazard(text, x, y) {
+    const mark = this.addMark("hazard", text, x, y, 9);
+    add(mark.group, "circle", { r: 8 });
+    return mark;
+  }
+
+  addTruck(name, [length, width]) {
+    const mark = Object.assign(this.addMark("truck", name, 0, 0, 0), { length, yaw: 0 });
+    const [l, w] = [length / 2, width / 2];
+    const nose = l - w;
+    mark.body = add(mark.group, "path", { d: `M${-l},${-w}H${nose}L${l},${-w / 3}V${w / 3}L${nose},${w}H${-l}Z` });
+    return mark;
+  }
+
+  listen() {
+    const svg = this.svg;
+    svg.onwheel = (event) => {
+      event.preventDefault();
+      const box = svg.getBoundingClientRect();
+      const right = event.clientX - box.left - box.width / 2;
+      this.zoom(Math.exp(-event.deltaY / 400), right, event.clientY - box.top - box.height / 2);
+    };
+    // A press becomes a drag only once it has moved, so that things on the map can be clicked.
+    let pressed = null;
+    svg.onpointerdown = (event) => (pressed = event);
+    svg.onpointerup = svg.onpointercancel = () => (pressed = null);
+    svg.onpointermove = (event) => {
+      if (!pressed || !event.buttons) return;
+      const [right, down] = [event.clientX - pressed.clientX, event.clientY - pressed.clientY];
+      if (!svg.hasPointerCapture(event.pointerId) && Math.hypot(right, down) < 5) return;
+      svg.setPointerCapture(event.pointerId);
+      pressed = event;
+      this.lookFrom(this.x - right / this.scale, this.y + down / this.scale, this.scale);
+    };
+  }
+
+  showWhole() {
+    [this.isWhole, this.followed] = [true, null];
+    this.draw();
+  }
+
+  // Zoom about a point, given in pixels from the middle.
+  zoom(factor, right = 0, down = 0) {
+    const scale = Math.min(Math.max(this.scale * factor, this.wholeScale / 2), 20 * this.unit);
+    const shift = 1 / this.scale - 1 / scale;
+    this.lookFrom(this.x + right * shift, this.y - down * shift, scale, this.followed);
+  }
+
+  lookAt(x, y) {
+    this.lookFrom(x, y, Math.max(this.scale, 5));
+  }
+
+  follow(mark) {
+    this.lookFrom(mark.x, mark.y, Math.max(this.scale, 3), mark);
+  }
+
+  lookFrom(x, y, scale, followed = null) {
+    Object.assign(this, { x, y, scale, followed, isWhole: false });
+    this.draw();
+  }
+
+  draw() {
+    const { clientWidth: width, clientHeight: height } = this.svg;
+    // Marks grow with the page's letters, as on a wall screen.
+    const unit = (this.unit = parseFloat(getComputedStyle(this.svg).fontSize) / 15);
+    const box = (this.box ??= this.outline.getBBox());
+    const [spareX, spareY] = [Math.max(width - 130 * unit, 50), Math.max(height - 70 * unit, 50)];
+    this.wholeScale = Math.min(spareX / box.width, spareY / box.height);
+    if (this.isWhole) [this.x, this.y, this.scale] = [box.x + box.width / 2, box.y + box.height / 2, this.wholeScale];
+    if (this.followed) [this.x, this.y] = [this.followed.x, this.followed.y];
+    const scale = this.scale;
+    const at = (x, y) => [width / 2 + (x - this.x) * scale, height / 2 - (y - this.y) * scale];
+    this.ground.setAttribute("transform", `translate(${at(0, 0)}) scale(${scale},${-scale})`);
+    for (const mark of this.marks) {
+      mark.at = at(mark.x, mark.y);
+      mark.group.setAttribute("transform", `translate(${mark.at}) scale(${unit})`);
+      mark.group.style.display = mark.isShown ? "" : "none";
+      if (!mark.body) continue;
+      const size = Math.max(scale / unit, SMALLEST_TRUCK_PX / mark.length);
+      mark.body.setAttribute("transform", `rotate(${(-mark.yaw * 180) / Math.PI}) scale(${size})`);
+      mark.radius = (size * mark.length) / 2;
+    }
+    const metres = roundStep((120 * unit) / scale);
+    this.bar.setAttribute("d", `M12,${height - 16}v4h${metres * scale}v-4`);
+    this.barText.setAttribute("transform", `translate(14,${height - 20})`);
+    this.barText.textContent = `${metres} m`;
+    this.placeLabels(width, height);
+  }
+
+  // No label lies over a mark or another label. Each keeps its side for as long as that is free.
+  placeLabels(width, height) {
+    const [taken, frame, unit] = [new Taken(), this.svg.getBoundingClientRect(), this.unit];
+    for (const { left, top, right, bottom } of [...this.covers, this.bar, this.barText].map((it) => it.getBoundingClientRect())) {
+      taken.take([left - frame.left, top - frame.top, right - frame.left, bottom - frame.top]);
+    }
+    const marks = [...this.marks].sort((a, b) => RANKS[a.kind] - RANKS[b.kind]);
+    const inView = new Set(marks.filter(({ isShown, at: [x, y] }) => isShown && x > 0 && y > 0 && x < width && y < height));
+    for (const mark of inView) {
+      const [[x, y], reach, measured] = [mark.at, mark.radius * unit, `${unit} ${mark.label.textContent}`];
+      taken.take([x - reach, y - reach, x + reach, y + reach]);
+      if (mark.measured !== measured) Object.assign(mark, { measured, size: mark.label.getBBox() });
+    }
+    const fits = (box) => box[0] >= 0 && box[1] >= 0 && box[2] <= width && box[3] <= height && taken.isFree(box);
+    for (const mark of marks) {
+      const isWanted = inView.has(mark) && (mark.kind !== "minor" || this.scale > this.namesFrom * unit);
+      const box = isWanted && this.freeBox(mark, fits);
+      mark.label.style.visibility = box ? "" : "hidden";
+      const isFar = box && mark.choice >= BEARINGS.length;
+      const nearest = (axis) => Math.min(Math.max(mark.at[axis], box[axis]), box[axis + 2]);
+      mark.leader.setAttribute("d", isFar ? pathThrough([mark.at, [nearest(0), nearest(1)]]) : "");
+      if (!box) continue;
+      taken.take(box);
+      mark.label.setAttribute("transform", `translate(${box[0] + 2 - mark.size.x},${box[1] - mark.size.y})`);
+    }
+  }
+
+  freeBox(mark, fits) {
+    const [w, h] = [mark.size.width + 4, mark.size.height];
+    const choices = [...Array(BEARINGS.length * (mark.kind === "minor" ? 1 : 5)).keys()];
+    for (const choice of mark.choice < BEARINGS.length ? [mark.choice, ...choices] : choices) {
+      const [right, down] = BEARINGS[choice % BEARINGS.length];
+      const gap = (mark.radius + 1 + 16 * Math.floor(choice / BEARINGS.length)) * this.unit;
+      const left = mark.at[0] + right * (gap + w / 2) - w / 2;
+      const top = mark.at[1] + down * (right ? gap / 2 + h / 2 : gap + h / 2) - h / 2;
+      const box = [left, top, left + w, top + h];
+      if (fits(box)) return (mark.choice = choice), box;
+    }
+    return null;
+  }
+
+  // Bays and junctions are named from this many pixels to the metre.
+  namesFrom = 1.2;
+}
