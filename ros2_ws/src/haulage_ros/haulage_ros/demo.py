@@ -52,6 +52,7 @@ class Run(NamedTuple):
         return [
             f"Starting {counted(len(self.fleet), 'truck')} on ROS_DOMAIN_ID={domain}",
             f"While it runs, ask for hauls at {self.access.link}",
+            f"Its control room is at {self.access.control_link}",
         ]
 
     def conclude(self, as_json: bool = False) -> None:
