@@ -66,7 +66,7 @@ def truck_causes(doings: Mapping[str, Doing]) -> Iterator[Cause]:
     for truck, (state, why, _) in doings.items():
         if state in (State.UNCONFIRMED, State.FAULT, State.SILENT):
             after_s = 0.0 if state is State.SILENT else URGENT_S
-            yield Cause((truck, state), f"{truck}: {why}", after_s=after_s)
+            yield Cause(("truck", truck), f"{truck}: {why}", after_s=after_s)
 
 
 def node_causes(news: News, now_s: float) -> Iterator[Cause]:

@@ -82,7 +82,8 @@ function showStopAll({ stop_all: stop, trucks }) {
   if (!stop) return;
   const standing = trucks.filter(({ state }) => state === "stopped").length;
   const doubtful = trucks.filter(({ state }) => !["stopped", "stopping"].includes(state)).map(({ name }) => name);
-  const doubt = doubtful.length ? ` Not confirmed now: ${doubtful.join(", ")}.` : "";
+  const more = doubtful.length > 8 ? ` and ${doubtful.length - 8} more` : "";
+  const doubt = doubtful.length ? ` Not confirmed now: ${doubtful.slice(0, 8).join(", ")}${more}.` : "";
   $("all-stopped").classList.toggle("bad", Boolean(doubt));
   const text = `Stop of all trucks, by ${stop.operator} at ${timeOfDay(stop.at_s)}. ${standing} of ${trucks.length} confirmed standing.${doubt}`;
   setText($("all-stopped").querySelector("span"), text);

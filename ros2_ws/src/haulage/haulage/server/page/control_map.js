@@ -3,7 +3,7 @@
 const roadKey = (...ends) => JSON.stringify(ends.sort());
 
 export class LiveMap extends SiteMap {
-  namesFrom = 0.15;
+  namesFrom = 0.55;
   trucks = new Map();
   hazards = new Map();
 
@@ -23,6 +23,7 @@ export class LiveMap extends SiteMap {
       const rules = roads.filter(({ source, target }) => roadKey(source, target) === key);
       path.setAttribute("class", `way ${rules.some((rule) => rule.shut) ? "shut" : rules.length ? "limited" : ""}`);
     }
+    for (const [name, mark] of this.nodes) mark.isNamed = roads.some(({ source, target }) => name === source || name === target);
     this.keep(this.hazards, hazards.map((h) => [h.id, h]), ({ kind }) => this.addHazard(kind), (mark, { x, y }) => Object.assign(mark, { x, y }));
     this.keep(this.trucks, trucks.map((t) => [t.name, t]), (truck) => this.addLiveTruck(truck), showTruck);
     this.draw();

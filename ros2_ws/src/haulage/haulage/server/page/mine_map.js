@@ -40,14 +40,17 @@ class Taken {
     for (const key of this.keysOf(box)) this.cells.get(key)?.push(box) ?? this.cells.set(key, [box]);
   }
 
-  isFree(box) {
-    const meets = (other) => box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3];
+  isFree(box, but = null) {
+    const meets = (other) => other !== but && box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3];
     return ![...this.keysOf(box)].some((key) => this.cells.get(key)?.some(meets));
   }
 }
 
 // A mark has a place in metres, a `group` that is drawn round it in pixels, and a label.
 class SiteMap {
+  // Bays and junctions are named from this many pixels to the metre, or if their mark `isNamed`.
+  namesFrom = 1.2;
+
   // `covers` are elements that lie over the map, which labels keep clear of.
   constructor(svg, site, covers = []) {
     Object.assign(this, { svg, covers, followed: null, marks: new Set(), isWhole: true });
@@ -173,7 +176,8 @@ class SiteMap {
     this.placeLabels(width, height);
   }
 
-  // No label lies over a mark or another label. Each keeps its side for as long as that is free.
+  // No label lies over a mark or another label, or beside a mark that it could be taken to name.
+  // Each keeps its side for as long as that is free.
   placeLabels(width, height) {
     const [taken, frame, unit] = [new Taken(), this.svg.getBoundingClientRect(), this.unit];
     for (const { left, top, right, bottom } of [...this.covers, this.bar, this.barText].map((it) => it.getBoundingClientRect())) {
@@ -181,14 +185,18 @@ class SiteMap {
     }
     const marks = [...this.marks].sort((a, b) => RANKS[a.kind] - RANKS[b.kind]);
     const inView = new Set(marks.filter(({ isShown, at: [x, y] }) => isShown && x > 0 && y > 0 && x < width && y < height));
+    const kin = Object.fromEntries(Object.keys(RANKS).map((kind) => [kind, new Taken()]));
     for (const mark of inView) {
       const [[x, y], reach, measured] = [mark.at, mark.radius * unit, `${unit} ${mark.label.textContent}`];
-      taken.take([x - reach, y - reach, x + reach, y + reach]);
+      taken.take((mark.box = [x - reach, y - reach, x + reach, y + reach]));
+      kin[mark.kind].take(mark.box);
       if (mark.measured !== measured) Object.assign(mark, { measured, size: mark.label.getBBox() });
     }
-    const fits = (box) => box[0] >= 0 && box[1] >= 0 && box[2] <= width && box[3] <= height && taken.isFree(box);
+    const isInside = (box) => box[0] >= 0 && box[1] >= 0 && box[2] <= width && box[3] <= height;
+    const widened = (box) => box.map((edge, index) => edge + (index < 2 ? -5 : 5) * unit);
     for (const mark of marks) {
-      const isWanted = inView.has(mark) && (mark.kind !== "minor" || this.scale > this.namesFrom * unit);
+      const isWanted = inView.has(mark) && (mark.kind !== "minor" || mark.isNamed || this.scale > this.namesFrom * unit);
+      const fits = (box) => isInside(box) && taken.isFree(box) && kin[mark.kind].isFree(widened(box), mark.box);
       const box = isWanted && this.freeBox(mark, fits);
       mark.label.style.visibility = box ? "" : "hidden";
       const isFar = box && mark.choice >= BEARINGS.length;
@@ -202,7 +210,7 @@ class SiteMap {
 
   freeBox(mark, fits) {
     const [w, h] = [mark.size.width + 4, mark.size.height];
-    const choices = [...Array(BEARINGS.length * (mark.kind === "minor" ? 1 : 5)).keys()];
+    const choices = [...Array(BEARINGS.length * (mark.kind === "minor" && !mark.isNamed ? 1 : 5)).keys()];
     for (const choice of mark.choice < BEARINGS.length ? [mark.choice, ...choices] : choices) {
       const [right, down] = BEARINGS[choice % BEARINGS.length];
       const gap = (mark.radius + 1 + 16 * Math.floor(choice / BEARINGS.length)) * this.unit;
@@ -213,7 +221,4 @@ class SiteMap {
     }
     return null;
   }
-
-  // Bays and junctions are named from this many pixels to the metre.
-  namesFrom = 1.2;
 }
