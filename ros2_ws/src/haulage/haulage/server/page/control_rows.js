@@ -36,7 +36,8 @@ export function showRows(id, rows, canAct) {
   for (const item of old.values()) item.remove();
 }
 
-export function truckRows({ trucks, stop_all }, orders, map) {
+export function truckRows({ trucks, stop_all, queue }, orders, map) {
+  const stuck = queue.find(({ reason, what }) => reason && !what);
   return trucks.map((truck) => {
     const { name, state, place, load, stop, out } = truck;
     const mayRelease = stop || (truck.held && !stop_all);
@@ -46,7 +47,7 @@ export function truckRows({ trucks, stop_all }, orders, map) {
       tag: state,
       tone: state,
       aside: place && !place.stale && Math.abs(place.speed_mps) > 0.15 ? `${whole(Math.abs(place.speed_mps) * 3.6)} km/h` : "",
-      text: truck.why,
+      text: state === "no work" && stuck ? `${truck.why}. ${sentence(stuck.reason)}, for ${stuck.id}` : truck.why,
       note: joined([
         place ? place.stale && `Its position is ${span(place.age_s)} old` : "Its position is not known",
         stop && `Stopped ${by(stop)}`,
