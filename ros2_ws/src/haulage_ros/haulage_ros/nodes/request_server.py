@@ -11,13 +11,13 @@ from haulage.server.control.routes import control_routes
 from haulage.server.desk import CLEANUP, Desk
 from haulage.server.serving import Server
 from haulage_msgs import msg
-from haulage_ros.control_link import CLEARER, ControlLink
+from haulage_ros import control_link
 from haulage_ros.convert import from_message
 from haulage_ros.host import host
 from haulage_ros.node import OK, WARN, Health, TickingNode
 from haulage_ros.topics.hazards import CLEANUPS
 
-ISSUER = CLEARER
+ISSUER, MOST_CLEARED = control_link.CLEARER, control_link.MOST_CLEARED
 BASE_STATIONS = "hazards"
 
 
@@ -36,7 +36,7 @@ class RequestServer(TickingNode):
         can_clean = any(CLEANUP in truck.sensors for truck in self.fleet)
         self._stops = [spot.node for spot in self.survey.spots.values()] if can_clean else None
         self._heard: dict[str, bool] = {}
-        self._room = ControlLink(self, self.desk).room
+        self._room = control_link.ControlLink(self, self.desk).room
         self.subscribe(CLEANUPS, self._on_cleanups, optional=True)
         token, routers = own_token(Path(token_file)), [control_routes(self._room)]
         self._server = Server(self.desk, token, *address(url), routers)
