@@ -11,7 +11,8 @@ from shapely.plotting import plot_polygon
 
 from haulage.errors import InputError
 from haulage.paths.survey import Survey
-from haulage.site.model import Kind, Site
+from haulage.report.labels import label_nodes
+from haulage.site.model import Kind, Road, Site
 
 FORMATS = (".png", ".svg", ".pdf")
 MARKERS = {
@@ -20,7 +21,6 @@ MARKERS = {
     Kind.BAY: ("s", "#616e7c", 18),
     Kind.JUNCTION: ("o", "#1f2933", 6),
 }
-MOST_LABELS = 200
 
 
 def plot_site(site: Site, out: Path, survey: Survey | None = None) -> None:
@@ -43,6 +43,8 @@ def plot_site(site: Site, out: Path, survey: Survey | None = None) -> None:
     axes.set(xlabel="east, m", ylabel="north, m")
     axes.set_aspect("equal", adjustable="datalim")
     figure.legend(loc="outside lower center", ncols=8, frameon=False)
+    arrows = [_middle(road)[1] for road in site.roads if road.oneway and not survey]
+    label_nodes(figure, axes, list(site.nodes.values()), arrows)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(out, dpi=150)
@@ -56,8 +58,14 @@ def _draw_roads(axes: Axes, site: Site) -> None:
             axes.add_collection(LineCollection(lines, colors=colour, lw=0.8 * lanes, label=label))
     for road in site.roads:
         if road.oneway:
-            tail, head = road.points_at(road.length_m / 2 + np.array([-1.0, 1.0]))[:, :2].tolist()
+            tail, head = _middle(road)
             axes.annotate("", head, tail, arrowprops={"arrowstyle": "-|>", "color": "#1f2933"})
+
+
+def _middle(road: Road) -> list[tuple[float, float]]:
+    """Return the tail and the head of a one-way road's arrow."""
+    along_m = road.length_m / 2 + np.array([-1.0, 1.0]) * min(road.length_m / 4, 1.0)
+    return [(x, y) for x, y, _ in road.points_at(along_m).tolist()]
 
 
 def _draw_survey(axes: Axes, survey: Survey) -> None:
@@ -73,12 +81,3 @@ def _draw_nodes(axes: Axes, site: Site) -> None:
         if nodes:
             x, y, _ = np.array([node.position for node in nodes]).T
             axes.scatter(x, y, size, colour, marker=marker, label=kind.value, zorder=3)
-        for node in nodes if len(nodes) <= MOST_LABELS else ():
-            axes.annotate(
-                node.id,
-                node.position[:2],
-                (5, 4) if kind.is_stop else (3, -7),
-                textcoords="offset points",
-                fontsize=8 if kind.is_terminal else 5,
-                parse_math=False,
-            )
