@@ -57,15 +57,18 @@ def load_site(name_or_path: str | Path) -> Site:
     )
 
 
-def _document(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BYTES)
+def parse_json(text: str, path: Path) -> Any:
     try:
-        document = json.loads(text)
+        return json.loads(text)
     except json.JSONDecodeError as error:
         place = f"{path}, line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: not valid JSON: {error.msg.lower()}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: not valid JSON: nested too deeply, or a huge number") from None
+
+
+def _document(path: Path) -> dict[str, Any]:
+    document = parse_json(read_text(path, MAX_BYTES), path)
     if not isinstance(document, dict) or not isinstance(document.get("features"), list):
         raise InputError(f"{path}: not a GeoJSON FeatureCollection")
     if len(document["features"]) > MAX_FEATURES:

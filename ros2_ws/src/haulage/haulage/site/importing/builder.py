@@ -1,0 +1,186 @@
+"""From a sketch to a site's GeoJSON."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from haulage.errors import InputError, quoted, suggestion
+from haulage.site.importing.frames import plane_at
+from haulage.site.importing.roads import Chain, roads_of
+from haulage.site.importing.sketch import Options, Sketch, listed
+from haulage.site.importing.web import SAME_M, Web
+from haulage.site.model import ASSUMED_WIDTH_M, Floats, Kind
+from haulage.site.schema import FORMAT
+
+SNAP_M = 2.0
+MARK_M = 25.0
+"""How far from a road a load point, a dump or a bay may be drawn."""
+PIECE_M = 20.0
+"""Where two lines meet end to end there is a node, unless either is only a piece this short."""
+SMALL_M = 100.0
+
+
+class Builder:
+    """It adds what it assumes, and what is left to do, to the sketch's lists."""
+
+    def __init__(self, sketch: Sketch, options: Options, path: str) -> None:
+        self._sketch, self._options, self._path = sketch, options, path
+        self._web = web = Web(sketch.lines)
+        if not web.graph:
+            raise InputError(
+                f"{path}: no line is longer than {SAME_M} m; check its units, or --crs"
+            )
+        self._names: dict[int, str] = {}
+        self._kinds: dict[int, Kind] = {}
+        kept = set() if sketch.is_graph else self._snap()
+        self._place_marks()
+        self._roads = roads_of(web, kept | self._names.keys() | self._kinds.keys())
+        self._name_nodes()
+        self._choose_kinds()
+        self._has_heights = web.fill_heights()
+        self._plane = plane_at(sketch.centre) if sketch.centre else None
+        self._remark()
+
+    def document(self, name: str) -> dict[str, Any]:
+        header = {"name": name[:200], **self._sketch.header, "format": FORMAT}
+        header["coordinates"] = "wgs84" if self._plane else "local"
+        features = [
+            {"type": "Feature", "properties": said, "geometry": {"type": kind, "coordinates": at}}
+            for kind, at, said in self._shapes()
+        ]
+        return {"type": "FeatureCollection", "haulage": header, "features": features}
+
+    def _snap(self) -> set[int]:
+        """Return the ends of lines that are to stay nodes."""
+        web, sketch = self._web, self._sketch
+        snap_m = SNAP_M if self._options.snap_m is None else self._options.snap_m
+        if moved_m := [each for each in web.snap(snap_m) if each >= 0.005]:
+            sketch.assumed.append(
+                f"loose ends within {snap_m:g} m of a road join it: {len(moved_m)} did, "
+                f"the farthest by {max(moved_m):.2f} m"
+            )
+        if crossings := web.crossings():
+            sketch.to_do.append(
+                f"lines that cross with no shared point are not joined ({crossings}); "
+                "where that is no bridge, give both a point there"
+            )
+        return {end for end, length_m in web.line_ends.items() if length_m >= PIECE_M}
+
+    def _place_marks(self) -> None:
+        sketch, astray, doubled = self._sketch, list[str](), list[str]()
+        for mark in (mark for mark in sketch.marks if mark.name or mark.kind):
+            point, reach_m = mark.points[0], MARK_M if mark.kind else SNAP_M
+            vertex = self._web.vertex_near(point, 0.0, SAME_M)
+            if vertex is None and not sketch.is_graph:
+                vertex = self._web.vertex_near(point * (1, 1, np.nan), reach_m, reach_m)
+            if vertex is None or vertex in self._names or vertex in self._kinds:
+                (astray if vertex is None else doubled).append(mark.name[:40] or f"a {mark.kind}")
+                continue
+            if name := re.sub(r"[>\x00-\x1f]", " ", mark.name)[:90].strip():
+                self._names[vertex] = name
+            if mark.kind:
+                self._kinds[vertex] = mark.kind
+        if astray:
+            sketch.to_do.append(f"these points are on no road, so are left out: {listed(astray)}")
+        if doubled:
+            sketch.assumed.append(f"these points are one with a node before: {listed(doubled)}")
+
+    def _name_nodes(self) -> None:
+        """Dead ends are E1, E2 and so on, and the other nodes J1, J2."""
+        given, self._names, taken = self._names, {}, set[str]()
+        numbers = {"E": count(1), "J": count(1)}
+        nodes = {road.vertices[end] for road in self._roads for end in (0, -1)}
+        for vertex in sorted(nodes, key=lambda vertex: (vertex not in given, vertex)):
+            letter = "E" if self._web.graph.degree[vertex] == 1 else "J"
+            names = (f"{letter}{number}" for number in numbers[letter])
+            if vertex in given:
+                names = (given[vertex] + f" {number}" * (number > 1) for number in count(1))
+            self._names[vertex] = next(name for name in names if name.casefold() not in taken)
+            taken.add(self._names[vertex].casefold())
+
+    def _choose_kinds(self) -> None:
+        vertices = {name.casefold(): vertex for vertex, name in self._names.items()}
+        chosen: dict[int, Kind] = {}
+        for name, kind in self._options.kinds:
+            if (vertex := vertices.get(name.casefold())) is None:
+                hint = suggestion(name, self._names.values())
+                raise InputError(f"{self._path}: --{kind}: no node is {quoted(name)}{hint}")
+            if chosen.setdefault(vertex, kind) is not kind:
+                raise InputError(f"{self._path}: {name} cannot be a {chosen[vertex]} and a {kind}")
+        self._kinds |= chosen
+        if bays := [end for end in self._web.dead_ends if end not in self._kinds]:
+            self._kinds |= dict.fromkeys(bays, Kind.BAY)
+            names = listed([self._names[bay] for bay in bays])
+            self._sketch.assumed.append(f"dead ends are bays, where trucks wait and turn: {names}")
+
+    def _remark(self) -> None:
+        sketch, options, roads = self._sketch, self._options, self._roads
+        speeds = f"{options.empty_kmh:g} km/h empty and {options.loaded_kmh:g} loaded"
+        widths = f"{ASSUMED_WIDTH_M[1]:g} m for one lane and {ASSUMED_WIDTH_M[2]:g} m for two"
+        lanes = "one, which trucks take turns on" if options.lanes == 1 else "two"
+        traits = [road.traits for road in roads]
+        for what, lacking, value in (
+            ("lanes", sum(not (road.traits.lanes or road.oneway) for road in roads), lanes),
+            ("speed", sum(not (t.empty_kmh or t.limit_kmh) for t in traits), speeds),
+            ("width", sum(not t.width_m for t in traits) * (not sketch.areas), widths),
+        ):
+            if lacking:
+                sketch.assumed.append(f"{lacking} of {len(roads)} roads state no {what}: {value}")
+        if any(t.limit_kmh and not t.loaded_kmh for t in traits):
+            sketch.assumed.append(
+                f"under a limit, loaded trucks keep to {options.loaded_kmh:g} km/h"
+            )
+        if not self._has_heights:
+            sketch.assumed.append("it has no heights, so the site is flat")
+        if not self._plane and not sketch.header.get("origin"):
+            sketch.to_do.append("for GNSS to work, give the member haulage an origin")
+        points = np.array([self._web.points[vertex] for vertex in self._web.graph])
+        if (across_m := np.ptp(points[:, :2], axis=0).max()) < SMALL_M:
+            sketch.to_do.append(f"it is only {across_m:.0f} m across, which is small for a truck")
+        stood_s: Counter[str] = Counter()
+        for mark in (mark for mark in sketch.marks if mark.stood_s):
+            away_m, name = min(
+                (self._web.apart_m(v, mark.points[0]), n) for v, n in self._names.items()
+            )
+            if away_m <= MARK_M:
+                stood_s[name] = max(stood_s[name], round(mark.stood_s))
+        if stood_s:
+            stands = listed([f"{name} ({seconds} s)" for name, seconds in stood_s.most_common()])
+            sketch.to_do.append(f"the truck stood longest, maybe to load or to dump, at {stands}")
+
+    def _shapes(self) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+        points = self._web.points
+        for vertex, name in self._names.items():
+            kind = self._kinds.get(vertex, Kind.JUNCTION)
+            yield "Point", self._written(points[vertex][None])[0], {"id": name, "kind": kind}
+        for road in self._roads:
+            line = self._written(np.array([points[vertex] for vertex in road.vertices]))
+            yield "LineString", line, self._properties(road)
+        for area in self._sketch.areas:
+            rings = np.split(area.points[:, :2], np.cumsum(area.ring_sizes)[:-1])
+            yield "Polygon", [self._written(ring) for ring in rings], {"kind": "drivable"}
+
+    def _properties(self, road: Chain) -> dict[str, Any]:
+        traits, options = road.traits, self._options
+        empty_kmh = traits.empty_kmh or traits.limit_kmh or options.empty_kmh
+        return {
+            "from": self._names[road.vertices[0]],
+            "to": self._names[road.vertices[-1]],
+            "lanes": 1 if road.oneway else traits.lanes or options.lanes,
+            "empty_kmh": empty_kmh,
+            "loaded_kmh": traits.loaded_kmh or min(options.loaded_kmh, empty_kmh),
+            "oneway": road.oneway,
+            "width_m": traits.width_m,
+        }
+
+    def _written(self, points: Floats) -> list[list[float]]:
+        """To the millimetre."""
+        flat = points[:, :2].round(3)
+        if self._plane:
+            flat = np.column_stack(self._plane(*points[:, :2].T, inverse=True)).round(8)
+        rows = np.hstack([flat, points[:, 2:].round(3)]) if self._has_heights else flat
+        return [list(row) for row in rows.tolist()]

@@ -1,0 +1,156 @@
+"""All of a sketch's lines as one graph of vertices and straight segments."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise, product
+
+import networkx as nx
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from haulage.site.importing.sketch import Line, Traits
+from haulage.site.model import Floats
+
+SAME_M = 0.15
+"""Points this near are one. It is more than the shortest road that a site may have."""
+LEVELS_APART_M = 3.0
+"""Lines whose heights differ by more pass over each other."""
+CELL_M = 50.0
+
+
+class Web:
+    """An edge has its line's `traits`, and as its `heads` the ends that it may be driven to."""
+
+    def __init__(self, lines: Iterable[Line]) -> None:
+        self.graph = nx.Graph()
+        self.points: list[Floats] = []
+        self.line_ends: dict[int, float] = {}
+        """The length of the shortest line that ends at a vertex."""
+        self._vertices: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        self._edges: defaultdict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
+        """By the cells that they pass through. Some are no longer in the graph."""
+        for line in lines:
+            vertices = [self._vertex(point) for point in line.points]
+            length_m = float(np.hypot(*np.diff(line.points[:, :2], axis=0).T).sum())
+            for end in (vertices[0], vertices[-1]):
+                self.line_ends[end] = min(length_m, self.line_ends.get(end, math.inf))
+            for a, b in pairwise(vertices):
+                self._join(a, b, line.traits, {b} if line.oneway else {a, b})
+
+    @property
+    def dead_ends(self) -> list[int]:
+        return [vertex for vertex, degree in self.graph.degree if degree == 1]
+
+    def apart_m(self, vertex: int, point: Floats) -> float:
+        return math.dist(self.points[vertex][:2], point[:2])
+
+    def snap(self, within_m: float) -> list[float]:
+        """Join each loose end to a line nearby. Return how far each was moved."""
+        moved_m, graph = [], self.graph
+        for end in self.dead_ends:
+            if end not in graph or graph.degree[end] != 1:
+                continue
+            (before,), point = graph[end], self.points[end]
+            own = nx.single_source_dijkstra_path_length(graph, end, 2 * within_m, "length_m")
+            target = self.vertex_near(point, within_m, within_m, own)
+            if target is None or target in (before, end):  # One that touched is now joined.
+                continue
+            edge = graph.edges[end, before]
+            graph.remove_node(end)
+            heads = {target if head == end else head for head in edge["heads"]}
+            self._join(before, target, edge["traits"], heads)
+            moved_m.append(self.apart_m(target, point))
+        return moved_m
+
+    def vertex_near(
+        self, point: Floats, within_m: float, node_m: float, shunned: Collection[int] = ()
+    ) -> int | None:
+        """Return a line's end or a junction within `node_m`, or else make a vertex on a segment."""
+        feet = [
+            (math.dist(foot[:2], point[:2]), a, b, foot)
+            for a, b in sorted(self._edges_near(point, max(within_m, node_m)))
+            if a not in shunned and b not in shunned
+            if not abs((foot := self._foot(a, b, point))[2] - point[2]) > LEVELS_APART_M
+        ]
+        ends = {end for _, a, b, _ in feet for end in (a, b)}
+        nodes = (end for end in ends if end in self.line_ends or self.graph.degree[end] != 2)
+        away_m, node = min(((self.apart_m(n, point), n) for n in nodes), default=(math.inf, 0))
+        if away_m <= node_m:
+            return node
+        if not feet or min(foot[0] for foot in feet) > within_m:
+            return None
+        _, a, b, foot = min(feet, key=lambda foot: foot[0])
+        return self.split(a, b, foot)
+
+    def split(self, a: int, b: int, point: Floats) -> int:
+        if (vertex := self._vertex(point)) not in (a, b):
+            edge = self.graph.edges[a, b]
+            self.graph.remove_edge(a, b)
+            for near, far in ((a, b), (b, a)):
+                heads = {vertex if head == far else head for head in edge["heads"]}
+                self._join(near, vertex, edge["traits"], heads)
+        return vertex
+
+    def crossings(self) -> int:
+        """Count the places where segments cross on one level and are not joined."""
+        ends = np.array([(self.points[a], self.points[b]) for a, b in self.graph.edges])
+        segments = shapely.linestrings(ends[..., :2])
+        pairs = shapely.STRtree(segments).query(segments, "crosses").T
+        low, high = ends[..., 2].min(axis=1), ends[..., 2].max(axis=1) + LEVELS_APART_M
+        return sum(a < b and not (low[a] > high[b] or low[b] > high[a]) for a, b in pairs.tolist())
+
+    def fill_heights(self) -> bool:
+        """Give a vertex with no height the nearest that there is. Return whether there is any."""
+        known = np.array([point for point in self.points if math.isfinite(point[2])])
+        if len(known):
+            tree = KDTree(known[:, :2])
+            for point in (point for point in self.points if math.isnan(point[2])):
+                point[2] = known[tree.query(point[:2])[1], 2]
+        return bool(len(known))
+
+    def _vertex(self, point: Floats) -> int:
+        for cell in _cells(point, SAME_M, 1.0):
+            for vertex in self._vertices.get(cell, ()):
+                is_level = not abs(self.points[vertex][2] - point[2]) > LEVELS_APART_M
+                if is_level and self.apart_m(vertex, point) < SAME_M:
+                    return vertex
+        self._vertices[next(_cells(point, 0.0, 1.0))].append(len(self.points))
+        self.points.append(point.copy())
+        return len(self.points) - 1
+
+    def _join(self, a: int, b: int, traits: Traits, heads: set[int]) -> None:
+        """A segment that is drawn twice is one, with the lower of each figure."""
+        if a == b:
+            return
+        if self.graph.has_edge(a, b):
+            edge = self.graph.edges[a, b]
+            both = zip(edge["traits"], traits, strict=True)
+            edge["traits"] = Traits._make(min(filter(None, pair), default=None) for pair in both)
+            edge["heads"] |= heads
+            return
+        start, end = self.points[a], self.points[b]
+        length_m = self.apart_m(a, end)
+        self.graph.add_edge(a, b, traits=traits, heads=heads, length_m=length_m)
+        steps = int(length_m / CELL_M) + 1
+        along = (start + (end - start) * step / steps for step in range(steps + 1))
+        for cell in {next(_cells(point, 0.0, CELL_M)) for point in along}:
+            self._edges[cell].append((a, b))
+
+    def _edges_near(self, point: Floats, within_m: float) -> set[tuple[int, int]]:
+        cells = _cells(point, within_m + CELL_M / 2, CELL_M)
+        return {e for cell in cells for e in self._edges.get(cell, ()) if self.graph.has_edge(*e)}
+
+    def _foot(self, a: int, b: int, point: Floats) -> Floats:
+        start, step = self.points[a], self.points[b] - self.points[a]
+        share = float((point - start)[:2] @ step[:2]) / max(float(step[:2] @ step[:2]), 1e-12)
+        return start + step * min(max(share, 0.0), 1.0)
+
+
+def _cells(point: Floats, reach_m: float, size_m: float) -> Iterator[tuple[int, int]]:
+    i, j = (
+        range(int((at - reach_m) // size_m), int((at + reach_m) // size_m) + 1)
+        for at in point[:2].tolist()
+    )
+    return product(i, j)
