@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from haulage.cli.options import Json, Model, Seed, SiteArgument, finite
+from haulage.cli.drive_collect import collect
+from haulage.cli.drive_evaluate import Turn, evaluate
+from haulage.cli.drive_train import train
+from haulage.cli.options import Json, Lidar, Model, Seed, SiteArgument, Weather, Weights, finite
 from haulage.cli.terminal import note
 from haulage.errors import InputError
 from haulage.files.shipped import DEFAULT_MODEL
@@ -15,25 +18,18 @@ from haulage.files.shipped import DEFAULT_MODEL
 if TYPE_CHECKING:
     from haulage.driving.fusion.prediction import Predictor
 
-app = typer.Typer(help="The learned driver, and what it sees.", no_args_is_help=True)
+__all__ = ["Backend", "Lidar", "Pace", "Turn", "Weather", "Weights", "app", "infer", "sense"]
 
-Weights = Annotated[Path | None, typer.Option(help="The network's weights, as safetensors.")]
-Lidar = Annotated[
-    str, typer.Option(help="haul16, vlp16, hdl32e, hdl64e, os1-128, or from 1 to 128 lines.")
-]
-Weather = Annotated[str, typer.Option(help="clear, dust, rain or snow. dust:3 is thicker.")]
+app = typer.Typer(help="The learned driver, and what it sees.", no_args_is_help=True)
+app.command()(collect)
+app.command()(train)
+app.command()(evaluate)
 
 
 class Backend(StrEnum):
     COMPILED = "compiled"
     TORCH = "torch"
     TORCHSPARSE = "torchsparse"
-
-
-class Turn(StrEnum):
-    STRAIGHT = "straight"
-    LEFT = "left"
-    RIGHT = "right"
 
 
 class Pace(StrEnum):

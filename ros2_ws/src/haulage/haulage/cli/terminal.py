@@ -29,19 +29,27 @@ def clock(seconds: float) -> str:
 
 @contextmanager
 def progress(total_s: float) -> Iterator[Callable[[float, int, float], None]]:
-    """Yield a function of the time, the loads and the tonnes. A log gets a line now and then."""
+    """Yield a function of the time, the loads and the tonnes."""
+    with meter(total_s) as show:
+        yield lambda now_s, loads, tonnes: show(
+            now_s, f"{clock(now_s)} of {clock(total_s)}, {counted(loads, 'load')}, {tonnes:,.0f} t"
+        )
+
+
+@contextmanager
+def meter(total: float) -> Iterator[Callable[[float, str], None]]:
+    """Yield a function of how much is done, and of what to say. A log gets a line now and then."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
     console, logged_s = Console(stderr=True), time.monotonic()
     columns = BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn()
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task = bar.add_task("", total=total_s)
+    task = bar.add_task("", total=total)
 
-    def show(now_s: float, loads: int, tonnes: float) -> None:
+    def show(done: float, text: str) -> None:
         nonlocal logged_s
-        text = f"{clock(now_s)} of {clock(total_s)}, {counted(loads, 'load')}, {tonnes:,.0f} t"
-        bar.update(task, completed=now_s, description=text)
+        bar.update(task, completed=done, description=text)
         if not console.is_terminal and time.monotonic() - logged_s > LOG_PERIOD_S:
             logged_s = time.monotonic()
             note(text)

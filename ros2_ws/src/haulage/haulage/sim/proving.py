@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from haulage.driving.gate.gate import Action, Gate, Verdict
+from haulage.driving.gate.limits import Limits
 from haulage.driving.localiser import Localiser
 from haulage.driving.sparse.voxels import Singles
 from haulage.driving.tracker import Tracker
@@ -20,7 +21,7 @@ from haulage.sim.sensors.scene import Scene, Solid
 from haulage.sim.sensors.suite import Conditions, Suite
 from haulage.sim.terrain import Terrain
 from haulage.site.model import Site
-from haulage.site.path import Route
+from haulage.site.path import Path, Pose, Route
 from haulage.site.truck import TruckModel
 
 SCAN_PERIOD_S = 0.1
@@ -49,6 +50,11 @@ class Classical:
         return self.tracker.command(motion, limit_m) if now_s < self._dies_s else None
 
 
+def pose_beside(path: Path, at_m: float, left_m: float = 0.0, turn_rad: float = 0.0) -> Pose:
+    x, y, yaw = (float(np.interp(at_m, path.distance_m, column)) for column in path.poses.T)
+    return x - left_m * math.sin(yaw), y + left_m * math.cos(yaw), yaw + turn_rad
+
+
 class Ground:
     """A site, built once for any number of runs."""
 
@@ -58,7 +64,10 @@ class Ground:
 
 @dataclass(frozen=True)
 class Trial:
-    """The truck starts on `route`, `at_m` along it. Its permit reaches `limit_m`."""
+    """The truck starts on `route`, `at_m` along it. Its permit reaches `limit_m`.
+
+    It may start `left_m` off the route, and turned from it by `turn_rad`.
+    """
 
     model: TruckModel
     route: Route
@@ -70,6 +79,9 @@ class Trial:
     conditions: Conditions = field(default_factory=Conditions)
     step_s: float = 0.1
     seed: int = 0
+    left_m: float = 0.0
+    turn_rad: float = 0.0
+    limits: Limits = field(default_factory=Limits)
 
 
 class Run:
@@ -77,7 +89,7 @@ class Run:
 
     def __init__(self, ground: Ground, trial: Trial, driver: Driver, gated: bool = True) -> None:
         model, path = trial.model, trial.route.path
-        x, y, yaw = (float(np.interp(trial.at_m, path.distance_m, c)) for c in path.poses.T)
+        x, y, yaw = pose_beside(path, trial.at_m, trial.left_m, trial.turn_rad)
         self.now_s = self.driven_m = 0.0
         self.collisions: list[str] = []
         self.stops: Counter[str] = Counter()
@@ -93,7 +105,7 @@ class Run:
             self.body.set_rolling(trial.speed_mps, math.atan(curvature * model.wheelbase_m))
         self.sensors = Suite(ground.scene, model, trial.conditions, str(trial.seed))
         self.localiser = Localiser(model, (x, y, yaw))
-        self.gate = Gate(model, ground.site.outline) if gated else None
+        self.gate = Gate(model, ground.site.outline, trial.limits) if gated else None
         if self.gate:
             self.gate.inputs.follow(trial.route)
             self.gate.inputs.hint(trial.route.trip, trial.at_m)
@@ -101,11 +113,14 @@ class Run:
         self._referee, self._scanned_s = Referee(ground.site.outline, {"it": model}), -math.inf
 
     def step(self) -> None:
+        self.sense()
+        self.act()
+
+    def act(self) -> None:
+        """Ask the driver, and move the truck by what the gate makes of its answer."""
         now_s, step_s, body, gate = self.now_s, self._trial.step_s, self.body, self.gate
-        self._sense()
-        motion = self.localiser.motion
+        motion, before = self.localiser.motion, self.verdict
         asked = self._driver.command(now_s, motion, self.limit_m) if motion else None
-        before = self.verdict
         if gate:
             gate.inputs.permits.add(self._trial.route.trip, self.limit_m)
             if motion:
@@ -123,7 +138,7 @@ class Run:
         hits = self._referee.new_collisions({"it": body.motion}, self.obstacles)
         self.collisions += [other for _, other in hits]
 
-    def _sense(self) -> None:
+    def sense(self) -> None:
         now_s, true, sensors = self.now_s, self.body.motion, self.sensors
         self.localiser.sense(now_s, sensors.odometers.inertial(true, self._trial.step_s))
         self.localiser.roll(

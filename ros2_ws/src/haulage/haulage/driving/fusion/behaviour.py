@@ -12,11 +12,16 @@ from haulage.driving.fusion.prediction import SPEED_SCALE_MPS, Lateral, Longitud
 from haulage.driving.place import Place
 from haulage.driving.sparse.voxels import Singles
 from haulage.messages import Motion
+from haulage.site.model import Floats
 from haulage.site.truck import BRAKING_MPS2, TruckModel
 
 PREVIEW_M = np.array([2.0, 4.0, 7.0, 10.0, 14.0, 19.0, 25.0, 32.0, 40.0])
 OWN_MEASUREMENTS = 3
 """Speed, payload and grade come first. The rest need GNSS, and are zero without it."""
+HAS_FIX, OFFSET, HEADING, WANTED_SPEED, ROUTE = range(OWN_MEASUREMENTS, OWN_MEASUREMENTS + 5)
+"""Where the rest are. The route's points fill the measurements from `ROUTE` on."""
+HEADING_SCALE = 5.0
+PREVIEW_SCALES_M = 1 + PREVIEW_M / 4
 TURN_WITHIN_M = 25.0
 TURN_RAD = math.radians(20)
 SPEED_LEAD_S = 1.0
@@ -45,12 +50,25 @@ def situation(
 
     measurements = measured(model, motion)
     if has_gnss:
-        ahead_m = np.minimum(place.at_m + PREVIEW_M, end_m)
-        x, y = (np.interp(ahead_m, path.distance_m, path.poses[:, axis]) for axis in (0, 1))
-        left_m = (y - motion.y) * math.cos(motion.yaw) - (x - motion.x) * math.sin(motion.yaw)
-        here = 1.0, place.offset_m, 5 * place.heading_error, wanted_mps / SPEED_SCALE_MPS
-        measurements[OWN_MEASUREMENTS:] = *here, *(left_m / (1 + PREVIEW_M / 4))
+        heading = HEADING_SCALE * place.heading_error
+        measurements[HAS_FIX:ROUTE] = 1.0, place.offset_m, heading, wanted_mps / SPEED_SCALE_MPS
+        measurements[ROUTE:] = preview(place, motion)[1] / PREVIEW_SCALES_M
     return Situation(measurements, lateral, longitudinal)
+
+
+def preview(place: Place, motion: Motion) -> tuple[Floats, Floats]:
+    """Return how far ahead of the truck and to its left the route is, at each of `PREVIEW_M`."""
+    path, cos, sin = place.route.path, math.cos(motion.yaw), math.sin(motion.yaw)
+    along_m = np.minimum(place.at_m + PREVIEW_M, place.leg_m[1])
+    east_m = np.interp(along_m, path.distance_m, path.poses[:, 0]) - motion.x
+    north_m = np.interp(along_m, path.distance_m, path.poses[:, 1]) - motion.y
+    return east_m * cos + north_m * sin, north_m * cos - east_m * sin
+
+
+def without_gnss(told: Situation) -> Situation:
+    measurements = told.measurements.copy()
+    measurements[OWN_MEASUREMENTS:] = 0
+    return told._replace(measurements=measurements)
 
 
 def measured(model: TruckModel, motion: Motion) -> Singles:

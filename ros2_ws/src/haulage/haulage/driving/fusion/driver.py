@@ -6,26 +6,49 @@ from dataclasses import replace
 from haulage.driving.fusion.behaviour import situation
 from haulage.driving.fusion.history import History, Mode
 from haulage.driving.fusion.prediction import Predictor
+from haulage.driving.pedals import STANDSTILL_MPS
+from haulage.driving.place import Place
 from haulage.driving.sparse.voxels import Singles, voxelise
-from haulage.driving.tracker import Tracker
+from haulage.driving.tracker import LOST_M, Tracker
 from haulage.messages import DriveCommand, Motion
 from haulage.site.model import Floats
 from haulage.site.truck import TruckModel
 
 HANDOVER_M = 15.0
 """The tracker drives the last of each stop, which must be exact, and all reversing."""
+MANOEUVRE_M = 30.0
+"""At a terminal or a bay, the paths are tight for about this far."""
+STALLED_S = 4.0
+TAKE_OVER_M = 25.0
+"""How far the tracker drives, once it has had to take over."""
+SLOWEST_MPS = 1.0
+"""The network has not learned to keep to a speed limit below this."""
 DEAD_BAND = 0.02
 
 
 class FusionDriver:
-    """`tracker` follows the route and counts the progress, whichever of the two drives."""
+    """`tracker` follows the route and counts the progress, whichever of the two drives.
 
-    def __init__(self, model: TruckModel, network: Predictor, mode: Mode = Mode.EVIDENTIAL) -> None:
-        self.tracker = Tracker(model)
+    It also drives within `manoeuvre_m` of each end of a trip and of each change of gear. And it
+    takes over from a network that lets the truck stray by `stray_m`, or leaves it standing.
+    """
+
+    def __init__(
+        self,
+        model: TruckModel,
+        network: Predictor,
+        mode: Mode = Mode.EVIDENTIAL,
+        manoeuvre_m: float = 0.0,
+        stray_m: float = LOST_M,
+    ) -> None:
+        self.tracker = Tracker(model, lost_m=stray_m + 1.0)
         self.is_driving = False
         """Whether the last command was the network's."""
+        self.take_overs = 0
         self._model, self._network, self._history = model, network, History(mode)
+        self._manoeuvre_m, self._stray_m = manoeuvre_m, stray_m
         self._odometer_m, self._commanded_s = 0.0, math.nan
+        self._stalled_s = self._back_at_m = 0.0
         self._scan: tuple[float, Singles, bool] | None = None
 
     def see(self, at_s: float, scan: Singles, has_gnss: bool = True) -> None:
@@ -36,11 +59,17 @@ class FusionDriver:
         self, now_s: float, motion: Motion, limit_m: float, most_mps: float = math.inf
     ) -> DriveCommand:
         classical, place = self.tracker.command(motion, limit_m, most_mps), self.tracker.place
-        step_s, self._commanded_s, self.is_driving = now_s - self._commanded_s, now_s, False
+        step_s = now_s - self._commanded_s if now_s > self._commanded_s else 0.0
+        was_driving, self._commanded_s, self.is_driving = self.is_driving, now_s, False
         if place is None or not motion.is_finite or math.isnan(limit_m + most_mps):
             return classical
-        self._odometer_m += abs(motion.speed_mps) * step_s if step_s > 0 else 0.0
-        if place.gear < 0 or place.stop_m(limit_m) - place.at_m < HANDOVER_M:
+        self._odometer_m += abs(motion.speed_mps) * step_s
+        is_stalled = was_driving and abs(motion.speed_mps) < STANDSTILL_MPS
+        self._stalled_s = self._stalled_s + step_s if is_stalled else 0.0
+        if abs(place.offset_m) > self._stray_m or self._stalled_s > STALLED_S:
+            self.take_overs += was_driving
+            self._back_at_m = self._odometer_m + TAKE_OVER_M
+        if self._is_the_trackers(place, limit_m) or most_mps < SLOWEST_MPS:
             return classical
         self.is_driving = True
         if self._scan:
@@ -55,6 +84,17 @@ class FusionDriver:
             steering_rad = steering * self._model.max_steering_rad
             return DriveCommand(steering_rad, throttle, retarder, brake, False, fused.uncertainty)
         return replace(classical, throttle=0.0, retarder=1.0, brake=1.0)
+
+    def _is_the_trackers(self, place: Place, limit_m: float) -> bool:
+        route, (start_m, end_m) = place.route, place.leg_m
+        # A revised path may begin where the truck was, and not where its trip did.
+        since_m = place.at_m - start_m if place.leg else route.station_at(place.at_m)
+        return (
+            place.gear < 0
+            or place.stop_m(limit_m) - place.at_m < HANDOVER_M
+            or min(abs(since_m), end_m - place.at_m) < self._manoeuvre_m
+            or self._odometer_m < self._back_at_m
+        )
 
 
 def decisive(controls: Floats) -> tuple[float, float, float, float]:

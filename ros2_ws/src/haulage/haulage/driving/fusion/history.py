@@ -55,6 +55,7 @@ class History:
         table = np.stack([prediction.controls, prediction.variances])
         if not np.isfinite(table).all():
             return
+        table[0] = table[0].clip(LOWEST[:, None], 1)
         frames, commands = self._frames, (told.lateral, told.longitudinal)
         while frames and frames[-1].commands != commands:
             if odometer_m - frames[-1].odometer_m > SAME_PLACE_M:
@@ -63,19 +64,22 @@ class History:
         frames.append(_Frame(at_s, odometer_m, table, commands))
 
     def fused(self, now_s: float, odometer_m: float) -> Fused | None:
-        """Return None if no recent scan has looked as far as this."""
-        rows = []
+        """Return None if no recent scan has looked as far as this.
+
+        Only the scans that had the newest longitudinal command have a say in the pedals.
+        """
+        rows, paces = [], []
         for frame in self._frames:
             ahead_m = max(odometer_m - frame.odometer_m, 0.0)
             if abs(now_s - frame.at_s) <= MEMORY_S and ahead_m <= LOOK_AHEAD_M[-1]:
                 before, share = divmod(ahead_m / LOOK_AHEAD_M[1], 1)
                 near = frame.table[..., int(before) : int(before) + 2]
                 rows.append(near[..., 0] + share * (near[..., -1] - near[..., 0]))
+                paces.append(frame.commands[1])
         if not rows:
             return None
         controls, variances = np.stack(rows, axis=1)
         weights = 1 / variances if self._mode is Mode.EVIDENTIAL else np.ones_like(variances)
+        weights[np.array(paces) != paces[-1], 1:] = 0
         weights /= weights.sum(axis=0)
-        return Fused(
-            (weights * controls).sum(axis=0).clip(LOWEST, 1), (weights * variances).sum(axis=0)
-        )
+        return Fused((weights * controls).sum(axis=0), (weights * variances).sum(axis=0))

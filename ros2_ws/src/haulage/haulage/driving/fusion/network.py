@@ -21,7 +21,7 @@ from haulage.errors import InputError, quoted
 class Network(nn.Module):
     def __init__(self, weights: Weights, convolve: Backend) -> None:
         super().__init__()
-        self.profile, self.convolve = weights.profile, convolve
+        self.profile, self.truck, self.convolve = weights.profile, weights.truck, convolve
         self.kernels = nn.ParameterList(
             torch.empty(each.offsets, each.inputs, each.outputs) for each in CONVOLUTIONS
         )
@@ -38,14 +38,22 @@ class Network(nn.Module):
     def weights(self) -> Weights:
         state = self.state_dict()
         arrays = {name: state[name].cpu().numpy().copy() for name in architecture.shapes()}
-        return Weights(arrays, self.profile)
+        return Weights(arrays, self.profile, self.truck)
 
     def forward(self, voxels: Voxels, situations: Sequence[Situation]) -> tuple[Tensor, Tensor]:
         """Return each scan's evidence, laid out as in a `Prediction`, and its speed in m/s."""
         like = self.kernels[0]
         measurements = like.new_tensor(np.stack([each.measurements for each in situations]))
-        seen = self.dense["lidar"](self._sector_means(voxels)), self.dense["gnss"](measurements)
-        fused = self.dense["fusion"](torch.cat(seen, dim=1).relu()).relu()
+        seen = self.dense["lidar"](self.sector_means(voxels))
+        return self.answer(self.fuse(seen, measurements), situations)
+
+    def fuse(self, seen: Tensor, measurements: Tensor) -> Tensor:
+        """`seen` is what the LiDAR encoder's last layer gives."""
+        both = torch.cat([seen, self.dense["gnss"](measurements)], dim=1)
+        fused: Tensor = self.dense["fusion"](both.relu()).relu()
+        return fused
+
+    def answer(self, fused: Tensor, situations: Sequence[Situation]) -> tuple[Tensor, Tensor]:
         raw = torch.cat(
             [
                 self._branch("lateral", [each.lateral for each in situations], fused),
@@ -53,7 +61,7 @@ class Network(nn.Module):
             ],
             dim=1,
         ).reshape(len(situations), len(architecture.CONTROLS), -1, len(architecture.EVIDENCE))
-        least = architecture.LEAST_EVIDENCE + like.new_tensor([0, 1, 0])
+        least = architecture.LEAST_EVIDENCE + fused.new_tensor([0, 1, 0])
         evidence = torch.cat([raw[..., :1], functional.softplus(raw[..., 1:]) + least], dim=-1)
         return evidence, self.dense["speed"](fused)[:, 0] * SPEED_SCALE_MPS
 
@@ -62,7 +70,7 @@ class Network(nn.Module):
             evidence, speed_mps = self(voxels, [situation])
         return Prediction(evidence[0].double().cpu().numpy(), float(speed_mps[0]))
 
-    def _sector_means(self, voxels: Voxels) -> Tensor:
+    def sector_means(self, voxels: Voxels) -> Tensor:
         level = Level(voxels.keys)
         features = before = torch.from_numpy(voxels.features).to(self.kernels[0])
         for convolution, weights, norm in zip(CONVOLUTIONS, self.kernels, self.norms, strict=True):

@@ -14,15 +14,20 @@ from haulage.driving.fusion.architecture import shapes
 from haulage.driving.sparse.voxels import ScanProfile, Singles
 from haulage.errors import InputError, quoted
 from haulage.files.durable import write_durably
+from haulage.files.shipped import CONFIG
 from haulage.site.schema import validated
+from haulage.site.truck import TruckModel
 
 FORMAT = "haulage-fusion-1"
+SHIPPED = CONFIG / "weights" / "fusion.safetensors"
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
     arrays: Mapping[str, Singles]
     profile: ScanProfile = field(default_factory=ScanProfile)
+    truck: str = ""
+    """The name of the make that they were trained to drive, if it is known."""
 
 
 def untrained(seed: int, profile: ScanProfile | None = None) -> Weights:
@@ -38,9 +43,17 @@ def untrained(seed: int, profile: ScanProfile | None = None) -> Weights:
     return Weights(arrays, profile or ScanProfile())
 
 
+def mismatch(weights: Weights, model: TruckModel) -> str:
+    """Say so, if the weights were trained to drive another make."""
+    if weights.truck in ("", model.name):
+        return ""
+    return f"the weights were trained to drive the {weights.truck}, and not the {model.name}"
+
+
 def write_weights(path: Path, weights: Weights) -> None:
     """The file that was there stays whole until the new one is."""
     header = {"format": FORMAT, "profile": weights.profile.model_dump_json()}
+    header |= {"truck": weights.truck} if weights.truck else {}
     arrays = {name: np.ascontiguousarray(weights.arrays[name], np.float32) for name in shapes()}
     write_durably(path, save(arrays, header))
 
@@ -66,4 +79,5 @@ def read_weights(path: Path) -> Weights:
             name.endswith("_var") and arrays[name].min() < 0
         ):
             raise InputError(f"{path}: {name} holds a value that cannot be a weight")
-    return Weights(arrays, validated(ScanProfile, profile, f"{path}, profile"))
+    profile = validated(ScanProfile, profile, f"{path}, profile")
+    return Weights(arrays, profile, header.get("truck", ""))

@@ -40,6 +40,9 @@ class ScanProfile(BaseModel):
         return self
 
 
+SCAN_PROFILES = {"full": ScanProfile(), "light": ScanProfile(far_m=44.0, voxel_m=1.0)}
+
+
 class Voxels(NamedTuple):
     """`features` has each voxel's mean x, y and z, scaled, and its mean intensity."""
 

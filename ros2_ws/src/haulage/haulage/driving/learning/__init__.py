@@ -1,0 +1,1 @@
+"""Teaching the network to drive: data sets, their augmentation, the loss and the training."""

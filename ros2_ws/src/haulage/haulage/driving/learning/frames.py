@@ -1,0 +1,50 @@
+"""A frame is one scan, with what the network would be told and what it should answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from haulage.driving.fusion.architecture import LOOK_AHEAD_M
+from haulage.driving.fusion.prediction import Situation
+from haulage.driving.sparse.voxels import Singles
+from haulage.messages import DriveCommand
+from haulage.site.model import Floats
+from haulage.site.truck import TruckModel
+
+KEPT_SHARE = 0.99
+
+
+class Frame(NamedTuple):
+    """`told` is as with a GNSS fix. `labels` is by control, and then by look-ahead distance."""
+
+    scan: Singles
+    told: Situation
+    route_ahead_m: Floats
+    """How far ahead of the truck the route's points are. `told` has how far to its left."""
+    labels: Floats
+
+
+def controls_of(command: DriveCommand, model: TruckModel) -> tuple[float, float, float, float]:
+    steering = command.steering_rad / model.max_steering_rad
+    return steering, command.throttle, command.retarder, command.brake
+
+
+def look_ahead(odometer_m: Floats, controls: Floats, at: int) -> Floats | None:
+    """Interpolate the commands that followed row `at`, or return None if they end too soon."""
+    last = int(np.searchsorted(odometer_m, odometer_m[at] + LOOK_AHEAD_M[-1]))
+    if last >= len(odometer_m):
+        return None
+    ahead_m, rows = odometer_m[at : last + 1] - odometer_m[at], controls[at : last + 1]
+    labels = np.stack([np.interp(LOOK_AHEAD_M, ahead_m, column) for column in rows.T])
+    labels[:, 0] = controls[at]  # A truck that stands has many commands at one place.
+    return labels
+
+
+def usual(labels: Floats) -> NDArray[np.bool_]:
+    """Say of each frame whether its steering and its throttle are within the middle 99% of all."""
+    now = labels[:, :2, 0]
+    tail = (1 - KEPT_SHARE) / 2
+    low = np.quantile(now, tail, axis=0, method="lower")
+    high = np.quantile(now, 1 - tail, axis=0, method="higher")
+    return np.asarray(((low <= now) & (now <= high)).all(axis=1))

@@ -1,0 +1,42 @@
+"""Routes through a surveyed site that are driven forwards all the way."""
+
+from collections.abc import Sequence
+
+import networkx as nx
+import numpy as np
+
+from haulage.errors import InputError
+from haulage.paths.survey import Stretch, Survey
+
+
+def forward_stretches(survey: Survey, spots: bool = False) -> nx.DiGraph:
+    """Return a graph of the lanes and turns, and with `spots` of the ways out of those too.
+
+    An edge leads to a stretch that can follow, and its weight is that stretch's length.
+    """
+    graph = nx.DiGraph()
+    for stretch in survey.stretches.values():
+        at_a_spot = stretch.target in survey.spots or (stretch.source in survey.spots and not spots)
+        if stretch.path.gears.min() > 0 and not at_a_spot:
+            graph.add_node(stretch)
+    if not graph:
+        raise InputError(f"{survey.site.name} has no road that the {survey.model.name} can drive")
+    starting: dict[str, list[Stretch]] = {}
+    for stretch in graph:
+        starting.setdefault(stretch.source, []).append(stretch)
+    graph.add_weighted_edges_from(
+        (a, b, b.length_m) for a in list(graph) for b in starting.get(a.target, ())
+    )
+    return graph
+
+
+def wander(graph: nx.DiGraph, rng: np.random.Generator, length_m: float) -> list[Stretch]:
+    """Start anywhere, and take any turn, until the walk is so long or can go no further."""
+    walk = [list(graph)[rng.integers(len(graph))]]
+    while length_of(walk) < length_m and (onward := list(graph[walk[-1]])):
+        walk.append(onward[rng.integers(len(onward))])
+    return walk
+
+
+def length_of(walk: Sequence[Stretch]) -> float:
+    return sum(stretch.length_m for stretch in walk)
