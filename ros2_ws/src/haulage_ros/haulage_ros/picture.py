@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 from geometry_msgs.msg import Point
@@ -30,6 +31,8 @@ SILENCE_S = 5.0
 SPACING_M = 2.0
 FAN_M = 20.0
 TEXT_M = 4.0
+TEXT_SIZE_M = (TEXT_M / 3, 0.0, TEXT_M)
+"""rviz2 takes the first for the width of a space."""
 
 
 @dataclass
@@ -96,7 +99,7 @@ class Picture:
             size_m = model.length_m, model.width_m, model.roof_m
             yield heard.riding(Marker.CUBE, colour, size_m, model.roof_m / 2)
             up_m = model.roof_m + 2 * TEXT_M
-            label = heard.riding(Marker.TEXT_VIEW_FACING, WHITE, (0.0, 0.0, TEXT_M), up_m)
+            label = heard.riding(Marker.TEXT_VIEW_FACING, WHITE, TEXT_SIZE_M, up_m)
             label.text = f"{heard.truck.name}\n{doing}"
             yield label
 
@@ -119,17 +122,17 @@ class Picture:
             size_m = (max(abs(m), 0.1) for m in (hazard.length_m, hazard.width_m, hazard.height_m))
             body = marker("hazards", number, Marker.CUBE, RED, *size_m)
             set_pose(body.pose, hazard.x, hazard.y, height_m + body.scale.z / 2, hazard.yaw)
-            label = marker("names", number, Marker.TEXT_VIEW_FACING, RED, z=TEXT_M)
+            label = marker("names", number, Marker.TEXT_VIEW_FACING, RED, *TEXT_SIZE_M)
             set_pose(label.pose, hazard.x, hazard.y, height_m + 2 * TEXT_M, 0.0)
             label.text = f"{'rock' if hazard.height_m > 0 else 'hole'} {hazard.confidence:.0%}"
             yield from (body, label)
-        closed, restricted, ways = [], [], self._site.ways
-        for rule in (rule for rules in self.restrictions.values() for rule in rules):
+        ways, rules = self._site.ways, chain.from_iterable(self.restrictions.values())
+        for number, rule in enumerate(rules):
             if road := ways.get((rule.source, rule.target)) or ways.get((rule.target, rule.source)):
                 line = (road.points + np.array([0, 0, 0.1])).tolist()
-                (closed if rule.closed else restricted).append(line)
-        yield from line_strips("closed", closed, RED, 3.0)
-        yield from line_strips("restricted", restricted, ORANGE, 3.0)
+                yield from line_strips(
+                    f"rule {number}", [line], RED if rule.closed else ORANGE, 3.0
+                )
 
     def _uncertainty(self) -> Iterator[Marker]:
         """Two sigma: of the position as a disc round the body, and of the steering as a fan."""

@@ -15,7 +15,7 @@ from haulage_msgs import msg
 from haulage_ros import rviz
 from haulage_ros.convert import stamp_of
 from haulage_ros.frames import Frames
-from haulage_ros.picture import GREY, Picture
+from haulage_ros.picture import GREY, RED, Picture
 from haulage_ros.sensor_messages import blank_odometry, set_odometry
 from haulage_ros.settings import load_fleet
 
@@ -93,7 +93,7 @@ def test_a_hazard_is_drawn_once_and_a_closed_road_whole(picture):
     picture.restrictions = {"operator": [closed, msg.Restriction(source="no", target="such")]}
     rock, label, strip = drawn(picture, "hazards")
     assert (rock.pose.position.x, label.text) == (5.0, "rock 90%")
-    assert (strip.ns, len(strip.points)) == ("closed", len(road.points))
+    assert (strip.color, len(strip.points)) == (RED, len(road.points))
 
 
 def test_uncertainty_widens_the_disc_and_the_fan(picture):
