@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from haulage.errors import InputError, exit_on_error
+from haulage_ros.misspelt import warn_of_misspelt_parameters
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 LEAVING_S = 10
@@ -67,6 +68,7 @@ def _run(names: Sequence[str], signals: list[int]) -> bool:
             nodes.append(node_class(name)())
             leaving.callback(nodes[-1].destroy_node)
             closing.callback(nodes[-1].close)
+            warn_of_misspelt_parameters(nodes[-1])
             _share_clock(nodes[0], nodes[-1])
             executor.add_node(nodes[-1])
         leaving.callback(executor.shutdown)
