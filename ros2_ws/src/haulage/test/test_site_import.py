@@ -80,9 +80,17 @@ def test_ends_are_snapped_and_lines_split_where_they_share_a_point(read):
     assert lengths(done.site) == [30, 50, 60, 79, 100, 100, 140, 201]
     assert says(done.assumed, "2 did, the farthest by 1.67 m")
     assert says(done.assumed, "taken as local metres")
-    assert says(done.to_do, "cross with no shared point are not joined (1)")
+    assert says(done.to_do, "no shared point, so are not joined: E4-E5 and J2-J3;")
+    assert not says(done.to_do, "stop short")
     assert says(done.to_do, "cannot be both reached")
     assert "--load NODE --dump NODE" in done.to_do[0]
+
+
+def test_an_end_that_misses_a_road_is_named_with_its_gap(read):
+    lines = [line((0, 0), (400, 0)), line((200, 8), (200, 90))]
+    assert says(read(lines).to_do, "--snap can join them: E3 (8.0 m)")
+    done = read(lines, snap_m=8.5)
+    assert (lengths(done.site), says(done.to_do, "stop short")) == ([90, 200, 200], False)
 
 
 def test_a_road_drawn_in_short_pieces_is_one_road(read):

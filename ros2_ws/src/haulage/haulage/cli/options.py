@@ -35,7 +35,10 @@ Seconds = Annotated[float | None, typer.Option(callback=positive, help="Search t
 Iterations = Annotated[
     int | None, typer.Option(min=1, help="Search steps per case. With a seed, it repeats exactly.")
 ]
-Weights = Annotated[Path | None, typer.Option(help="The network's weights, as safetensors.", show_default="the shipped ones")]
+Weights = Annotated[
+    Path | None,
+    typer.Option(help="The network's weights, as safetensors.", show_default="the shipped ones"),
+]
 Lidar = Annotated[
     str, typer.Option(help="haul16, vlp16, hdl32e, hdl64e, os1-128, or from 1 to 128 lines.")
 ]

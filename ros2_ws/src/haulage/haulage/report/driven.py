@@ -40,7 +40,9 @@ def plot_episodes(path: Path, site: Site, results: Sequence[Result], title: str)
             offsets.plot(*rows.T[2:], **style)
     driven = np.vstack([result.track[:, :2] for result in results])
     (west, south), (east, north) = driven.min(axis=0) - BORDER_M, driven.max(axis=0) + BORDER_M
-    plan.set(title=title, xlim=(west, east), ylim=(south, north), xlabel="east, m", ylabel="north, m")
+    plan.set(
+        title=title, xlim=(west, east), ylim=(south, north), xlabel="east, m", ylabel="north, m"
+    )
     plan.set_aspect("equal")
     plan.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     offsets.set(xlabel="driven, m", ylabel="left of the line, m")

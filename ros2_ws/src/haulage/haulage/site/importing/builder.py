@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ MARK_M = 25.0
 PIECE_M = 20.0
 """Where two lines meet end to end there is a node, unless either is only a piece this short."""
 SMALL_M = 100.0
+GAP_M = 10.0
+"""A dead end this near to another road was probably meant to join it."""
 
 
 class Builder:
@@ -40,6 +42,8 @@ class Builder:
         self._place_marks()
         self._roads = roads_of(web, kept | self._names.keys() | self._kinds.keys())
         self._name_nodes()
+        if not sketch.is_graph:
+            self._find_missed_joins()
         self._choose_kinds()
         self._has_heights = web.fill_heights()
         self._plane = plane_at(sketch.centre) if sketch.centre else None
@@ -62,11 +66,6 @@ class Builder:
             sketch.assumed.append(
                 f"loose ends within {snap_m:g} m of a road join it: {len(moved_m)} did, "
                 f"the farthest by {max(moved_m):.2f} m"
-            )
-        if crossings := web.crossings():
-            sketch.to_do.append(
-                f"lines that cross with no shared point are not joined ({crossings}); "
-                "where that is no bridge, give both a point there"
             )
         return {end for end, length_m in web.line_ends.items() if length_m >= PIECE_M}
 
@@ -101,6 +100,23 @@ class Builder:
                 names = (given[vertex] + f" {number}" * (number > 1) for number in count(1))
             self._names[vertex] = next(name for name in names if name.casefold() not in taken)
             taken.add(self._names[vertex].casefold())
+
+    def _find_missed_joins(self) -> None:
+        web, names, to_do = self._web, self._names, self._sketch.to_do
+        roads = {
+            frozenset(edge): f"{names[road.vertices[0]]}-{names[road.vertices[-1]]}"
+            for road in self._roads
+            for edge in pairwise(road.vertices)
+        }
+        crossed = (sorted(roads[frozenset(edge)] for edge in pair) for pair in web.crossings())
+        if pairs := sorted({" and ".join(pair) for pair in crossed}):
+            to_do.append(
+                f"these roads cross with no shared point, so are not joined: {listed(pairs)}; "
+                "where that is no bridge, give both a point there"
+            )
+        gaps = sorted((web.gap_m(e, GAP_M), e) for e in web.dead_ends if e not in self._kinds)
+        if ends := [f"{names[end]} ({gap_m:.1f} m)" for gap_m, end in gaps if gap_m <= GAP_M]:
+            to_do.append(f"these ends stop short of a road; --snap can join them: {listed(ends)}")
 
     def _choose_kinds(self) -> None:
         vertices = {name.casefold(): vertex for vertex, name in self._names.items()}

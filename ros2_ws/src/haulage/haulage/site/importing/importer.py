@@ -67,7 +67,7 @@ def _read(path: Path, options: Options) -> Sketch:
         document = _collection(document, path)
         read = nav2.read_route_graph if nav2.is_route_graph(document) else lines.read_lines
         return read(document, str(path), options)
-    if re.search(r"^levels\s*:", text, re.MULTILINE):
+    if re.search(r"(^|\r)levels\s*:", text, re.MULTILINE):
         return rmf.read_building(_yaml(text, path), str(path), options)
     if nmea.SENTENCE.search(text):
         return drives.read_drive(text, str(path), options)

@@ -18,6 +18,7 @@ SAME_M = 0.15
 LEVELS_APART_M = 3.0
 """Lines whose heights differ by more pass over each other."""
 CELL_M = 50.0
+Edge = tuple[int, int]
 
 
 class Web:
@@ -53,8 +54,7 @@ class Web:
             if end not in graph or graph.degree[end] != 1:
                 continue
             (before,), point = graph[end], self.points[end]
-            own = nx.single_source_dijkstra_path_length(graph, end, 2 * within_m, "length_m")
-            target = self.vertex_near(point, within_m, within_m, own)
+            target = self.vertex_near(point, within_m, within_m, self._own_line(end, within_m))
             if target is None or target in (before, end):  # One that touched is now joined.
                 continue
             edge = graph.edges[end, before]
@@ -64,16 +64,16 @@ class Web:
             moved_m.append(self.apart_m(target, point))
         return moved_m
 
+    def gap_m(self, end: int, within_m: float) -> float:
+        """Return how far a loose end is from a line that `snap` might join it to, or infinity."""
+        feet = self._feet(self.points[end], within_m, self._own_line(end, within_m))
+        return min((foot[0] for foot in feet if foot[0] <= within_m), default=math.inf)
+
     def vertex_near(
         self, point: Floats, within_m: float, node_m: float, shunned: Collection[int] = ()
     ) -> int | None:
         """Return a line's end or a junction within `node_m`, or else make a vertex on a segment."""
-        feet = [
-            (math.dist(foot[:2], point[:2]), a, b, foot)
-            for a, b in sorted(self._edges_near(point, max(within_m, node_m)))
-            if a not in shunned and b not in shunned
-            if not abs((foot := self._foot(a, b, point))[2] - point[2]) > LEVELS_APART_M
-        ]
+        feet = self._feet(point, max(within_m, node_m), shunned)
         ends = {end for _, a, b, _ in feet for end in (a, b)}
         nodes = (end for end in ends if end in self.line_ends or self.graph.degree[end] != 2)
         away_m, node = min(((self.apart_m(n, point), n) for n in nodes), default=(math.inf, 0))
@@ -93,13 +93,18 @@ class Web:
                 self._join(near, vertex, edge["traits"], heads)
         return vertex
 
-    def crossings(self) -> int:
-        """Count the places where segments cross on one level and are not joined."""
-        ends = np.array([(self.points[a], self.points[b]) for a, b in self.graph.edges])
+    def crossings(self) -> list[tuple[Edge, Edge]]:
+        """Return the segments that cross on one level and are not joined."""
+        edges = list(self.graph.edges)
+        ends = np.array([(self.points[a], self.points[b]) for a, b in edges])
         segments = shapely.linestrings(ends[..., :2])
         pairs = shapely.STRtree(segments).query(segments, "crosses").T
         low, high = ends[..., 2].min(axis=1), ends[..., 2].max(axis=1) + LEVELS_APART_M
-        return sum(a < b and not (low[a] > high[b] or low[b] > high[a]) for a, b in pairs.tolist())
+        return [
+            (edges[a], edges[b])
+            for a, b in pairs.tolist()
+            if a < b and not (low[a] > high[b] or low[b] > high[a])
+        ]
 
     def fill_heights(self) -> bool:
         """Give a vertex with no height the nearest that there is. Return whether there is any."""
@@ -137,6 +142,20 @@ class Web:
         along = (start + (end - start) * step / steps for step in range(steps + 1))
         for cell in {next(_cells(point, 0.0, CELL_M)) for point in along}:
             self._edges[cell].append((a, b))
+
+    def _own_line(self, end: int, within_m: float) -> Collection[int]:
+        return set(nx.single_source_dijkstra_path_length(self.graph, end, 2 * within_m, "length_m"))
+
+    def _feet(
+        self, point: Floats, within_m: float, shunned: Collection[int]
+    ) -> list[tuple[float, int, int, Floats]]:
+        """Return the distance, the ends and the nearest point of the segments round a point."""
+        return [
+            (math.dist(foot[:2], point[:2]), a, b, foot)
+            for a, b in sorted(self._edges_near(point, within_m))
+            if a not in shunned and b not in shunned
+            if not abs((foot := self._foot(a, b, point))[2] - point[2]) > LEVELS_APART_M
+        ]
 
     def _edges_near(self, point: Floats, within_m: float) -> set[tuple[int, int]]:
         cells = _cells(point, within_m + CELL_M / 2, CELL_M)
