@@ -11,6 +11,7 @@ from geometry_msgs.msg import Pose, PoseStamped
 from nav_msgs.msg import Odometry
 
 from haulage import messages
+from haulage.site import orientation
 from haulage.site.path import Path, Route
 from haulage_msgs import msg
 
@@ -68,10 +69,7 @@ def set_pose(pose: Pose, x: float, y: float, z: float, yaw: float, grade: float 
 
 
 def yaw_and_grade(pose: Pose) -> tuple[float, float]:
-    q = pose.orientation
-    east, north = 1 - 2 * (q.y * q.y + q.z * q.z), 2 * (q.x * q.y + q.w * q.z)
-    up = 2 * (q.x * q.z - q.w * q.y)
-    return math.atan2(north, east), up / max(math.hypot(east, north), 1e-9)
+    return orientation.yaw_and_grade(pose.orientation)
 
 
 def motion_of(odometry: Odometry, chassis: msg.Chassis) -> messages.Motion:

@@ -60,7 +60,7 @@ def evaluate(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Score the network alone on MiningNav. Any take-over is an intervention, and ends the episode."""
+    """Score the network alone on MiningNav. A take-over is an intervention, and fails the run."""
     from haulage.driving.fusion.fast import FastNetwork
     from haulage.driving.fusion.history import Mode
     from haulage.driving.fusion.weights import SHIPPED, mismatch, read_weights
@@ -99,7 +99,9 @@ def evaluate(
     asked_m = {Task.LANE: courses.LANE_M, Task.NAVIGATION: courses.NAVIGATION_M}.get(task, 0.0)
     shortest_m = min(result.course.goal_m - result.course.start_m for result in results)
     if shortest_m < asked_m - 1:
-        note(f"warning: the task asks for {asked_m:,.0f} m, and a course here has {shortest_m:,.0f}")
+        note(
+            f"warning: the task asks for {asked_m:,.0f} m, and a course here has {shortest_m:,.0f}"
+        )
     total = scores(results)
     title = f"{mine.name}, {task}: {total['successes']} of {counted(episodes, 'episode')} passed"
     total["kinds"] = scores_by_kind(results)
@@ -128,8 +130,8 @@ def _print(title: str, total: dict[str, Any]) -> None:
         print(f"  {kind}: {score['successes']} of {score['episodes']}")
     print(
         f"{total['km']:.2f} km, {counted(total['interventions'], 'intervention')}, "
-        f"{counted(total['collisions'], 'collision')}. Off the line by {total['mean_offset_m']:.2f} m "
-        f"on the mean, and {total['largest_offset_m']:.2f} m at most."
+        f"{counted(total['collisions'], 'collision')}. Off the line by "
+        f"{total['mean_offset_m']:.2f} m on average, and {total['largest_offset_m']:.2f} m at most."
     )
     for reason, times in total["failures"].items():
         print(f"  {times} x {reason}")

@@ -32,10 +32,12 @@ def train(
     out: Annotated[Path, typer.Option(help="For the weights, the checkpoint and the curves.")],
     steps: Annotated[int, typer.Option(min=1, help="Of Adam.")] = 10_000,
     batch: Annotated[int, typer.Option(min=2, max=4096, help="Scans a step, in all.")] = 32,
-    rate: Annotated[float, typer.Option(callback=positive, help="The learning rate.")] = 3e-3,
+    rate: Annotated[float, typer.Option(callback=positive, help="The learning rate.")] = 4e-3,
     profile: Annotated[
         Profile | None,
-        typer.Option(help="light is 1 m voxels to 44 m; full is 0.2 m to 120 m.", show_default="light"),
+        typer.Option(
+            help="light is 1 m voxels to 32 m; full is 0.2 m to 120 m.", show_default="light"
+        ),
     ] = None,
     weights: Annotated[
         Path | None, typer.Option(help="Go on from these.", show_default="random ones")

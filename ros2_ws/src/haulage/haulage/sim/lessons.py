@@ -13,6 +13,7 @@ import numpy as np
 from haulage.driving.fusion.behaviour import preview, situation
 from haulage.driving.fusion.driver import HANDOVER_M, FusionDriver
 from haulage.driving.fusion.prediction import Predictor
+from haulage.driving.learning.augment import mirrored
 from haulage.driving.learning.frames import Frame, controls_of, look_ahead
 from haulage.driving.place import Place
 from haulage.driving.sparse.voxels import Singles
@@ -31,13 +32,13 @@ from haulage.site.model import Floats, Pace
 from haulage.site.path import Route
 
 DRIVE_M = 220.0
-FRAME_EVERY = 4
+FRAME_EVERY = 3
 """Of the scans. Those in between are too like their neighbours to teach much."""
-KNOCK_EVERY_M = (20.0, 45.0)
-KNOCK_M, KNOCK_RAD, KNOCK_MPS = 0.8, math.radians(3), 0.5
+KNOCK_EVERY_M = (14.0, 34.0)
+KNOCK_M, KNOCK_RAD, KNOCK_MPS = 1.1, math.radians(3), 0.5
 """Standard deviations of the offset and the heading after a knock, and of its change of speed."""
-LOST_M = 3.5
-LIDARS = {"haul16": 0.76, "vlp16": 0.06, "hdl32e": 0.06, "hdl64e": 0.06, "24": 0.06}
+LOST_M = 4.0
+LIDARS = {"haul16": 0.84, "vlp16": 0.04, "hdl32e": 0.04, "hdl64e": 0.04, "24": 0.04}
 """With the share of the drives that each has, unless one is named."""
 COLUMNS = 450
 """More add next to nothing to voxels as coarse as the light profile's."""
@@ -111,8 +112,9 @@ class _Drive:
         model, body, rng = self._model, self._body, self._rng
         teacher, has_gnss = Tracker(model, LOST_M), rng.random() < GNSS_SHARE
         teacher.follow(self._route, self._start_m)
-        learner = FusionDriver(model, pupil, stray_m=LOST_M / 2) if pupil else None
-        if learner:
+        learner, on_left = None, self._ground.site.drives_on_left
+        if pupil:
+            learner = FusionDriver(model, pupil, stray_m=LOST_M / 2, on_left=on_left)
             learner.tracker.follow(self._route, self._start_m)
         moments: list[_Moment] = []
         odometer_m, knock_m = 0.0, math.inf if learner else rng.uniform(*KNOCK_EVERY_M)
@@ -139,7 +141,7 @@ class _Drive:
     def _knock(self, at_m: float) -> None:
         body, rng = self._body, self._rng
         size = rng.choice((0.25, 1.0, 1.0, 1.4))
-        left_m = float(np.clip(rng.normal(0, size * KNOCK_M), -2.2, 2.2))
+        left_m = float(np.clip(rng.normal(0, size * KNOCK_M), -2.5, 2.5))
         body.x, body.y, yaw = pose_beside(self._route.path, at_m, left_m)
         body.yaw = yaw + rng.normal(0, size * KNOCK_RAD)
         body.speed_mps = max(body.speed_mps + rng.normal(0, KNOCK_MPS), 0.5)
@@ -148,7 +150,8 @@ class _Drive:
         (place := Place(self._route, moment.at_m)).locate(true := moment.true)
         told = situation(self._model, place, true, self._limit_m, self._most_mps, has_gnss=True)
         scan = self._sensors.scan(true, self._solids) if moment.scan is None else moment.scan
-        return Frame(scan, told, preview(place, true)[0], labels)
+        frame = Frame(scan, told, preview(place, true)[0], labels)
+        return mirrored(frame) if self._ground.site.drives_on_left else frame
 
     def _bystander(self) -> Solid:
         """A truck in the other lane or a rock beside this one, which the driver is to ignore."""
@@ -157,6 +160,8 @@ class _Drive:
         if rng.random() < 0.6:
             x, y, yaw = pose_beside(self._route.path, at_m, model.width_m + rng.uniform(3, 5))
             return Solid.truck(model, Motion(x, y, yaw + math.pi))
-        x, y, _ = pose_beside(self._route.path, at_m, rng.choice((-1, 1)) * (model.width_m / 2 + rng.uniform(2, 6)))
+        x, y, _ = pose_beside(
+            self._route.path, at_m, rng.choice((-1, 1)) * (model.width_m / 2 + rng.uniform(2, 6))
+        )
         size_m = float(rng.choice((0.5, 1.0, 1.5)))
         return Solid(Obstacle(Thing.ROCK, x, y, size_m, size_m, size_m))

@@ -24,7 +24,7 @@ TWO_LANES_FROM_M = 15.0
 SPEEDS_KMH = ((20, 15), (25, 15), (30, 20), (30, 20), (30, 25), (40, 25))
 
 
-def generated_pit(seed: int, branches: int = 8, truck_width_m: float = 4.0) -> Site:
+def generated_pit(seed: int, branches: int = 7, truck_width_m: float = 4.0) -> Site:
     """Return a tree of roads with a terminal at each end, drawn to scale for the truck."""
     rng = np.random.default_rng([seed, 6])
     lines = _grown(rng, branches)
@@ -33,7 +33,7 @@ def generated_pit(seed: int, branches: int = 8, truck_width_m: float = 4.0) -> S
     ends = [lines[0][0, :2], *(line[-1, :2] for line in lines)]
     scale, hill_m = truck_width_m / 4, rng.uniform(120, 300)
     grade, phase = rng.choice((0, rng.uniform(0, 0.09))), rng.uniform(0, math.tau)
-    one_lane_share = rng.choice((0, 0, 0.5, 0.9))
+    one_lane_share = rng.choice((0, 0.6), p=(0.92, 0.08))
     names: dict[int, str] = {}
     nodes, roads = {}, []
     places, graph = _medial_tree(ground, ends)
@@ -57,14 +57,14 @@ def generated_pit(seed: int, branches: int = 8, truck_width_m: float = 4.0) -> S
 def _grown(rng: np.random.Generator, branches: int) -> list[Floats]:
     """Return lines with rows of x, y, heading and half the width. Each forks off an earlier one."""
     lines: list[Floats] = []
-    usual_m = rng.uniform(8, 14)
+    usual_m = rng.uniform(7, 12)
     while len(lines) < branches:
         start = np.zeros(3)
         if lines:
             parent = lines[rng.integers(len(lines))]
             start = parent[rng.integers(12, len(parent) - 15), :3].copy()
             start[2] += rng.choice((-1, 1)) * rng.uniform(0.4, 2.6)
-        half_m = float(np.clip(usual_m * rng.uniform(0.8, 1.2), 6.5, 16))
+        half_m = float(np.clip(usual_m * rng.uniform(0.8, 1.2), 6.0, 16))
         line = _wandering(rng, start, half_m)
         if _is_clear(line, np.vstack([np.empty((0, 4)), *lines])):
             lines.append(line)
@@ -73,7 +73,7 @@ def _grown(rng: np.random.Generator, branches: int) -> list[Floats]:
 
 def _wandering(rng: np.random.Generator, start: Floats, half_m: float) -> Floats:
     turns: list[float] = []
-    steps = rng.uniform(150, 420) / STEP_M
+    steps = rng.uniform(180, 500) / STEP_M
     while len(turns) < steps:
         radius_m = (half_m + GAP_M / 2) * math.exp(rng.uniform(0, 1.6) ** 2)
         arc_m = min(rng.uniform(0.2, 3.2) * radius_m, rng.uniform(50, 150))
@@ -82,7 +82,7 @@ def _wandering(rng: np.random.Generator, start: Floats, half_m: float) -> Floats
     yaw = start[2] + np.cumsum(turns)
     places = complex(*start[:2]) + STEP_M * np.cumsum(np.exp(1j * yaw))
     halves_m = half_m * (1 + 0.07 * _noise(rng, len(yaw), 8))
-    return np.column_stack([places.real, places.imag, yaw, halves_m.clip(6)])
+    return np.column_stack([places.real, places.imag, yaw, halves_m.clip(5.5)])
 
 
 def _is_clear(line: Floats, others: Floats) -> bool:
@@ -109,7 +109,9 @@ def _ground(rng: np.random.Generator, line: Floats) -> BaseGeometry:
     halves_m += rng.uniform(0, 8) * np.exp(-np.arange(count) / rng.uniform(1, 6))
     halves_m[-1] = rng.uniform(19, 26)
     for at in rng.integers(count, size=rng.poisson(count / 90)):
-        depth_m = rng.uniform(0.5, 4) * np.exp(-(((np.arange(count) - at) / rng.uniform(2, 9)) ** 2))
+        depth_m = rng.uniform(0.5, 4) * np.exp(
+            -(((np.arange(count) - at) / rng.uniform(2, 9)) ** 2)
+        )
         middles += rng.choice((-1, 1)) * left * depth_m[:, None]
         halves_m += depth_m
     return shapely.union_all(shapely.buffer(shapely.points(middles), halves_m))

@@ -18,7 +18,8 @@ from haulage.driving.fusion.behaviour import (
     PREVIEW_SCALES_M,
     ROUTE,
 )
-from haulage.driving.fusion.prediction import SPEED_SCALE_MPS, Lateral
+from haulage.driving.fusion.mirror import mirrored_scan, mirrored_situation
+from haulage.driving.fusion.prediction import SPEED_SCALE_MPS
 from haulage.driving.learning.frames import Frame
 from haulage.driving.sparse.voxels import Singles
 from haulage.driving.tracker import response_m
@@ -27,8 +28,6 @@ from haulage.site.truck import TruckModel
 
 SCALES = (0.95, 1.05)
 YAW_SIGMAS_RAD = np.radians([0.5, 2.0, 2.0, 5.0])
-MIRRORED_SHARE = 0.12
-"""Mirrored, the truck keeps to the other side of the road."""
 INTENSITY_GAINS = (0.7, 1.4)
 DETOUR_M, DETOUR_RAD = 0.7, math.radians(3)
 STEP_M = 0.5
@@ -38,7 +37,7 @@ def augmented(frame: Frame, model: TruckModel, rng: np.random.Generator) -> Fram
     frame = scaled(frame, model, rng.uniform(*SCALES))
     frame = turned(frame, model, rng.normal(0, rng.choice(YAW_SIGMAS_RAD)))
     frame.scan[:, 3] *= rng.uniform(*INTENSITY_GAINS)
-    return mirrored(frame) if rng.random() < MIRRORED_SHARE else frame
+    return frame
 
 
 def detoured(frame: Frame, model: TruckModel, rng: np.random.Generator) -> Frame:
@@ -89,13 +88,10 @@ def displaced(frame: Frame, model: TruckModel, left_m: float, turn_rad: float) -
 
 
 def mirrored(frame: Frame) -> Frame:
-    measurements, labels = frame.told.measurements.copy(), frame.labels.copy()
-    measurements[[OFFSET, HEADING]] *= -1
-    measurements[ROUTE:] *= -1
+    labels = frame.labels.copy()
     labels[0] *= -1
-    lateral = (Lateral.STRAIGHT, Lateral.RIGHT, Lateral.LEFT)[frame.told.lateral]
-    told = frame.told._replace(measurements=measurements, lateral=lateral)
-    return Frame(frame.scan * np.array([1, -1, 1, 1], np.float32), told, frame.route_ahead_m, labels)
+    told = mirrored_situation(frame.told)
+    return Frame(mirrored_scan(frame.scan), told, frame.route_ahead_m, labels)
 
 
 def spoiled(scan: Singles, rng: np.random.Generator) -> Singles:

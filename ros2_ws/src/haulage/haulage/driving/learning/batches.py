@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 
 from haulage.driving.fusion.behaviour import without_gnss
 from haulage.driving.fusion.prediction import Situation
-from haulage.driving.learning.augment import augmented, detoured, spoiled
+from haulage.driving.learning.augment import augmented, detoured, mirrored, spoiled
 from haulage.driving.learning.data_set import DataSet
 from haulage.driving.learning.frames import usual
 from haulage.driving.sparse.voxels import ScanProfile, Singles, Voxels, batched, voxelise
 from haulage.errors import InputError
 
 SPOILED_SHARE = 0.05
+MIRRORED_SHARE = 0.06
+"""These are in the oncoming lane, where only a route can keep a truck. So they keep their fix."""
 HELD_OUT_SHARE = 0.03
 MOST_HELD_OUT = 384
 FEWEST_FRAMES = 20
@@ -58,9 +60,12 @@ class Batches:
     def _batch(self, numbers: NDArray[np.int64], rng: np.random.Generator | None) -> Batch:
         model, is_spoiled = self._data.model, np.zeros(len(numbers), bool)
         frames = fixed = [self._data[number] for number in numbers.tolist()]
-        scans = [frame.scan for frame in frames]
+        scans, firsts = [frame.scan for frame in frames], [without_gnss(f.told) for f in frames]
         if rng:
             frames = [augmented(frame, model, rng) for frame in frames]
+            for row in np.flatnonzero(rng.random(len(frames)) < MIRRORED_SHARE):
+                frames[row] = mirrored(frames[row])
+                firsts[row] = frames[row].told
             fixed = [detoured(frame, model, rng) for frame in frames]
             is_spoiled = rng.random(len(frames)) < SPOILED_SHARE
             scans = [
@@ -69,7 +74,7 @@ class Batches:
             ]
         return Batch(
             batched([voxelise(scan, self._profile) for scan in scans]),
-            [without_gnss(frame.told) for frame in frames] + [frame.told for frame in fixed],
+            firsts + [frame.told for frame in fixed],
             np.array([frame.labels for frame in frames + fixed], np.float32),
             np.tile(is_spoiled, 2),
             np.array([frame.told.measurements for frame in frames], np.float32),

@@ -1,7 +1,7 @@
 """A data set: a folder of shards. Each is whole by itself, so folders can be merged by copying."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ FORMAT = "haulage-frames-1"
 SUFFIX = ".frames"
 UNITS = np.array([0.004, 0.004, 0.004, 1e-4], np.float32)
 """Of a point's x, y, z and intensity, which are stored in 16 bits. That reaches 131 m."""
+MOST_POINTS = 20_000_000
+"""In a shard from a bag, which is in memory until it is written."""
 COLUMNS = {
     "ends": (),
     "measurements": (MEASUREMENTS,),
@@ -46,6 +48,18 @@ def write_shard(path: Path, frames: Sequence[Frame], model: TruckModel, source: 
     }
     header = {"format": FORMAT, "truck": model.model_dump_json(), "source": source}
     write_durably(path, save(arrays, header))
+
+
+def in_shards(frames: Iterable[Frame]) -> Iterator[list[Frame]]:
+    shard: list[Frame] = []
+    points = 0
+    for frame in frames:
+        shard.append(frame)
+        if (points := points + len(frame.scan)) > MOST_POINTS:
+            yield shard
+            shard, points = [], 0
+    if shard:
+        yield shard
 
 
 def _packed(scan: Singles) -> np.ndarray:

@@ -18,8 +18,9 @@ from haulage.driving.fusion.architecture import CONTROLS
 from haulage.driving.fusion.network import on_device
 from haulage.driving.fusion.weights import Weights
 from haulage.driving.learning.batches import Batches
+from haulage.driving.learning.beginning import fresh_weights
 from haulage.driving.learning.data_set import DataSet
-from haulage.driving.learning.student import Student, fresh_weights
+from haulage.driving.learning.student import Student
 from haulage.driving.sparse.voxels import ScanProfile
 from haulage.errors import InputError, JobError
 from haulage.files.durable import write_durably
@@ -29,13 +30,15 @@ WARM_UP_SHARE = 0.03
 SETTLED_SHARE = 0.85
 """From here on the normalisations use their running means, as they will on the truck."""
 LARGEST_GRADIENT = 30.0
+SAMPLE = 64
+"""The scans from which the conditioning is first estimated."""
 
 
 @dataclass(frozen=True)
 class Recipe:
     steps: int
     batch: int = 32
-    rate: float = 3e-3
+    rate: float = 4e-3
     seed: int = 0
 
     def rate_at(self, step: int) -> float:
@@ -60,7 +63,8 @@ class Trainer:
         self.curves: list[dict[str, float]] = []
         """A row for each `review`."""
         self._student = Student(network).to(device).train(is_new)
-        self._student.centre_on(self.batches.drawn(recipe.batch, [recipe.seed]), not is_new)
+        sample = [self.batches.drawn(8, [recipe.seed, part, 0, 1]) for part in range(SAMPLE // 8)]
+        self._student.condition_on(sample, keep_answers=not is_new)
         self._adam = torch.optim.Adam(self._student.parameter_groups(), fused=True)
         self._held_out, self._losses = self.batches.held_out(recipe.batch), list[float]()
         self._identity = {**asdict(recipe), "frames": len(data), **weights.profile.model_dump()}
@@ -76,7 +80,7 @@ class Trainer:
 
     def advance(self) -> None:
         recipe, student = self.recipe, self._student.train()
-        student.network.norms.train(self.step < SETTLED_SHARE * recipe.steps)
+        student.settle(self.step >= SETTLED_SHARE * recipe.steps)
         for group in self._adam.param_groups:
             group["lr"] = group["share"] * recipe.rate_at(self.step)
         size = math.ceil(recipe.batch / self._processes)
@@ -120,7 +124,7 @@ class Trainer:
         for name, value in self._identity.items():
             if state["run"][name] != value:
                 raise InputError(
-                    f"{path} is of a run with {name} {state['run'][name]}, and this one has {value}. "
+                    f"{path} is of a run with {name} {state['run'][name]}, and this has {value}. "
                     "Ask for the same to resume it, or name another --out"
                 )
         self._student.load_state_dict(state["student"])

@@ -40,7 +40,7 @@ class ScanProfile(BaseModel):
         return self
 
 
-SCAN_PROFILES = {"full": ScanProfile(), "light": ScanProfile(far_m=44.0, voxel_m=1.0)}
+SCAN_PROFILES = {"full": ScanProfile(), "light": ScanProfile(far_m=32.0, voxel_m=1.0)}
 
 
 class Voxels(NamedTuple):

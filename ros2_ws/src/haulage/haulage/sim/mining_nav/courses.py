@@ -148,7 +148,7 @@ class Courses:
 
 
 def _lane_road(survey: Survey, graph: nx.DiGraph) -> list[list[Stretch]]:
-    """Return one road in each direction: of two lanes if it can be, and with the fewest junctions."""
+    """Return one road in each direction: of two lanes if it can be, with the fewest junctions."""
     by_walk = {stretch.walk: stretch for stretch in graph}
     two_way = graph.subgraph(each for each in graph if each.walk[::-1] in by_walk)
     usable = two_way if length_of(list(two_way)) > length_of(list(graph)) / 2 else graph

@@ -70,7 +70,9 @@ class MiningNav(gymnasium.Env[Observation, Singles]):
                 "and gnss_loss is from 0 to 1"
             )
         scanner = lidar_profile(lidar)
-        self._handicaps = Handicaps(Conditions(scanner, air.weather(weather)), gnss_loss, not no_lidar)
+        self._handicaps = Handicaps(
+            Conditions(scanner, air.weather(weather)), gnss_loss, not no_lidar
+        )
         self._survey = surveyed(load_site(site), load_model(model))
         self._courses = Courses(self._survey, Task(task), Bend(bend) if bend else None)
         self._beams = len(scanner.elevations_deg) * scanner.columns
@@ -101,7 +103,7 @@ class MiningNav(gymnasium.Env[Observation, Singles]):
         return self._observed(self._episode), {"kind": str(course.kind)}
 
     def step(self, action: Singles) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """The reward is the metres gained, less for being off the line, and ten either way at the end."""
+        """The reward is the metres gained, less if off the line, and ten either way at the end."""
         if (episode := self._episode) is None or episode.outcome:
             raise gymnasium.error.ResetNeeded("the episode is over, or has not begun")
         steering, *pedals = np.clip(action, LOWEST, 1).tolist()
@@ -114,7 +116,11 @@ class MiningNav(gymnasium.Env[Observation, Singles]):
         if outcome:
             is_success = outcome.ending is Ending.SUCCESS
             reward += END_REWARD if is_success else -END_REWARD
-            info |= {"is_success": is_success, "ending": str(outcome.ending), "reason": outcome.reason}
+            info |= {
+                "is_success": is_success,
+                "ending": str(outcome.ending),
+                "reason": outcome.reason,
+            }
         return self._observed(episode), reward, outcome is not None, False, info
 
     def _observed(self, episode: Episode) -> Observation:
@@ -126,7 +132,9 @@ class MiningNav(gymnasium.Env[Observation, Singles]):
             scan[: len(seat.scan)] = seat.scan
         assert motion is not None
         self._place.locate(motion)
-        told = situation(self._survey.model, self._place, motion, run.limit_m, math.inf, seat.has_gnss)
+        told = situation(
+            self._survey.model, self._place, motion, run.limit_m, math.inf, seat.has_gnss
+        )
         commands = {"lateral": np.int64(told.lateral), "longitudinal": np.int64(told.longitudinal)}
         return {"scan": scan, "measurements": told.measurements, **commands}
 

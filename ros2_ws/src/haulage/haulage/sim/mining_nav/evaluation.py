@@ -72,7 +72,8 @@ class Evaluation:
     ) -> FusionDriver | Classical:
         driver: FusionDriver | Classical = Classical(self._model, course.route, course.start_m)
         if network:
-            driver = FusionDriver(self._model, network, mode, stray_m=stray_m(course.task))
+            on_left = self._ground.site.drives_on_left
+            driver = FusionDriver(self._model, network, mode, 0.0, stray_m(course.task), on_left)
         else:
             driver.tracker = Tracker(self._model, stray_m(course.task))
         driver.tracker.follow(course.route, course.start_m)

@@ -1,0 +1,19 @@
+"""The network keeps to the right. Where trucks keep left, it sees the mine in a mirror."""
+
+import numpy as np
+
+from haulage.driving.fusion.behaviour import HEADING, OFFSET, ROUTE
+from haulage.driving.fusion.prediction import Lateral, Situation
+from haulage.driving.sparse.voxels import Singles
+
+
+def mirrored_scan(scan: Singles) -> Singles:
+    return np.asarray(scan * np.array([1, -1, 1, 1], np.float32))
+
+
+def mirrored_situation(told: Situation) -> Situation:
+    measurements = told.measurements.copy()
+    measurements[[OFFSET, HEADING]] *= -1
+    measurements[ROUTE:] *= -1
+    lateral = (Lateral.STRAIGHT, Lateral.RIGHT, Lateral.LEFT)[told.lateral]
+    return told._replace(measurements=measurements, lateral=lateral)
