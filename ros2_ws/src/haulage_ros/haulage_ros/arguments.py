@@ -10,7 +10,7 @@ from haulage.cli.options import SITE_HELP
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.server.access import DEFAULT_URL
 from haulage.site.schema import validated
-from haulage_ros.commands import DEFAULT_DRIVER, DEFAULT_MINUTES, DEFAULT_TRUCKS, PACE_HELP, Driver
+from haulage_ros.commands import DEFAULT_MINUTES, DEFAULT_TRUCKS, DRIVER_HELP, PACE_HELP, Driver
 
 Respawn = Annotated[bool, Field(description="Start a process again when it dies.")]
 Rviz = Annotated[bool, Field(description="Open rviz2.")]
@@ -24,7 +24,6 @@ class Arguments(BaseModel):
 
 
 class Driving(Arguments):
-    driver: Driver = Field(DEFAULT_DRIVER, description="What drives: fusion or tracker.")
     weights: Path | None = Field(None, description="The network's weights, if not the shipped.")
 
 
@@ -43,6 +42,9 @@ class Computer(Arguments):
 
 class TruckArguments(Driving, Computer):
     truck: str = Field(description="This truck's name in the fleet table.")
+    driver: Driver = Field(
+        Driver.TRACKER, description="Or fusion, whose shipped weights have never met a real mine."
+    )
 
 
 class SiteArguments(Computer):
@@ -51,6 +53,7 @@ class SiteArguments(Computer):
 
 
 class Scenario(Driving):
+    driver: Driver | None = Field(None, description=DRIVER_HELP)
     trucks: int = Field(DEFAULT_TRUCKS, ge=1, description="How many, without a fleet table.")
     model: str = Field(DEFAULT_MODEL, description="Their make: a shipped model, or a TOML file.")
     fleet: str = Field("", description="A fleet table, in place of trucks and model.")

@@ -21,9 +21,9 @@ class Driver(StrEnum):
     FUSION = "fusion"
 
 
-DEFAULT_DRIVER = Driver.TRACKER
 DEFAULT_TRUCKS = 3
 DEFAULT_MINUTES = 17.0
+DRIVER_HELP = "What drives. Unless given: fusion, or the tracker for a make that has no weights."
 PACE_HELP = "Times real time. At 0 the clock waits for the nodes, and is as fast as they."
 
 
@@ -35,7 +35,7 @@ def demo(
     ] = DEFAULT_MINUTES,
     seed: Seed = 0,
     out: Out = None,
-    driver: Annotated[Driver, typer.Option(help="What drives the trucks.")] = DEFAULT_DRIVER,
+    driver: Annotated[Driver | None, typer.Option(help=DRIVER_HELP, show_default=False)] = None,
     requests: Requests = None,
     model: Model = DEFAULT_MODEL,
     as_json: Json = False,

@@ -22,7 +22,7 @@ from haulage.site.fit import check_fit
 from haulage.site.fleet import COLUMNS, Truck
 from haulage.site.geojson import load_site
 from haulage.site.model import Kind
-from haulage.site.truck import load_model
+from haulage.site.truck import TruckModel, load_model
 from haulage_ros import graph, roadside, rviz
 from haulage_ros.arguments import Scenario
 from haulage_ros.commands import MOST_TRUCKS, Driver
@@ -66,7 +66,7 @@ def prepare(scenario: Scenario) -> Run:
     listed = load_fleet(scenario.fleet, site) if scenario.fleet else []
     make = listed[0].model if listed else load_model(scenario.model)
     check_fit(site, make)
-    settings = _settings(scenario)
+    settings = _settings(scenario, make)
     if scenario.requests:
         read_requests(scenario.requests, site)
     note(f"Surveying {site.name} for the {make.name}")
@@ -95,7 +95,7 @@ def prepare(scenario: Scenario) -> Run:
     return Run(folder, fleet, parameters, access)
 
 
-def _settings(scenario: Scenario) -> dict[str, Any]:
+def _settings(scenario: Scenario, make: TruckModel) -> dict[str, Any]:
     from haulage.sim.sensors.profiles import lidar_profile
     from haulage.sim.sensors.weather import weather
 
@@ -104,12 +104,13 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
     if not find_spec("open3d"):
         raise JobError("a simulation needs Open3D. Install haulage with its extra: [sensors]")
     as_given = {"minutes", "pace", "seed", "lidar", "weather", "gnss_outages"}
+    driving = driving_settings(scenario.driver, scenario.weights, make)
     return {
         **scenario.model_dump(include=as_given),
-        **driving_settings(scenario),
+        **driving,
         "whole_stack": True,
         "scan_period_s": 0.0 if scenario.record_scans else 10.0,
-        "steps_a_scan": 2 if scenario.driver is Driver.TRACKER else 1,  # The gate needs only 5 Hz.
+        "steps_a_scan": 2 if driving["driver"] == Driver.TRACKER else 1,  # The gate needs 5 Hz.
     }
 
 

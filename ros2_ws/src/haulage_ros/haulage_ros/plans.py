@@ -59,7 +59,8 @@ def truck(arguments: TruckArguments) -> Plan:
             f"{arguments.site} has no origin, so GNSS cannot be placed. Give your own site:=, "
             "or use_sim_time:=true under a simulator"
         )
-    settings = driving_settings(arguments)
+    make = load_fleet(arguments.fleet, mine)[0].model
+    settings = driving_settings(arguments.driver, arguments.weights, make)
     return _plan(arguments, mine, names, graph.aboard(arguments.truck), settings)[0]
 
 

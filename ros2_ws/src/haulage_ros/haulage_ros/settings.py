@@ -1,11 +1,14 @@
 """What `demo` and the launch files both make of their arguments."""
 
+from pathlib import Path
+
+from haulage.cli.terminal import note
 from haulage.errors import InputError
 from haulage.files.shipped import locate
 from haulage.site.fleet import Truck, read_fleet
 from haulage.site.model import Site
+from haulage.site.truck import TruckModel
 from haulage_ros import topics
-from haulage_ros.arguments import Driving
 from haulage_ros.commands import Driver
 
 
@@ -22,15 +25,21 @@ def load_fleet(name_or_path: str, site: Site) -> list[Truck]:
     return fleet
 
 
-def driving_settings(arguments: Driving) -> dict[str, str]:
-    from haulage.driving.fusion.weights import read_weights
+def driving_settings(
+    driver: Driver | None, weights: Path | None, make: TruckModel
+) -> dict[str, str]:
+    """With no `driver` asked for, the network drives if the weights are for this make."""
+    from haulage.driving.fusion.weights import SHIPPED, mismatch, read_weights
 
-    settings = {"driver": arguments.driver.value}
-    if arguments.driver is Driver.TRACKER:
-        if arguments.weights:
+    if driver is Driver.TRACKER:
+        if weights:
             raise InputError("--weights is for --driver fusion")
-        return settings
-    if not arguments.weights:
-        raise InputError("--driver fusion needs --weights, since no trained ones are shipped")
-    read_weights(arguments.weights)
-    return {**settings, "weights": str(arguments.weights.resolve())}
+        return {"driver": driver.value}
+    if warning := mismatch(read_weights(weights or SHIPPED), make):
+        if not (driver or weights):
+            note(f"The tracker drives, since {warning}")
+            return {"driver": Driver.TRACKER.value}
+        note(f"warning: {warning}")
+    return {"driver": Driver.FUSION.value} | (
+        {"weights": str(weights.resolve())} if weights else {}
+    )

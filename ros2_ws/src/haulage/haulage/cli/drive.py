@@ -61,7 +61,7 @@ def infer(
     if not result["points_in_range"]:
         note(f"warning: {scan} has no point in range, so the driver would brake")
     if as_json:
-        print(json.dumps({**result, "trained": weights is not None}))
+        print(json.dumps({**result, "trained": True}))
         return
     for name, value in result.items():
         print(f"{name.replace('_', ' '):16}{value:>10{',' if isinstance(value, int) else '.3f'}}")
@@ -69,11 +69,9 @@ def infer(
 
 def _network(file: Path | None, backend: Backend, device: str) -> "Predictor":
     from haulage.driving.fusion.fast import FastNetwork
-    from haulage.driving.fusion.weights import read_weights, untrained
+    from haulage.driving.fusion.weights import SHIPPED, read_weights
 
-    if file is None:
-        note("warning: without --weights the network is untrained, and its commands mean nothing")
-    weights = read_weights(file) if file else untrained(seed=0)
+    weights = read_weights(file or SHIPPED)
     if backend is Backend.COMPILED:
         if device != "cpu":
             raise InputError("the compiled back end runs on the CPU; add --backend torch")

@@ -48,19 +48,23 @@ class Driver(TickingNode):
     def _fusion(self, truck: Truck) -> "FusionDriver":
         """Only the learned driver loads the compiler, and reads the LiDAR."""
         from haulage.driving.clouds import scan_of
-        from haulage.driving.fusion.driver import FusionDriver
+        from haulage.driving.fusion.driver import MANOEUVRE_M, FusionDriver
         from haulage.driving.fusion.fast import FastNetwork
         from haulage.driving.fusion.history import Mode
-        from haulage.driving.fusion.weights import read_weights
+        from haulage.driving.fusion.weights import SHIPPED, mismatch, read_weights
 
-        file = Path(self.setting("weights", "", "The network's weights file.", required=True))
+        file = self.setting("weights", "", "The network's weights file, if not the shipped one.")
         mode = self.setting(
             "fusion", Mode.EVIDENTIAL.value, "How the scans' predictions are fused."
         )
         if mode not in tuple(Mode):
             raise InputError(f"driver: parameter fusion must be one of {', '.join(Mode)}")
-        (network := FastNetwork(read_weights(file))).warm_up()
-        driver = FusionDriver(truck.model, network, Mode(mode))
+        weights = read_weights(Path(file or SHIPPED))
+        if warning := mismatch(weights, truck.model):
+            self.get_logger().warning(warning)
+        (network := FastNetwork(weights)).warm_up()
+        on_left = self.site.drives_on_left
+        driver = FusionDriver(truck.model, network, Mode(mode), MANOEUVRE_M, on_left=on_left)
 
         def on_cloud(cloud: PointCloud2) -> None:
             driver.see(seconds_of(cloud.header.stamp), scan_of(cloud), self._has_gnss)

@@ -11,9 +11,10 @@ import yaml
 
 from haulage.bags import BagReader
 from haulage.driving.clouds import scan_of
+from haulage.driving.fusion.weights import SHIPPED
 from haulage.driving.gate.limits import Limits
 from haulage.errors import InputError, quoted, suggestion
-from haulage.files.shipped import CONFIG, DEFAULT_MODEL, locate
+from haulage.files.shipped import DEFAULT_MODEL, locate
 from haulage.site.fleet import read_fleet
 from haulage.site.geojson import load_site
 from haulage_ros import graph
@@ -29,7 +30,6 @@ from haulage_ros.topics.paths import PLANNED_ROUTE
 NODES = [node for each in graph.aboard(STRANGER) for node in each.nodes if node != "dispatch"]
 """Dispatch is left out, since it talks to the request server."""
 FIXED = STORES | LINKS | {"site", "fleet", "truck", "use_sim_time", "gated"}
-SHIPPED_WEIGHTS = CONFIG / "weights" / "fusion.safetensors"
 
 
 @dataclass(frozen=True)
@@ -129,10 +129,10 @@ class Plan:
 
     def _driving(self, truck: str) -> dict[str, Any]:
         choices, run, scans = self._choices, self._run, self._source(POINTS, truck)
-        weights = choices.weights or Path((run and run.value("weights")) or SHIPPED_WEIGHTS)
+        weights = choices.weights or Path((run and run.value("weights")) or SHIPPED)
         if not choices.weights and not weights.is_file():
-            weights = SHIPPED_WEIGHTS
-        is_learned = run.value("driver") == "fusion" if run else scans and weights.is_file()
+            weights = SHIPPED
+        is_learned = run.value("driver") == "fusion" if run else bool(scans)
         parameters: dict[str, Any] = {"weights": str(weights)}
         if period_s := self._thinned_s(scans):
             parameters["stale_scan_s"], is_learned = period_s + 1.0, False
