@@ -72,7 +72,8 @@ def test_it_passes_a_route_on_bends_it_round_a_rock_and_reports_a_blockage(graph
     )
     assert np.interp(92.0, *bent.path.poses[:, :2].T) < -1
     believe(0.0, 7.0)
-    wait(lambda: rules and route_of(routes[-1]).path.poses[-1, 0] < 82)
+    wait(lambda: rules and rules[-1].restrictions and route_of(routes[-1]).path.poses[-1, 0] < 82)
+    assert rules[0].restrictions == []  # It lifts what it may have said before a restart.
     (rule,) = rules[-1].restrictions
     assert (rules[-1].issuer, rule.source, rule.target, rule.closed) == (
         "t/paths",

@@ -104,6 +104,7 @@ class Roadside:
         for module, body in zip(self._terminals.air.modules, world.bodies.values(), strict=False):
             module.position = body.x, body.y
         self._terminals.deliver(world.now_s)
+        self._follow_plugs()
         for truck, rates, times_s, ranges_m in self._scanners.read():
             writer, scans, gyros = self._sensors[truck]
             for at_s, row in zip(times_s.tolist(), ranges_m, strict=True):
@@ -147,6 +148,18 @@ class Roadside:
             link.unlink(missing_ok=True)
             link.symlink_to(port)
         return terminals
+
+    def _follow_plugs(self) -> None:
+        """A radio is out for as long as a file `NAME.unplugged` lies beside its link."""
+        for number, link in enumerate(self._links):
+            is_out = link.with_suffix(".unplugged").exists()
+            if is_out == bool(self._terminals.ports[number]):
+                link.unlink(missing_ok=True)
+                if is_out:
+                    self._terminals.unplug(number)
+                else:
+                    self._terminals.plug_in(number)
+                    link.symlink_to(self._terminals.ports[number])
 
     def _on_hazards(self, who: str, message: msg.Hazards) -> None:
         hazards, in_sight = [from_message(Hazard, each) for each in message.hazards], []

@@ -1,9 +1,19 @@
 """The task executor: it takes one truck through a load, step by step."""
 
+from dataclasses import dataclass
+
 from haulage.dispatch.custody import SCALE_ERROR, Custody
 from haulage.messages import Load, Permit, TruckStatus
 
-__all__ = ["SCALE_ERROR", "Executor"]
+__all__ = ["SCALE_ERROR", "Executor", "Journey"]
+
+
+@dataclass(frozen=True, slots=True)
+class Journey:
+    """The permit that a truck holds, and how far along its trip the truck has come."""
+
+    permit: Permit
+    progress_m: float = 0.0
 
 
 class Executor:
@@ -11,16 +21,25 @@ class Executor:
 
     It names the node where the truck should be. Traffic decides how it gets there, and may send
     it to a bay first. The truck's own scales say when loading and dumping are done.
+    After a restart it goes on from the `custody` and the `journey` that it last had.
     """
 
-    def __init__(self, truck: str, start: str, custody: Custody | None = None) -> None:
-        self.permit = Permit(truck, 0, (), start)
+    def __init__(
+        self, truck: str, start: str, custody: Custody | None = None, journey: Journey | None = None
+    ) -> None:
+        journey = journey or Journey(Permit(truck, 0, (), start))
+        self.permit = journey.permit
         """The trip that the truck is on, or has finished."""
         self._offered = self.permit
         self.custody = custody or Custody(truck)
         self.fault = ""
         """Why the truck is out of service, if it is. Dispatch then asks for its load back."""
-        self._progress_m = 0.0
+        self._progress_m = journey.progress_m
+
+    @property
+    def journey(self) -> Journey:
+        """Keep it before each status goes out, since traffic frees what the truck has passed."""
+        return Journey(self.permit, self._progress_m)
 
     def assign(self, load: Load) -> None:
         """Take a load, or give back a recalled one, as far as the truck's custody allows."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from haulage.driving.pedals import STANDSTILL_MPS
 from haulage.driving.readings import Fix, Inertial
+from haulage.driving.waking import MOST_FIX_SIGMA_M, MOST_OFF_S, LastPose, heading_now
 from haulage.messages import Motion
 from haulage.site.truck import GRAVITY_MPS2, TruckModel
 
@@ -30,6 +31,10 @@ BASELINE_M = 3.0
 """The least that a truck must drive for two fixes to show its heading."""
 MOST_SPEED_MPS = 40.0
 GRADE_LAG_S = 1.0
+CHANCES = 10
+"""So many good fixes may fail to fit a stored pose, before it is given up."""
+STRIKES = 3
+"""So many outliers in a row, within `BASELINE_M` of a restart, show that the heading is wrong."""
 
 
 class Localiser:
@@ -37,6 +42,8 @@ class Localiser:
 
     Failing that, the heading is the IMU's, or else unknown until the truck has been driven a few
     metres. `antenna_m` is the antenna's place ahead of, left of and above the rear axle.
+
+    After a restart, `last` gives the heading, if it is under `most_off_s` old and explains the fix.
     """
 
     def __init__(
@@ -44,8 +51,12 @@ class Localiser:
         model: TruckModel,
         start: tuple[float, float, float] | None = None,
         antenna_m: tuple[float, float, float] = (0.0, 0.0, 0.0),
+        last: LastPose | None = None,
+        most_off_s: float = MOST_OFF_S,
     ) -> None:
         self.outliers = 0
+        self.doubt = ""
+        """Why the stored pose was given up, if it was."""
         self.fixed_s = -math.inf
         """When a fix was last used."""
         self.covariance = np.diag([math.inf, math.inf, math.inf, 0.002**2, 0.01**2])
@@ -60,6 +71,8 @@ class Localiser:
         self._doubted_s = math.inf
         self._first: tuple[Fix, float, float] | None = None
         """While the heading is unknown: an early fix, and the dead-reckoned x and y at the time."""
+        self._last, self._most_off_s, self._misfits = last, most_off_s, 0
+        self._is_on_trial, self._placed_at, self._strikes = last is not None, (0.0, 0.0), 0
 
     @property
     def is_ready(self) -> bool:
@@ -78,6 +91,15 @@ class Localiser:
         x, y, yaw, _, scale = self._state.tolist()
         readings = scale * self._wheels_mps, self._steering_rad, self._payload_t
         return Motion(x, y, math.remainder(yaw, math.tau), *readings, self._z, self._grade)
+
+    @property
+    def last(self) -> LastPose | None:
+        """What to store for a restart. None means that nothing stored may be trusted."""
+        if (motion := self.motion) is None:
+            return self._last
+        moving = motion.speed_mps, motion.steering_rad, motion.grade
+        sigmas = self.sigma_m, math.sqrt(self.covariance[YAW, YAW])
+        return LastPose(self._at_s, motion.x, motion.y, motion.yaw, *moving, *sigmas)
 
     def roll(self, at_s: float, speed_mps: float, steering_rad: float, payload_t: float) -> bool:
         """Take the chassis's readings, and say whether they made sense."""
@@ -110,7 +132,7 @@ class Localiser:
         if abs(lead_s) > SILENCE_S:
             return
         if not self.is_ready:
-            self._begin(fix)
+            self._begin(fix, self._wheels_mps * lead_s)
             return
         x, y, yaw, _, scale = self._state.tolist()
         east_m, north_m = self._lever_m(yaw, scale * self._wheels_mps * lead_s)
@@ -122,11 +144,14 @@ class Localiser:
         inverse = np.linalg.inv(jacobian @ shared + repeats * fix.sigma_m**2 * np.eye(2))
         if error @ inverse @ error > OUTLIER:
             self.outliers += 1
-            self._doubted_s = min(self._doubted_s, at_s)
-            if at_s - self._doubted_s > DOUBT_S:
+            self._doubted_s, self._strikes = min(self._doubted_s, at_s), self._strikes + 1
+            if self._is_on_trial and self._strikes >= STRIKES:
+                self._lose_heading()
+            elif at_s - self._doubted_s > DOUBT_S:
                 self._place(fix, yaw, math.sqrt(self.covariance[YAW, YAW]) + 0.02)
             return
-        gain = shared @ inverse
+        self._is_on_trial &= math.dist((x, y), self._placed_at) < BASELINE_M
+        gain, self._strikes = shared @ inverse, 0
         self._state += gain @ error
         self.covariance -= gain @ shared.T
         self.covariance = (self.covariance + self.covariance.T) / 2
@@ -179,12 +204,15 @@ class Localiser:
         self.covariance[BIAS] *= math.sqrt(1 - gain)
         self.covariance[:, BIAS] *= math.sqrt(1 - gain)
 
-    def _begin(self, fix: Fix) -> None:
+    def _begin(self, fix: Fix, further_m: float) -> None:
         x, y, yaw = self._state[:3].tolist()
         if self._inertial.yaw is not None:
-            self._place(fix, self._inertial.yaw, 0.05)
+            self._place(fix, self._inertial.yaw, 0.05, further_m)
             return
-        if self._start and (x, y) == (0, 0):
+        if self._last and (heading := self._recalled(self._last, fix, further_m)):
+            self._place(fix, *heading, further_m)
+            return
+        if self._start and not self._last and (x, y) == (0, 0):
             east_m, north_m = self._lever_m(self._start[2])
             if math.dist(fix[:2], (self._start[0] + east_m, self._start[1] + north_m)) < 1.0:
                 self._place(fix, self._start[2], 0.02)
@@ -201,10 +229,35 @@ class Localiser:
             self._first = None
             if abs(abs(seen) - abs(reckoned)) < 0.1 * abs(reckoned) + 3 * sigma_m:
                 self._place(fix, yaw + cmath.phase(seen / reckoned), sigma_m / abs(reckoned))
+                self._is_on_trial = False
 
-    def _place(self, fix: Fix, yaw: float, sigma_rad: float) -> None:
-        east_m, north_m = self._lever_m(yaw)
-        self._state[:3] = fix.x - east_m, fix.y - north_m, yaw
+    def _recalled(self, last: LastPose, fix: Fix, further_m: float) -> tuple[float, float] | None:
+        """Return the heading that a stored pose gives, with its standard deviation."""
+        if not -SILENCE_S < self._at_s - last.at_s <= self._most_off_s:
+            self._last, self.doubt = None, "it was off for long enough to have been moved"
+        elif fix.sigma_m <= MOST_FIX_SIGMA_M:
+            antenna_m = complex(self._antenna_m[0] + further_m, self._antenna_m[1])
+            if heading := heading_now(last, fix, self._steering_rad, self._model, antenna_m):
+                return heading
+            self._misfits += 1
+            if self._misfits >= CHANCES:
+                self._last, self.doubt = None, "it is not where its brakes would have left it"
+        return None
+
+    def _lose_heading(self) -> None:
+        self.covariance = np.diag([math.inf] * 3 + self.covariance.diagonal()[BIAS:].tolist())
+        self._start, self._is_on_trial = None, False
+        self.doubt = "it did not set off the way that it was thought to face"
+
+    def _place(self, fix: Fix, yaw: float, sigma_rad: float, further_m: float = 0.0) -> None:
+        east_m, north_m = self._lever_m(yaw, further_m)
+        self._placed_at = fix.x - east_m, fix.y - north_m
+        self._state[:3], self._last, self._first, self.doubt = (
+            (*self._placed_at, yaw),
+            None,
+            None,
+            "",
+        )
         bias, scale = self.covariance[BIAS, BIAS], self.covariance[SCALE, SCALE]
         self.covariance = np.diag([fix.sigma_m**2, fix.sigma_m**2, sigma_rad**2, bias, scale])
         self._z = fix.z - self._antenna_m[2] if math.isfinite(fix.z) else self._z

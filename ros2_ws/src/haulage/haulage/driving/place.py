@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from haulage.messages import Motion
+from haulage.site.finding import find
 from haulage.site.path import Route
 
 BEYOND_M = 3.0
 """Further than this past an end of its leg, a truck counts as that far off its path."""
+FOUND_M, FOUND_RAD = 1.5, 0.3
+"""How near to its route a truck must be, to be found on it after a restart."""
 
 
 class Place:
@@ -55,6 +58,17 @@ class Place:
         if abs(ahead_m) > BEYOND_M:
             self.offset_m = math.hypot(ahead_m, left_m)
         self.heading_error = math.remainder(motion.yaw - yaw - curvature * ahead_m, math.tau)
+
+
+def found(route: Route, motion: Motion, passed_m: float, limit_m: float) -> Place | None:
+    """Return where the truck is between a station that it has passed and its permit's limit."""
+    pose = motion.x, motion.y, motion.yaw
+    if (where := find(route, pose, passed_m, limit_m, FOUND_M, FOUND_RAD)) is None:
+        return None
+    place = Place(route)
+    place.leg, place.at_m = where
+    place.locate(motion)
+    return place
 
 
 def followed(place: Place | None, route: Route) -> Place | None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from haulage.driving.pedals import STANDSTILL_MPS, pedals
-from haulage.driving.place import Place, followed
+from haulage.driving.place import Place, followed, found
 from haulage.messages import DriveCommand, Motion
 from haulage.site.path import Route
 from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, TruckModel
@@ -35,6 +35,9 @@ class Tracker:
         self.offset_m = 0.0
         """To the left of the path."""
         self.place: Place | None = None
+        self.is_seeking = False
+        """Whether it has restarted under way, and has yet to find the truck on its route."""
+        self._reported = 0, 0.0
         self._model, self._lost_m = model, lost_m
 
     @property
@@ -48,8 +51,15 @@ class Tracker:
     def follow(self, route: Route, station_m: float = 0.0) -> None:
         """Start on a route at `station_m`, or go on with its next revision. Ignore an older one."""
         if route.trip > self.trip:
-            self.progress_m, self.place = 0.0, Place(route, station_m)
+            self.progress_m, self.place, self.is_seeking = 0.0, Place(route, station_m), False
         self.place = followed(self.place, route)
+        self.hint(*self._reported)
+
+    def hint(self, trip: int, progress_m: float) -> None:
+        """Hear what the truck has reported. It is more than this knows only after a restart."""
+        self._reported = trip, progress_m
+        if self.place and trip == self.trip and self.progress_m < progress_m < math.inf:
+            self.progress_m, self.is_seeking = progress_m, True
 
     def command(self, motion: Motion, limit_m: float, most_mps: float = math.inf) -> DriveCommand:
         """`limit_m` is the permit's, and `most_mps` a limit beside the route's own."""
@@ -58,6 +68,10 @@ class Tracker:
         hold = DriveCommand(motion.steering_rad, brake=1.0, reverse=motion.speed_mps < 0)
         if (place := self.place) is None:
             return hold
+        if self.is_seeking:
+            if (place := found(place.route, motion, self.progress_m, limit_m)) is None:
+                return hold
+            self.place, self.is_seeking = place, False
         place.locate(motion)
         self.offset_m = place.offset_m
         if self.is_lost:

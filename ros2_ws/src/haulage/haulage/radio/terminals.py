@@ -18,22 +18,35 @@ class Terminals:
 
     def __init__(self, air: Air) -> None:
         self.air = air
-        self.ports: list[str] = []
-        self._ends: list[tuple[int, int]] = []
+        self.ports = [""] * len(air.modules)
+        """Empty for a radio that is unplugged."""
+        self._ends: dict[int, tuple[int, int]] = {}
         """Ours and the host's. The host's is held open too, so that hosts can come and go."""
+        self._poller = select.poll()
+        for number in range(len(air.modules)):
+            self.plug_in(number)
+
+    def plug_in(self, number: int) -> None:
+        """Give a radio a port. As with a USB adapter, it may not be the one that it had."""
+        if number in self._ends:
+            return
         try:
-            for _ in air.modules:
-                self._ends.append(os.openpty())
-                ours, hosts = self._ends[-1]
-                tty.setraw(hosts)
-                os.set_blocking(ours, False)
-                self.ports.append(os.ttyname(hosts))
+            ours, hosts = self._ends[number] = os.openpty()
+            self._poller.register(ours, select.POLLIN)
+            tty.setraw(hosts)
+            os.set_blocking(ours, False)
+            self.ports[number] = os.ttyname(hosts)
         except OSError as error:
             self.close()
             raise JobError(f"cannot make a pseudo-terminal: {error.strerror}") from None
-        self._poller = select.poll()
-        for ours, _ in self._ends:
-            self._poller.register(ours, select.POLLIN)
+
+    def unplug(self, number: int) -> None:
+        """Its port goes, and a host that has it open gets errors."""
+        if ends := self._ends.pop(number, None):
+            self._poller.unregister(ends[0])
+            self.ports[number] = ""
+            for end in ends:
+                os.close(end)
 
     def wait(self, most_s: float) -> None:
         """Sleep until a host writes."""
@@ -42,8 +55,8 @@ class Terminals:
     def listen(self, now_s: float) -> None:
         """Take in what the hosts have written."""
         ready = dict(self._poller.poll(0))
-        for module, (ours, hosts) in zip(self.air.modules, self._ends, strict=True):
-            data = b""
+        for number, (ours, hosts) in self._ends.items():
+            module, data = self.air.modules[number], b""
             if ours in ready:
                 speed = termios.tcgetattr(hosts)[5]
                 module.host_baud = SPEEDS.get(speed, 2 * RATES[-1])
@@ -54,13 +67,11 @@ class Terminals:
     def deliver(self, now_s: float) -> None:
         """Give the hosts what is due. What a host leaves unread for too long is lost."""
         self.air.advance(now_s)
-        for module, (ours, _) in zip(self.air.modules, self._ends, strict=True):
-            if data := module.read(now_s):
+        for number, module in enumerate(self.air.modules):
+            if (data := module.read(now_s)) and number in self._ends:
                 with suppress(BlockingIOError):
-                    os.write(ours, data)
+                    os.write(self._ends[number][0], data)
 
     def close(self) -> None:
-        for ends in self._ends:
-            for end in ends:
-                os.close(end)
-        self._ends = []
+        for number in list(self._ends):
+            self.unplug(number)

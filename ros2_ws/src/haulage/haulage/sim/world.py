@@ -24,8 +24,12 @@ YAW_NOISE_RAD = 0.002
 
 
 class World:
-    def __init__(self, survey: Survey, fleet: Sequence[Truck], seed: int) -> None:
-        site = survey.site
+    """Shovels and dumps work `haste` times as fast as real ones."""
+
+    def __init__(
+        self, survey: Survey, fleet: Sequence[Truck], seed: int, haste: float = 1.0
+    ) -> None:
+        site, self._haste = survey.site, haste
         self.steps = 0
         self.bodies = {t.name: Body(t.model, *survey.pose_at(t.start)) for t in fleet}
         self.referee = Referee(site.outline, {truck.name: truck.model for truck in fleet})
@@ -66,7 +70,7 @@ class World:
             status, load = self.logbook.diaries[truck].status, self.loads.get(truck)
             if load is None or load.id != status.load:
                 continue
-            if tonnes := self._services[truck].step(status.phase, load, STEP_S):
+            if tonnes := self._services[truck].step(status.phase, load, self._haste * STEP_S):
                 self.logbook.deliveries.append(Delivery(self.now_s, truck, load.request, tonnes))
         self._settle()
 

@@ -16,7 +16,8 @@ from haulage_msgs import msg
 from haulage_ros.convert import motion_of, route_of, seconds_of, stamp_of, to_message
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
-from haulage_ros.topics import HELD_PERMIT
+from haulage_ros.stopwatch import Stopwatch
+from haulage_ros.topics import HELD_PERMIT, STATUS
 from haulage_ros.topics import driving as topics
 from haulage_ros.topics.hazards import SPEED_LIMIT
 
@@ -35,12 +36,14 @@ class Driver(TickingNode):
         self._tracker = self._learned.tracker if self._learned else Tracker(truck.model)
         self._chassis, self._permits = msg.Chassis(), HeldPermits()
         self._most_mps, self._has_gnss = math.inf, False
+        self._stopwatch, self._scan_s = Stopwatch(self, truck.name), math.nan
         gated = self.setting("gated", False, "Whether a gate stands between it and the truck.")
         output = topics.DRIVER_COMMAND if gated else topics.DRIVE_COMMAND
         self._commands = self.publisher(output.of(truck.name))
         self._progress = self.publisher(topics.PROGRESS.of(truck.name))
         self.subscribe(self.followed_routes().of(truck.name), self._on_route)
         self.subscribe(HELD_PERMIT.of(truck.name), self._on_permit)
+        self.subscribe(STATUS.of(truck.name), self._on_status, optional=True)
         self.subscribe(SPEED_LIMIT.of(truck.name), self._on_speed_limit, optional=True)
         self.subscribe(topics.CHASSIS.of(truck.name), self._on_chassis)
         self.subscribe(topics.ODOMETRY.of(truck.name), self._on_odometry)
@@ -67,7 +70,8 @@ class Driver(TickingNode):
         driver = FusionDriver(truck.model, network, Mode(mode), MANOEUVRE_M, on_left=on_left)
 
         def on_cloud(cloud: PointCloud2) -> None:
-            driver.see(seconds_of(cloud.header.stamp), scan_of(cloud), self._has_gnss)
+            driver.see(at_s := seconds_of(cloud.header.stamp), scan_of(cloud), self._has_gnss)
+            self._scan_s = at_s
 
         self.subscribe(topics.POINTS.of(truck.name), on_cloud, depth=1)
         self.subscribe(topics.FIX.of(truck.name), self._on_fix, optional=True)
@@ -78,6 +82,9 @@ class Driver(TickingNode):
 
     def _on_permit(self, message: msg.Permit) -> None:
         self._permits.add(message.trip, message.limit_m, message.revision)
+
+    def _on_status(self, message: msg.TruckStatus) -> None:
+        self._tracker.hint(message.trip, message.progress_m)
 
     def _on_speed_limit(self, message: msg.SpeedLimit) -> None:
         self._most_mps = message.speed_mps
@@ -93,11 +100,15 @@ class Driver(TickingNode):
         place, stamp = self._tracker.place, odometry.header.stamp
         motion = motion_of(odometry, self._chassis)
         limit_m = self._permits.limit_m(place.route) if place else 0.0
-        if self._learned:
-            command = self._learned.command(seconds_of(stamp), motion, limit_m, self._most_mps)
+        learned = None if self._tracker.is_seeking else self._learned
+        if learned:
+            command = learned.command(seconds_of(stamp), motion, limit_m, self._most_mps)
         else:
             command = self._tracker.command(motion, limit_m, self._most_mps)
         self._commands.publish(to_message(command, stamp=stamp))
+        if learned and learned.is_driving:
+            self._stopwatch.note(seconds_of(stamp), self._scan_s)
+            self._scan_s = math.nan
 
     def tick(self, now_s: float) -> None:
         trip, progress_m = self._tracker.trip, float(self._tracker.progress_m)
@@ -106,6 +117,8 @@ class Driver(TickingNode):
         )
 
     def health(self) -> Health:
+        if self._tracker.is_seeking:
+            return WARN, "stopped, looking for its place on the route after a restart"
         offset_m = abs(self._tracker.offset_m)
         who = "the network drives, " if self._learned and self._learned.is_driving else ""
         if self._tracker.is_lost and not who:

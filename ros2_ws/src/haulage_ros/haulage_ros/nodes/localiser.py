@@ -6,12 +6,14 @@ from sensor_msgs.msg import Imu, NavSatFix
 
 from haulage.driving import localiser
 from haulage.driving.readings import fix_of, inertial_of
+from haulage.driving.waking import MOST_OFF_S, LastPose
 from haulage.errors import InputError
 from haulage.site.geodesy import Geodesy
 from haulage_msgs.msg import Chassis
 from haulage_ros.convert import seconds_of
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
+from haulage_ros.remembering import NodeMemory
 from haulage_ros.sensor_messages import blank_odometry, set_odometry
 from haulage_ros.topics import driving as topics
 
@@ -25,7 +27,12 @@ class Localiser(TickingNode):
         if self.site.origin is None and not self.get_parameter("use_sim_time").value:
             raise InputError(f"localiser: {self.site.name} has no origin, so GNSS cannot be placed")
         antenna_m = self.mount("antenna", (0.0, 0.0, 0.0))
-        self._filter = localiser.Localiser(truck.model, self.survey.pose_at(truck.start), antenna_m)
+        most_off_s = self.setting("most_off_s", MOST_OFF_S, "The oldest that a kept pose may be.")
+        if most_off_s < 0:
+            raise InputError("localiser: parameter most_off_s must be 0 or more")
+        self._memory = NodeMemory(self, truck.name, LastPose)
+        start, last = self.survey.pose_at(truck.start), self._memory.recalled
+        self._filter = localiser.Localiser(truck.model, start, antenna_m, last, most_off_s)
         self._geodesy, self._odometry = Geodesy(self.site), blank_odometry(truck.name)
         self._senseless = 0
         self._odometries = self.publisher(topics.ODOMETRY.of(truck.name))
@@ -59,9 +66,14 @@ class Localiser(TickingNode):
             )
             self._odometries.publish(self._odometry)
 
+    def tick(self, now_s: float) -> None:
+        self._memory.try_to_keep(self._filter.last)
+
     def health(self) -> Health:
         filter_, coasted_s = self._filter, self.now_s - self._filter.fixed_s
         dropped = f"{self._senseless + filter_.outliers} readings dropped"
+        if filter_.doubt:
+            return ERROR, f"no heading, since {filter_.doubt}: it needs a short drive; {dropped}"
         if not filter_.is_ready:
             return (
                 ERROR,
@@ -70,6 +82,9 @@ class Localiser(TickingNode):
         if coasted_s > COASTING_S:
             return WARN, f"no fix for {coasted_s:.0f} s, good to {filter_.sigma_m:.2f} m; {dropped}"
         return OK, f"good to {filter_.sigma_m:.2f} m; {dropped}"
+
+    def close(self) -> None:
+        self._memory.close()
 
 
 def main() -> None:

@@ -17,12 +17,13 @@ from haulage_ros.convert import (
     motion_of,
     route_message,
     route_of,
+    seconds_of,
     stamp_of,
     to_message,
 )
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, OK, Health, TickingNode
-from haulage_ros.topics import driving, hazards, paths, traffic
+from haulage_ros.topics import STATUS, driving, hazards, paths, traffic
 
 RESTATING_S = 5.0
 """A latched topic keeps one message for each publisher, but a repeat also mends a lost one."""
@@ -42,12 +43,15 @@ class Paths(TickingNode):
         self._odometry: Odometry | None = None
         self._permit, self._outlook = Permit(name, 0, (), ""), Outlook()
         self._chassis, self._progress = msg.Chassis(), msg.Progress()
-        self._stated: tuple[Restriction, ...] = ()
+        self._status: msg.TruckStatus | None = None
+        self._stated: tuple[Restriction, ...] | None = None
+        """Its first word lifts whatever it had said before a restart."""
         self._inspected: tuple[Target, ...] = ()
         self._stated_s = 0.0
         self._routes = self.publisher(paths.PLANNED_ROUTE.of(name))
         self._sights = self.publisher(paths.INSPECTED.of(name))
         self._restrictions = self.publisher(traffic.RESTRICTIONS)
+        self._statuses = self.subscribe(STATUS.of(name), self._on_status, optional=True)
         self.subscribe(paths.ROUTE.of(name), self._on_route)
         self.subscribe(traffic.HELD_PERMIT.of(name), self._on_permit)
         self.subscribe(driving.PROGRESS.of(name), self._on_progress)
@@ -64,6 +68,11 @@ class Paths(TickingNode):
 
     def _on_permit(self, message: msg.Permit) -> None:
         self._permit = from_message(Permit, message)
+
+    def _on_status(self, message: msg.TruckStatus) -> None:
+        is_first, self._status = self._status is None, message
+        if is_first:
+            self._plan(self.now_s)
 
     def _on_progress(self, message: msg.Progress) -> None:
         self._progress = message
@@ -92,11 +101,15 @@ class Paths(TickingNode):
         self._outlook = replace(self._outlook, targets=wanted)
 
     def _plan(self, now_s: float) -> None:
-        if self._route is None or self._odometry is None:
+        """After a restart, only the executor may know that the trip is under way."""
+        is_told = self._status or not self._statuses.get_publisher_count()
+        if self._route is None or self._odometry is None or not is_told:
             return
         motion = motion_of(self._odometry, self._chassis)
-        progress_m = self._progress.progress_m if self._progress.trip == self._route.trip else 0.0
+        reports = (each for each in (self._progress, self._status) if each)
+        progress_m = max((r.progress_m for r in reports if r.trip == self._route.trip), default=0.0)
         inputs = motion, self._route, progress_m, self._permit, self._outlook
+        now_s = now_s or seconds_of(self._odometry.header.stamp)  # It may come before the clock.
         if route := self._navigator.update(now_s, *inputs):
             self._routes.publish(route_message(route, stamp_of(now_s)))
 

@@ -1,4 +1,4 @@
-"""The simulator node: the mine and its trucks. It owns `/clock`, and waits for the stack."""
+"""The simulator node: the mine and its trucks. It owns `/clock`."""
 
 import math
 import time
@@ -16,6 +16,7 @@ from haulage.errors import InputError
 from haulage.messages import DriveCommand, Load, Permit, TruckStatus
 from haulage.report.outputs import write_results
 from haulage.report.summary import summarise
+from haulage.sim.drive_by_wire import DriveByWire
 from haulage.sim.world import STEP_S, World
 from haulage_msgs import msg
 from haulage_ros import graph, topics
@@ -46,7 +47,13 @@ class Simulator(SiteNode):
         if not 0 < minutes < math.inf:
             raise InputError("simulator: parameter minutes must be above zero")
         self._last_step = max(round(minutes * 60 / STEP_S), 1)
-        self._world = World(self.survey, self.fleet, self._seed)
+        self._pace = self.setting("pace", 0.0, "Times real time. At 0 it waits for the nodes.")
+        haste = self.setting("haste", 1.0, "How many times as fast shovels and dumps work.")
+        if not (0 <= self._pace <= 100 and 0 < haste <= 100):
+            raise InputError(
+                "simulator: pace must be from 0 to 100, and haste above 0 and up to 100"
+            )
+        self._world = World(self.survey, self.fleet, self._seed, haste)
         trucks = [truck.name for truck in self.fleet]
         whole = self.setting(
             "whole_stack", False, "Whether trucks have sensors, gates and the rest."
@@ -58,8 +65,10 @@ class Simulator(SiteNode):
             for node in process.nodes
         ]
         self._lockstep = Lockstep(nodes, trucks)
+        self._localisers = {f"/{topics.namespace(truck)}/localiser": truck for truck in trucks}
+        self._is_unplaced = dict.fromkeys(trucks, False)
         self._is_running = False
-        self._commands: dict[str, DriveCommand] = {}
+        self._wires = {truck: DriveByWire() for truck in trucks}
         self._permits: dict[str, Permit] = {}
         self._refused: list[msg.Refusal] = []
         self._rigs = dict(zip(trucks, self._make_rigs(whole), strict=True))
@@ -98,9 +107,11 @@ class Simulator(SiteNode):
             if status.name == "/traffic":
                 alarms = status.message.split("; ") if status.level != OK else []
                 self._world.logbook.note_alarms(self._world.now_s, alarms)
+            elif truck := self._localisers.get(status.name):
+                self._is_unplaced[truck] = status.level == ERROR
 
     def _on_command(self, truck: str, message: msg.DriveCommand) -> None:
-        self._commands[truck] = from_message(DriveCommand, message)
+        self._wires[truck].hear(self._world.now_s, from_message(DriveCommand, message))
         self._lockstep.answered(truck, seconds_of(message.stamp))
         self._step_if_ready()
 
@@ -117,13 +128,21 @@ class Simulator(SiteNode):
         self._refused = message.refused
 
     def _step_if_ready(self) -> None:
+        """With a pace, the clock waits only for the start. From then on a timer steps it."""
+        now_s, lockstep = self._world.now_s, self._lockstep
+        if self._is_running and (self._pace or lockstep.late_drivers(now_s)):
+            return
+        if not lockstep.late_nodes(now_s):
+            self._step()
+            if self._pace:
+                self.wall_timer(STEP_S / self._pace, self._step)
+
+    def _step(self) -> None:
         world = self._world
-        if self.is_done or self._lockstep.late_nodes(world.now_s):
+        if self.is_done:
             return
         if self._is_running:
-            if self._lockstep.late_drivers(world.now_s):
-                return
-            world.step(self._commands)
+            world.step({truck: wire.command(world.now_s) for truck, wire in self._wires.items()})
             if self._roadside:
                 self._roadside.step()
         self._is_running, self._stepped_s = True, time.monotonic()
@@ -132,15 +151,22 @@ class Simulator(SiteNode):
         self._clocks.publish(Clock(clock=stamp))
         for rig in self._rigs.values():
             rig.sense(world, stamp)
+            if self._pace:
+                rig.look(world, stamp)
             rig.ask()
-        for rig in self._rigs.values():
+        for rig in () if self._pace else self._rigs.values():  # The stack answers meanwhile.
             rig.look(world, stamp)
         if world.steps % STEPS_PER_PICTURE == 0:
             self._show()
 
     def _ask(self) -> None:
+        """A localiser that has restarted cannot answer until a later step brings it a fix."""
         for truck in self._lockstep.late_drivers(self._world.now_s):
-            self._rigs[truck].ask()
+            if self._is_unplaced[truck]:
+                self._lockstep.answered(truck, self._world.now_s)
+            else:
+                self._rigs[truck].ask()
+        self._step_if_ready()
 
     def _show(self) -> None:
         logbook, stamp = self._world.logbook, stamp_of(self._world.now_s)
@@ -158,7 +184,7 @@ class Simulator(SiteNode):
 
     def _repeat(self) -> None:
         waited_s, now_s = time.monotonic() - self._stepped_s, self._world.now_s
-        if self._is_running and waited_s > REPEAT_S and not self.is_done:
+        if self._is_running and not self._pace and waited_s > REPEAT_S and not self.is_done:
             self._clocks.publish(Clock(clock=stamp_of(now_s)))
             self._ask()
         if waited_s > PATIENCE_S:
@@ -181,6 +207,7 @@ class Simulator(SiteNode):
             interrupted=not self.is_done,
             refused={refusal.id: refusal.reason for refusal in self._refused},
             closest_gap_m=round(closest_m, 2) if closest_m < math.inf else None,
+            deliveries=[d._replace(at_s=round(d.at_s, 1))._asdict() for d in logbook.deliveries],
             hazards=self._roadside.hazards() if self._roadside else [],
         )
         with self._terminal:

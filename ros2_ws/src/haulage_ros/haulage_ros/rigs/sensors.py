@@ -21,6 +21,7 @@ from haulage.site.geodesy import Geodesy
 from haulage_msgs.msg import Chassis
 from haulage_ros import sensor_messages as messages
 from haulage_ros.node import SiteNode
+from haulage_ros.stopwatch import Stopwatch
 from haulage_ros.topics import driving as topics
 
 
@@ -53,6 +54,7 @@ class SensorRig:
         self._suite = Suite(scene, truck.model, conditions, f"{seed} {name}")
         self._geodesy, self._steps_a_scan = Geodesy(node.site), steps_a_scan
         self._turn = node.fleet.index(truck)
+        self._stopwatch = Stopwatch(node, name)
         always = topics.FIX, topics.IMU, topics.POINTS, topics.CHASSIS
         self._fixes, self._imus, self._clouds, self._chassises, self._radar, *self._cameras = (
             node.publisher(topic.of(name))
@@ -81,13 +83,13 @@ class SensorRig:
         self._chassises.publish(self._chassis)
 
     def look(self, world: World, stamp: Time) -> None:
-        """This is slow, so it is done while the stack answers. A real scan comes late too."""
         if (world.steps + self._turn) % self._steps_a_scan:
             return
         true = world.bodies[self._name].motion
         others = (body for name, body in world.bodies.items() if name != self._name)
         solids = [*map(Solid, world.obstacles), *(Solid.truck(b.model, b.motion) for b in others)]
         messages.set_cloud(self._cloud, stamp, self._suite.scan(true, solids))
+        self._stopwatch.note(world.now_s)
         self._clouds.publish(self._cloud)
         if self._radar.get_subscription_count():
             self._publish_targets(self._suite.targets(true, solids), stamp)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from haulage.driving.gate.limits import Limits
 from haulage.driving.pedals import STANDSTILL_MPS
 from haulage.driving.permits import HeldPermits
-from haulage.driving.place import BEYOND_M, Place, followed
+from haulage.driving.place import BEYOND_M, Place, followed, found
 from haulage.driving.sparse.voxels import Singles
 from haulage.messages import DriveCommand, Motion
 from haulage.messages.control import HELD
@@ -15,6 +15,8 @@ from haulage.site.truck import TruckModel
 
 GEAR_CHANGE_M = 0.6
 """How near to the end of a leg a truck must stand, to go on with the next."""
+REJOINING_S = 5.0
+"""A restarted gate holds the truck for so long, while the network finds it again."""
 
 
 class Inputs:
@@ -33,6 +35,7 @@ class Inputs:
         self._place: Place | None = None
         self._progress = 0, 0.0
         self._emergencies: set[str] = set()
+        self._is_new, self._is_rejoining, self._woken_s = True, False, math.nan
 
     def hear(self, at_s: float, command: DriveCommand) -> None:
         """Pedals past their ends count as at their ends."""
@@ -44,6 +47,9 @@ class Inputs:
 
     def feel(self, at_s: float, motion: Motion, sigma_m: float = 0.0) -> None:
         self.motion, self.sigma_m, self._moved_s = motion, sigma_m, at_s
+        if self._is_rejoining:
+            self._woken_s = at_s if math.isnan(self._woken_s) else self._woken_s
+            self._is_rejoining = abs(at_s - self._woken_s) < REJOINING_S
 
     def see(self, at_s: float, scan: Singles) -> None:
         self._scan, self._scanned_s = scan, at_s
@@ -57,6 +63,15 @@ class Inputs:
 
     def emergency(self, button: str, is_pressed: bool) -> None:
         (self._emergencies.add if is_pressed else self._emergencies.discard)(button)
+
+    def rejoin(self) -> None:
+        """Hold the truck for a while, from its first pose on."""
+        self._is_rejoining = True
+
+    @property
+    def buttons(self) -> tuple[str, ...]:
+        """The emergency stops that are pressed."""
+        return tuple(sorted(self._emergencies))
 
     @property
     def is_emergency(self) -> bool:
@@ -76,9 +91,11 @@ class Inputs:
     def fault(self, now_s: float) -> str:
         """Return why the truck must stop although its pose is known, if it must."""
         if self._emergencies:
-            return f"emergency stop by {', '.join(sorted(self._emergencies))}"
+            return f"emergency stop by {', '.join(self.buttons)}"
         if self.is_held:
             return HELD
+        if self._is_rejoining:
+            return "it has restarted, and listens for stops"
         if self.is_driver_silent(now_s):
             return "its driver is silent"
         if not self.command.is_finite:
@@ -105,17 +122,35 @@ class Inputs:
             return None
         place.locate(motion)
         trip, progress_m = self._progress
-        if abs(place.offset_m) > BEYOND_M and trip == place.route.trip and progress_m > 0:
-            (hinted := Place(place.route, min(progress_m, self.limit_m))).locate(motion)
-            if abs(hinted.offset_m) < abs(place.offset_m):
-                self._place = place = hinted
+        passed_m = min(progress_m, self.limit_m) if trip == place.route.trip else 0.0
+        if passed_m > 0:
+            place = self._hinted(place, motion, passed_m)
+        if self._changes_gear(place) and abs(motion.speed_mps) < STANDSTILL_MPS:
+            place = self._in_the_other_gear(place, motion, passed_m)
+        self._place = place
+        return place
+
+    def _hinted(self, place: Place, motion: Motion, passed_m: float) -> Place:
+        if self._is_new:
+            self._is_new = False
+            place = found(place.route, motion, passed_m, self.limit_m) or place
+        if abs(place.offset_m) > BEYOND_M:
+            (hinted := Place(place.route, passed_m)).locate(motion)
+            return min(place, hinted, key=lambda each: abs(each.offset_m))
+        return place
+
+    def _in_the_other_gear(self, place: Place, motion: Motion, passed_m: float) -> Place:
+        """Go on to the next leg. A restarted driver may be on another, where the two coincide."""
         end_m = place.leg_m[1]
-        changes_gear = self.command.reverse != (place.gear < 0) and self.command.brake < 1
-        at_the_end = end_m - place.at_m < GEAR_CHANGE_M and abs(motion.speed_mps) < STANDSTILL_MPS
-        if changes_gear and at_the_end and self.limit_m > place.route.station_at(end_m):
+        if end_m - place.at_m < GEAR_CHANGE_M and self.limit_m > place.route.station_at(end_m):
             place.next_leg()
             place.locate(motion)
+        elif passed_m > 0 and (other := found(place.route, motion, passed_m, self.limit_m)):
+            return place if self._changes_gear(other) else other
         return place
+
+    def _changes_gear(self, place: Place) -> bool:
+        return self.command.reverse != (place.gear < 0) and self.command.brake < 1
 
     def _is_stale(self, now_s: float, at_s: float) -> bool:
         return not abs(now_s - at_s) <= self._limits.stale_s + 1e-6

@@ -44,6 +44,10 @@ class Lookout:
         self._recent.clear()
         self.points = self._hidden = np.empty((0, 3))
 
+    def remember(self, points: Floats) -> None:
+        """Take these for obstacles, until a scan could have shown them."""
+        self.points = self._hidden = points
+
     def look(
         self, at_s: float, scan: Singles, then: Motion, gear: float, way: Floats, aside_m: float
     ) -> None:

@@ -13,6 +13,7 @@ from haulage.paths.onboard.detour import Detour
 from haulage.paths.onboard.line import stations
 from haulage.paths.onboard.outlook import Lookout, Outlook
 from haulage.paths.onboard.reports import Reports
+from haulage.paths.onboard.resumption import Resumption
 from haulage.paths.onboard.staging import staged
 from haulage.paths.onboard.territory import Territories
 from haulage.paths.onboard.timekeeping import keep_time
@@ -35,7 +36,7 @@ class Navigator:
         self.is_stuck = False
         self._survey, self._seed, self._generations = survey, seed, generations
         self._territories, self._lookout = Territories(survey), Lookout(survey.model)
-        self._reports = Reports()
+        self._reports, self._resumption = Reports(), Resumption(survey.model)
         self._course: Course | None = None
         self._trip: Trip | None = None
         self._detour: Detour | None = None
@@ -64,6 +65,12 @@ class Navigator:
         """
         if not math.isfinite(motion.x + motion.y + motion.yaw + motion.speed_mps + progress_m):
             return None
+        if self._course is None and progress_m > 0:
+            so_far = motion, route, progress_m, permit
+            self._course = self._resumption.course(now_s, *so_far, _first_revision(now_s))
+            if self._course is None:
+                self.doing = "finding its place on the route, after a restart"
+                return None
         outlook, lookout = outlook or Outlook(), self._lookout
         course = self._take(now_s, motion, route, progress_m)
         course.locate(motion, progress_m)
@@ -115,8 +122,7 @@ class Navigator:
             is_elsewhere = math.dist(usual[:2], (motion.x, motion.y)) > ASTRAY_M
             stands = (motion.x, motion.y, motion.yaw) if is_parked and is_elsewhere else usual
         astray = stands if agenda.differ(stands, usual) else None
-        # Revisions start from the clock, so that a driver heeds a node that was started again.
-        self._course = Course(self._survey.model, route, motion, astray, int(now_s))
+        self._course = Course(self._survey.model, route, motion, astray, _first_revision(now_s))
         self._detour = None
         return self._course
 
@@ -255,3 +261,8 @@ class Navigator:
         self.doing = f"no way past {', '.join(causes)}" if causes else "no way to or from its spot"
         if detour.road and causes:
             self._reports.close(detour.road, causes)
+
+
+def _first_revision(now_s: float) -> int:
+    """It rises as fast as revisions can, so that a driver heeds a node that was started again."""
+    return int(2 * now_s)

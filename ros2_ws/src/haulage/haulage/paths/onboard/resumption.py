@@ -1,0 +1,79 @@
+"""Taking up a trip in its middle, after a restart. The line that the driver had is not known."""
+
+import math
+
+import numpy as np
+
+from haulage.messages import Motion, Permit
+from haulage.paths.onboard import line as lines
+from haulage.paths.onboard.agenda import LEAD
+from haulage.paths.onboard.course import STANDING_MPS, Course
+from haulage.site.finding import Find, find
+from haulage.site.path import Route
+from haulage.site.truck import TruckModel
+
+WATCH_S = 1.5
+KEEPING_UP = 0.3
+"""In a detour, progress is a far smaller share than this of the distance driven."""
+ON_THE_LINE_M, ON_THE_LINE_RAD = 0.35, 0.07
+BRAKING_M = 60.0
+"""How far beyond its last report a truck is looked for, when it is not on its line."""
+
+
+class Resumption:
+    """A truck that stands goes on from where it is. One that moves still has a driver with a line,
+    and keeps that until it is back on the executor's."""
+
+    def __init__(self, model: TruckModel) -> None:
+        self._model = model
+        self._watched: tuple[float, Motion, float] | None = None
+
+    def course(
+        self,
+        now_s: float,
+        motion: Motion,
+        route: Route,
+        progress_m: float,
+        permit: Permit,
+        revision: int,
+    ) -> Course | None:
+        """Return None until it is safe to give the driver a line."""
+        if permit.trip != route.trip:
+            return None
+        course = Course(self._model, route, motion, None, revision)
+        course.locate(motion, progress_m)
+        if course.is_over:
+            return course
+        pose, limit_m = (motion.x, motion.y, motion.yaw), permit.limit_m
+        if abs(motion.speed_mps) >= STANDING_MPS:
+            if not self._keeps_up(now_s, motion, progress_m):
+                return None
+            place = Find(route.leg_at(course.here_m), course.here_m)
+        elif found := find(route, pose, progress_m, limit_m, ON_THE_LINE_M, ON_THE_LINE_RAD):
+            place = found
+        else:
+            course.start, course.is_astray = pose, True
+            course.rejoined_m = self._rejoining_m(course)
+            return course
+        # A driver that was in a detour looks for the truck from the start of its new line.
+        course.line = lines.part(route, route.path.legs[place.leg][0], len(route.height_m) - 1)
+        course.locate(motion, min(route.station_at(place.distance_m), limit_m))
+        return course
+
+    def _keeps_up(self, now_s: float, motion: Motion, progress_m: float) -> bool:
+        """Whether progress has risen with the truck, as it does only on the executor's line."""
+        then_s, then, then_m = self._watched = self._watched or (now_s, motion, progress_m)
+        if abs(now_s - then_s) < WATCH_S:
+            return False
+        self._watched = now_s, motion, progress_m
+        driven_m = math.dist((then.x, then.y), (motion.x, motion.y))
+        return driven_m > 1.0 and progress_m - then_m > KEEPING_UP * driven_m
+
+    def _rejoining_m(self, course: Course) -> float:
+        """Return a station well ahead of the truck, which may be far past its last report."""
+        given, here_m = course.given, course.here_m
+        first, last = (lines.point_at(given, at_m) for at_m in (here_m, here_m + BRAKING_M))
+        away_m = np.linalg.norm(given.path.poses[first : last + 1, :2] - course.start[:2], axis=1)
+        beside_m = float(given.path.distance_m[first + away_m.argmin()])
+        rejoining = lines.point_at(given, beside_m + LEAD * self._model.length_m)
+        return float(lines.stations(given)[rejoining])
