@@ -2,7 +2,10 @@
 
 import json
 import sys
+import tempfile
+from collections.abc import Callable, Iterable
 from importlib import import_module
+from inspect import signature
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,10 +13,10 @@ from typing import Annotated, Any
 import typer
 
 from haulage.cli.options import Json
-from haulage.errors import InputError, quoted
+from haulage.errors import InputError, JobError, quoted
 from haulage.files.shipped import CONFIG
 
-NAMES = "One of demo, dispatch, driving, hazards, mines, paths, schedule, shift and traffic."
+NAMES = "One of demo, dispatch, driving, hazards, mines, paths, schedule, shift, site and traffic."
 
 
 def bench(
@@ -21,6 +24,12 @@ def bench(
     as_json: Json = False,
     part: Annotated[
         list[str] | None, typer.Option(help="Only this table. Give it again for more.")
+    ] = None,
+    minutes: Annotated[
+        float | None, typer.Option(min=1, max=1440, help="A length for site's endurance.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Keep site's runs here, in a folder for each part.")
     ] = None,
 ) -> None:
     """Measure the figures that the docs quote. It needs a checkout of the repository."""
@@ -35,15 +44,32 @@ def bench(
         modules = {each: f"benchmarks.{name}.{each}" for each in _scripts(benchmarks[name])}
     for unknown in set(part or ()) - set(modules):
         raise InputError(f"{name} has no part {quoted(unknown)}; it has {', '.join(modules)}")
+    if minutes is not None and not minutes >= 1:
+        raise InputError("--minutes must be a number")
     sys.path.insert(0, str(root))
     rows: list[dict[str, Any]] = []
-    for each in part or modules:
-        measured = list(import_module(modules[each]).measure())
+    measures = {each: import_module(modules[each]).measure for each in part or modules}
+    for option, value in (("minutes", minutes), ("out", out)):
+        if value and not any(option in signature(it).parameters for it in measures.values()):
+            raise InputError(f"--{option} has no meaning for {', '.join(measures)}")
+    for each, measure in measures.items():
+        measured = _measured(measure, minutes, out and out / each)
         rows += [{"part": each, **row} for row in measured] if each != name else measured
         if not as_json:
             _show(each, measured)
     if as_json:
         print(json.dumps({"benchmark": name, "rows": rows}))
+    if failed := sum(row.get("passed") is False for row in rows):
+        raise JobError(f"{name}: {failed} of its verdicts failed")
+
+
+def _measured(
+    measure: Callable[..., Iterable[dict[str, Any]]], minutes: float | None, out: Path | None
+) -> list[dict[str, Any]]:
+    """A script is given those of the options that it names."""
+    with tempfile.TemporaryDirectory(prefix="haulage-") as folder:
+        options, named = {"minutes": minutes, "out": out or Path(folder)}, signature(measure)
+        return list(measure(**{k: v for k, v in options.items() if v and k in named.parameters}))
 
 
 def _scripts(folder: Path) -> dict[str, Path]:
