@@ -94,7 +94,10 @@ def test_the_accounts_show_what_was_lost_or_doubled(store, asked_t, journal, dum
 
 @pytest.mark.parametrize(("mb_per_minute", "is_flat"), [(0.1, True), (0.2, False)])
 def test_a_leak_of_a_fifth_of_a_megabyte_a_minute_is_not_flat(mb_per_minute, is_flat):
-    row = trend([Sample(60 * n, "p", 200 + mb_per_minute * n, 0, 6 * n, 0) for n in range(50)])
+    """The resident size falls meanwhile, as when the kernel reclaims pages."""
+    row = trend(
+        [Sample(60 * n, "p", 400 - n, 200 + mb_per_minute * n, 6 * n, 0) for n in range(50)]
+    )
     assert (row["mb_per_hour"], row["cores"], row["passed"]) == (60 * mb_per_minute, 0.1, is_flat)
 
 
