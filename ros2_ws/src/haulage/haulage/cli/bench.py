@@ -16,7 +16,7 @@ from haulage.cli.options import Json
 from haulage.errors import InputError, JobError, quoted
 from haulage.files.shipped import CONFIG
 
-NAMES = "One of demo, dispatch, driving, hazards, mines, paths, schedule, shift, site and traffic."
+NAMES = "demo, dispatch, driving, hazards, learning, mines, paths, schedule, shift, site or traffic"
 
 
 def bench(

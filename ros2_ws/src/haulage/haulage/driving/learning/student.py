@@ -36,9 +36,8 @@ class Student(nn.Module):
     @property
     def weights(self) -> Weights:
         weights, state = self.network.weights, self.conditioning.folded(self.network.state_dict())
-        return replace(
-            weights, arrays={name: np.array(state[name].cpu()) for name in weights.arrays}
-        )
+        arrays = {name: state[name].cpu().numpy().copy() for name in weights.arrays}
+        return replace(weights, arrays=arrays)
 
     @torch.no_grad()
     def condition_on(self, batches: Sequence[Batch], keep_answers: bool) -> None:
