@@ -85,9 +85,9 @@ def test_infer_reads_what_sense_wrote_and_counts_by_the_papers_profile(haulage, 
     write_weights(light := tmp_path / "w.safetensors", untrained(0, ScanProfile(voxel_m=1.0)))
     scan = tmp_path / "seen" / "scan.bin"
     runs = [haulage("drive", "infer", scan, "--json", *more) for more in ((), ("--weights", light))]
-    assert ["untrained" in run.stderr for run in runs] == [True, False]
+    assert [run.stderr for run in runs] == ["", ""]
     plain, weighted = (json.loads(run.stdout) for run in runs)
     assert plain["voxels"] == weighted["voxels"] > 1000
     assert plain["steering"] != weighted["steering"]
     assert all(0 <= plain[pedal] <= 1 for pedal in ("throttle", "retarder", "brake"))
-    assert plain["uncertainty"] > 0
+    assert 0 < plain["uncertainty"] < weighted["uncertainty"]

@@ -21,7 +21,7 @@ def lane(ground: Ground, road: Road, from_m: float, to_m: float, on_left: bool) 
     """Return the lane between two distances along the road, less any end that does not fit."""
     along_m = np.linspace(0, road.length_m, math.ceil(road.length_m) + 1)
     smoothing = round(0.8 * ground.model.length_m)
-    line = Path.through(_smooth(road.points_at(along_m)[:, :2], smoothing))
+    line = Path.through(smoothed(road.points_at(along_m)[:, :2], smoothing))
     if road.lanes == 2:
         left_m = _offset_m(ground, line, smoothing) * (1 if on_left else -1)
         yaw = line.poses[:, 2]
@@ -32,7 +32,7 @@ def lane(ground: Ground, road: Road, from_m: float, to_m: float, on_left: bool) 
     return _mended(ground, line, kept) if len(kept) > 1 else None
 
 
-def _smooth(points: Floats, sigma: int) -> Floats:
+def smoothed(points: Floats, sigma: int) -> Floats:
     """Round off the corners, and leave the two ends where they are."""
     pad = 4 * sigma
     padded = np.pad(points, ((pad, pad), (0, 0)), mode="reflect", reflect_type="odd")

@@ -15,12 +15,15 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import Voronoi
 from shapely.geometry.base import BaseGeometry
 
+from haulage.paths.lanes import smoothed
 from haulage.site.model import Floats, Kind, Node, Road, Site
 
 STEP_M = 4.0
 GAP_M = 10.0
 """The least ground between two roads."""
 TWO_LANES_FROM_M = 15.0
+FAIRING_M = (9.0, 12.0)
+"""A surveyor's centre line is smoothed over about this far, and so cuts each bend."""
 SPEEDS_KMH = ((20, 15), (25, 15), (30, 20), (30, 20), (30, 25), (40, 25))
 
 
@@ -37,8 +40,9 @@ def generated_pit(seed: int, branches: int = 7, truck_width_m: float = 4.0) -> S
     names: dict[int, str] = {}
     nodes, roads = {}, []
     places, graph = _medial_tree(ground, ends)
+    places = _faired(places, graph, rng.uniform(*FAIRING_M))
     for chain in _chains(graph):
-        line = shapely.LineString(places[chain]).simplify(rng.uniform(0.2, 1.0))
+        line = shapely.LineString(places[chain]).simplify(0.05)
         flat = shapely.get_coordinates(line.segmentize(20.0))
         height_m = grade * hill_m * np.sin(flat[:, 0] / hill_m + phase)
         points = scale * np.column_stack([flat, height_m])
@@ -57,7 +61,7 @@ def generated_pit(seed: int, branches: int = 7, truck_width_m: float = 4.0) -> S
 def _grown(rng: np.random.Generator, branches: int) -> list[Floats]:
     """Return lines with rows of x, y, heading and half the width. Each forks off an earlier one."""
     lines: list[Floats] = []
-    usual_m = rng.uniform(7, 12)
+    usual_m = rng.uniform(7.5, 13.5)
     while len(lines) < branches:
         start = np.zeros(3)
         if lines:
@@ -101,12 +105,15 @@ def _is_clear(line: Floats, others: Floats) -> bool:
 
 
 def _ground(rng: np.random.Generator, line: Floats) -> BaseGeometry:
-    """The road, with a flared mouth, a few lay-bys and a pad at its end."""
+    """The road, with a flared mouth, wider bends, a few lay-bys and a pad at its end."""
     count, ragged_m = len(line), rng.uniform(0.05, 0.5)
     left = np.column_stack([-np.sin(line[:, 2]), np.cos(line[:, 2])])
     middles = line[:, :2] + left * ragged_m * _noise(rng, count, 1.5)[:, None]
     halves_m = line[:, 3] + ragged_m * _noise(rng, count, 1.5)
     halves_m += rng.uniform(0, 8) * np.exp(-np.arange(count) / rng.uniform(1, 6))
+    outwards_m = -rng.uniform(0, 18) * gaussian_filter1d(np.gradient(line[:, 2]), 3)
+    middles += left * outwards_m[:, None]
+    halves_m += np.abs(outwards_m)
     halves_m[-1] = rng.uniform(19, 26)
     for at in rng.integers(count, size=rng.poisson(count / 90)):
         depth_m = rng.uniform(0.5, 4) * np.exp(
@@ -133,6 +140,21 @@ def _medial_tree(ground: BaseGeometry, ends: list[Floats]) -> tuple[Floats, nx.G
     first, *rest = (int(kept[np.linalg.norm(places[kept] - end, axis=1).argmin()]) for end in ends)
     ways = nx.single_source_shortest_path(graph, first)
     return places, nx.Graph(pair for end in rest for pair in pairwise(ways[end]))
+
+
+def _faired(places: Floats, tree: nx.Graph, sigma_m: float) -> Floats:
+    """Smooth the longest road first, through its junctions, and then each that forks off."""
+    places, fair = places.copy(), set[int]()
+    ways = nx.single_source_shortest_path(tree, next(iter(tree))).values()
+    for way in sorted((way for way in ways if tree.degree(way[-1]) == 1), key=len, reverse=True):
+        if len(way := way[max(len(fair.intersection(way)) - 1, 0) :]) > 1:
+            along_m = np.append(0, np.linalg.norm(np.diff(places[way], axis=0), axis=1).cumsum())
+            even_m = np.linspace(0, along_m[-1], math.ceil(along_m[-1]) + 1)
+            even = np.column_stack([np.interp(even_m, along_m, each) for each in places[way].T])
+            for axis, each in enumerate(smoothed(even, round(sigma_m)).T):
+                places[way, axis] = np.interp(along_m, even_m, each)
+            fair.update(way)
+    return places
 
 
 def _chains(tree: nx.Graph) -> Iterator[list[int]]:
