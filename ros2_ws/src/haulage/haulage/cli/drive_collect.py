@@ -33,6 +33,9 @@ def collect(
     weights: Annotated[
         Path | None, typer.Option(help="For a DAgger round: these drive, and the tracker labels.")
     ] = None,
+    junctions: Annotated[
+        bool, typer.Option("--junctions", help="Drive only through junctions, which are hardest.")
+    ] = False,
     lidar: Annotated[
         str | None, typer.Option(help="As for `drive sense`.", show_default="a mixture")
     ] = None,
@@ -54,8 +57,8 @@ def collect(
     from haulage.driving.learning.data_set import DataSet
     from haulage.site.truck import load_model
 
-    if bag and (mines or site or weights or lidar):
-        raise InputError("--mines, --site, --weights and --lidar are for the simulator, not --bag")
+    if bag and (mines or site or weights or junctions or lidar):
+        raise InputError("--mines, --site, --weights, --junctions and --lidar are not for --bag")
     if (remap or keeps_left) and not bag:
         raise InputError("--remap and --keeps-left are for --bag")
     make = load_model(model)
@@ -65,7 +68,7 @@ def collect(
             _from_bag(path, remap or (), keeps_left, out, make)
     else:
         seeds = range(seed, seed + (mines or DEFAULT_MINES))
-        _from_simulator(seeds, frames, site, weights, lidar, out, make)
+        _from_simulator(seeds, frames, site, weights, junctions, lidar, out, make)
     total = len(DataSet([out]))
     print(json.dumps({"frames": total}) if as_json else f"{out} holds {counted(total, 'frame')}.")
 
@@ -84,6 +87,7 @@ def _from_simulator(
     frames: int,
     site: str | None,
     weights: Path | None,
+    junctions: bool,
     lidar: str | None,
     out: Path,
     make: "TruckModel",
@@ -102,10 +106,10 @@ def _from_simulator(
     name = _file_name(own.site.name) if own else "pit"
     with meter(len(seeds)) as show:
         for done, seed in enumerate(seeds, 1):
-            file = out / f"{name}-{seed}{'-dagger' if pupil else ''}{SUFFIX}"
+            file = out / f"{name}-{seed}{'-junctions' * junctions}{'-dagger' * bool(pupil)}{SUFFIX}"
             if not file.exists():
                 mine = own or survey(generated_pit(seed, truck_width_m=make.width_m), make)
-                made = list(islice(lessons(mine, seed, lidar, pupil), frames))
+                made = list(islice(lessons(mine, seed, lidar, pupil, junctions), frames))
                 write_shard(file, made, make, f"{mine.site.name}, simulated; labels by the tracker")
             show(done, f"{done} of {counted(len(seeds), 'mine')}")
 

@@ -6,6 +6,7 @@ back. In a DAgger round a network drives, and the tracker only says what it woul
 
 import math
 from collections.abc import Iterator
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from haulage.paths.survey import Survey
 from haulage.sim.obstacles import Obstacle, Thing
 from haulage.sim.physics import Body
 from haulage.sim.proving import SCAN_PERIOD_S, Ground, pose_beside
-from haulage.sim.roaming import forward_stretches, wander
+from haulage.sim.roaming import crossings, forward_stretches, length_of, wander
 from haulage.sim.sensors.profiles import lidar_profile
 from haulage.sim.sensors.scene import Solid
 from haulage.sim.sensors.suite import Conditions, Suite
@@ -32,6 +33,9 @@ from haulage.site.model import Floats, Pace
 from haulage.site.path import Route
 
 DRIVE_M = 220.0
+APPROACH_M, DEPARTURE_M = 30.0, 20.0
+STRIDE = 7919
+"""A prime. Steps of it visit each of a mine's turns once, in a mixed order."""
 FRAME_EVERY = 3
 """Of the scans. Those in between are too like their neighbours to teach much."""
 KNOCK_EVERY_M = (14.0, 34.0)
@@ -55,16 +59,28 @@ class _Moment(NamedTuple):
 
 
 def lessons(
-    survey: Survey, seed: int, lidar: str | None = None, pupil: Predictor | None = None
+    survey: Survey,
+    seed: int,
+    lidar: str | None = None,
+    pupil: Predictor | None = None,
+    junctions: bool = False,
 ) -> Iterator[Frame]:
-    """Yield frames without end. The `pupil` drives, if there is one."""
+    """Yield frames without end. The `pupil` drives, if there is one.
+
+    With `junctions`, each drive is a short one through a junction.
+    """
     rng, ground = np.random.default_rng([seed, 7]), Ground(survey.site, seed)
     graph = forward_stretches(survey, spots=True)
-    while True:
-        walk, loaded = wander(graph, rng, DRIVE_M), bool(rng.integers(2))
+    turns = crossings(survey, graph) if junctions else []
+    for number in count():
+        walk = turns[number * STRIDE % len(turns)] if turns else wander(graph, rng, DRIVE_M)
+        loaded = bool(rng.integers(2))
         route = survey.route(1, [stretch.name for stretch in walk], Pace(loaded))
         sensors = Suite(ground.scene, survey.model, _conditions(rng, lidar), str(rng.random()))
-        yield from _Drive(survey, ground, route, loaded, sensors, rng).frames(pupil)
+        span_m = None
+        if turns:
+            span_m = max(walk[0].length_m - APPROACH_M, 0.0), length_of(walk[:2]) + DEPARTURE_M
+        yield from _Drive(survey, ground, route, loaded, sensors, rng, span_m).frames(pupil)
 
 
 def _conditions(rng: np.random.Generator, lidar: str | None) -> Conditions:
@@ -84,10 +100,12 @@ class _Drive:
         loaded: bool,
         sensors: Suite,
         rng: np.random.Generator,
+        span_m: tuple[float, float] | None,
     ) -> None:
         self._model, self._ground, self._route = survey.model, ground, route
         self._sensors, self._rng = sensors, rng
-        self._start_m = rng.uniform(0, max(route.path.length_m - DRIVE_M, 0.0))
+        spare_m = max(route.path.length_m - DRIVE_M, 0.0)
+        self._start_m, self._end_m = span_m or (rng.uniform(0, spare_m), math.inf)
         self._limit_m = min(route.path.length_m, self._start_m + 1.3 * DRIVE_M)
         self._most_mps = rng.uniform(1.5, 6) if rng.random() < 0.08 else math.inf
         self._solids = [self._bystander() for _ in range(rng.poisson(1.0))]
@@ -123,7 +141,7 @@ class _Drive:
             true, scan, now_s = body.motion, None, step * SCAN_PERIOD_S
             right = command = teacher.command(true, self._limit_m, self._most_mps)
             at_m = teacher.place.at_m if teacher.place else math.inf
-            if teacher.is_lost or self._limit_m - at_m < HANDOVER_M / 3:
+            if teacher.is_lost or self._limit_m - at_m < HANDOVER_M / 3 or at_m > self._end_m:
                 break
             if learner:
                 learner.see(now_s, scan := self._sensors.scan(true, self._solids), has_gnss)

@@ -1,5 +1,6 @@
 """Routes through a surveyed site that are driven forwards all the way."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import networkx as nx
@@ -37,6 +38,21 @@ def wander(graph: nx.DiGraph, rng: np.random.Generator, length_m: float) -> list
     while length_of(walk) < length_m and (onward := list(graph[walk[-1]])):
         walk.append(onward[rng.integers(len(onward))])
     return walk
+
+
+def crossings(survey: Survey, graph: nx.DiGraph) -> list[list[Stretch]]:
+    """Return each turn through a junction, between the stretch before it and the one after."""
+    ends = Counter(node for road in survey.site.roads for node in (road.source, road.target))
+    found = [
+        [next(graph.predecessors(turn)), turn, next(graph.successors(turn))]
+        for turn in graph
+        if any(ends[node] > 2 for node in turn.walk[1:-1])
+        and graph.in_degree(turn)
+        and graph.out_degree(turn)
+    ]
+    if not found:
+        raise InputError(f"{survey.site.name} has no junction to drive through")
+    return found
 
 
 def length_of(walk: Sequence[Stretch]) -> float:
