@@ -138,6 +138,13 @@ def test_a_long_wait_does_not_hold_the_brake_on(mode):
     assert history.fused(60.0, 7.0).controls.tolist() == [0, 0.5, 0, 0]
 
 
+def test_only_the_newest_scan_slows_the_truck_and_all_steer_it():
+    history = History(Mode.UNIFORM)
+    history.add(0.0, 0.0, prediction([0.2, 0, 0.1, 0]), HALT)
+    history.add(0.5, 3.0, prediction([0.4, 0, 0.7, 0]), HALT)
+    assert history.fused(0.5, 3.0).controls == pytest.approx([0.3, 0, 0.7, 0])
+
+
 def bend(turn=1.0, yaw=0.0, origin=0j):
     """60 m of straight, a quarter circle of 20 m, and 60 m more."""
     along_m = np.arange(0, 151.0, 0.5)

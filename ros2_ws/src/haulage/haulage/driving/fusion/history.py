@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haulage.driving.fusion.architecture import LOOK_AHEAD_M
-from haulage.driving.fusion.prediction import LOWEST, Prediction, Situation
+from haulage.driving.fusion.prediction import LOWEST, Longitudinal, Prediction, Situation
 from haulage.site.model import Floats
 
 MEMORY_S = 1.0
@@ -66,7 +66,8 @@ class History:
     def fused(self, now_s: float, odometer_m: float) -> Fused | None:
         """Return None if no recent scan has looked as far as this.
 
-        Only the scans that had the newest longitudinal command have a say in the pedals.
+        Only the scans that had the newest longitudinal command have a say in the pedals. While
+        that is to decelerate, only the newest has: the older expect the slowing to be over by now.
         """
         rows, paces = [], []
         for frame in self._frames:
@@ -81,5 +82,7 @@ class History:
         controls, variances = np.stack(rows, axis=1)
         weights = 1 / variances if self._mode is Mode.EVIDENTIAL else np.ones_like(variances)
         weights[np.array(paces) != paces[-1], 1:] = 0
+        if paces[-1] == Longitudinal.DECELERATE:
+            weights[:-1, 1:] = 0
         weights /= weights.sum(axis=0)
         return Fused((weights * controls).sum(axis=0), (weights * variances).sum(axis=0))
