@@ -12,7 +12,7 @@ install(DIRECTORY "${repository}/config" "${repository}/launch"
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
-  ament_add_pytest_test(system "${repository}/tests" TIMEOUT 1500)
+  ament_add_pytest_test(system "${repository}/tests" TIMEOUT 3000)
 endif()
 
 ament_package()

@@ -46,6 +46,10 @@ def evaluate(
         typer.Option(min=0, max=1, callback=finite, help="The share of scans told without a fix."),
     ] = 0.0,
     no_lidar: Annotated[bool, typer.Option("--no-lidar", help="Give the network no scan.")] = False,
+    leeway: Annotated[
+        float,
+        typer.Option(min=0, max=20, callback=finite, help="Metres more to stray. Not the task."),
+    ] = 0.0,
     bend: Annotated[
         Turn | None, typer.Option(help="Where to recover.", show_default="each by turns")
     ] = None,
@@ -91,7 +95,7 @@ def evaluate(
             note(f"warning: {warning}")
     where = courses.Bend(bend) if bend else None
     evaluation, results = Evaluation(surveyed(mine, make), courses.Task(task), seed, where), []
-    handicaps = Handicaps(conditions, gnss_loss, not no_lidar)
+    handicaps = Handicaps(conditions, gnss_loss, not no_lidar, leeway)
     with meter(episodes) as show:
         for result in evaluation.results(episodes, network, Mode(fusion), handicaps):
             results.append(result)
@@ -104,7 +108,8 @@ def evaluate(
         )
     total = scores(results)
     title = f"{mine.name}, {task}: {total['successes']} of {counted(episodes, 'episode')} passed"
-    total["kinds"] = scores_by_kind(results)
+    title += f" with a leeway of {leeway:g} m" if leeway else ""
+    total |= {"leeway_m": leeway, "kinds": scores_by_kind(results)}
     if not as_json:
         _print(title, total)
     else:

@@ -21,7 +21,7 @@ from haulage.site.path import Route
 
 LANE_M, NAVIGATION_M = 1500.0, 1000.0
 RUN_OUT_M = HANDOVER_M + 2
-"""A route goes on this far beyond its goal, so that the stop is no part of the task."""
+"""A route goes on this far beyond its goal, since the last of a stop is the tracker's."""
 DISTURBED_M, DISTURBED_RAD = 1.0, math.radians(10)
 RECOVERY_MPS = 20 / 3.6
 """The paper's speed limit. A recovery starts at this, or at the route's speed if that is lower."""

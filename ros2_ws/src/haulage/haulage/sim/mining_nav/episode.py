@@ -44,16 +44,18 @@ class Handicaps:
     """`gnss_loss` is the chance, for each scan, that the driver is told of no fix.
 
     The localiser keeps its fixes, since the gate and the high-level commands need them.
+    `leeway_m` lets the truck stray so much further than the task allows, to see what would follow.
     """
 
     conditions: Conditions = field(default_factory=Conditions)
     gnss_loss: float = 0.0
     has_lidar: bool = True
+    leeway_m: float = 0.0
 
 
-def stray_m(task: Task) -> float:
+def stray_m(task: Task, handicaps: Handicaps) -> float:
     """How far from its line the tracker takes a truck over. A recovery adds its disturbance."""
-    return LOST_M + DISTURBED_M * (task is Task.RECOVERY)
+    return LOST_M + DISTURBED_M * (task is Task.RECOVERY) + handicaps.leeway_m
 
 
 class Episode:
@@ -80,7 +82,8 @@ class Episode:
         self._driver, self._gnss_loss = driver, handicaps.gnss_loss
         self._rng, self._usual = np.random.default_rng([*seed, 9]), Limits()
         self._moving_s = self._away_s = 0.0
-        limits = Limits(sure=1e9, stray_m=self._usual.stray_m + stray_m(course.task) - LOST_M)
+        self._stray_m = stray_m(course.task, handicaps)
+        limits = Limits(sure=1e9, stray_m=self._usual.stray_m + self._stray_m - LOST_M)
         trial = Trial(
             model,
             course.route,
@@ -115,7 +118,7 @@ class Episode:
         self.outcome = self._failure() or self._end()
 
     def _failure(self) -> Outcome | None:
-        run, most_m = self.run, stray_m(self.course.task)
+        run, most_m = self.run, self._stray_m
         if run.collisions:
             return Outcome(Ending.COLLISION, f"it hit {run.collisions[0]}")
         if run.verdict.action is not Action.PASS:

@@ -56,7 +56,7 @@ class Evaluation:
             network = _WithoutLidar(network)
         for number in range(episodes):
             course = self._courses.course(self._seed, number)
-            driver = self._driver(course, network, mode)
+            driver = self._driver(course, network, mode, stray_m(course.task, handicaps))
             seed = self._seed, number
             episode = Episode(self._ground, self._model, course, driver, handicaps, seed)
             while (outcome := episode.outcome) is None:
@@ -68,14 +68,14 @@ class Evaluation:
             yield Result(course, outcome, track, episode.run.driven_m, episode.unsure)
 
     def _driver(
-        self, course: Course, network: Predictor | None, mode: Mode
+        self, course: Course, network: Predictor | None, mode: Mode, most_m: float
     ) -> FusionDriver | Classical:
         driver: FusionDriver | Classical = Classical(self._model, course.route, course.start_m)
         if network:
             on_left = self._ground.site.drives_on_left
-            driver = FusionDriver(self._model, network, mode, 0.0, stray_m(course.task), on_left)
+            driver = FusionDriver(self._model, network, mode, 0.0, most_m, on_left)
         else:
-            driver.tracker = Tracker(self._model, stray_m(course.task))
+            driver.tracker = Tracker(self._model, most_m)
         driver.tracker.follow(course.route, course.start_m)
         return driver
 
