@@ -1,16 +1,21 @@
 import csv
+import socket
 import sqlite3
+import time
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
 from fastapi.testclient import TestClient
 
+from haulage.dispatch.agent import Agent
 from haulage.dispatch.protocol import Call, Report
 from haulage.dispatch.work import Decision, Grant
 from haulage.errors import InputError, JobError
 from haulage.messages import Cleanup, Load
 from haulage.server.access import Access, address
 from haulage.server.app import create_app
+from haulage.server.client import Client
 from haulage.server.database import Database
 from haulage.server.desk import Desk
 from haulage.server.guard import BURST
@@ -166,3 +171,28 @@ def test_a_runs_server_is_on_loopback_with_a_private_token(tmp_path, desk):
     server = Server(desk, access.token, *address(access.url))
     with closing(server), pytest.raises(JobError, match="already in use"):
         Server(desk, access.token, *address(access.url))
+
+
+def test_the_token_holder_keeps_its_connection_and_mends_it_within_a_call(
+    tmp_path, desk, monkeypatch
+):
+    access, opened, connect = Access.create(tmp_path), [], socket.create_connection
+    monkeypatch.setattr(socket, "create_connection", lambda *a: opened.append(a) or connect(*a))
+    agent, replies = Mock(spec=Agent), []
+    agent.answer = lambda reply, _: replies.append(reply)
+    client = Client(agent, access.url, tmp_path / "token")
+
+    def holder_told_to(truck):
+        calls, deadline_s = [Call(truck, lease_s=60)], time.monotonic() + 60
+        agent.call = lambda _: calls and calls.pop()
+        while not replies and time.monotonic() < deadline_s:
+            client.pump(0.0)
+            time.sleep(0.005)
+        assert not client.trouble
+        return replies.pop().holder
+
+    with closing(Server(desk, access.token, *address(access.url))):
+        assert ([holder_told_to("a") for _ in range(3)], len(opened)) == (["a"] * 3, 1)
+    with closing(Server(desk, access.token, *address(access.url))):
+        assert (holder_told_to("a"), len(opened)) == ("a", 2)
+        assert ([holder_told_to("b") for _ in range(2)], len(opened)) == (["a"] * 2, 3)

@@ -5,8 +5,9 @@ import json
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 from pydantic import TypeAdapter
@@ -36,13 +37,18 @@ def in_background(job: Callable[[], Result]) -> Future[Result]:
 
 
 class Client:
-    """It carries an agent's calls, one at a time. `trouble` says why the last one failed."""
+    """It carries an agent's calls, one at a time. `trouble` says why the last one failed.
+
+    The token's holder keeps its connection, since TCP takes most of a lease to mend a lost opening.
+    """
 
     def __init__(self, agent: Agent, url: str, token_file: Path) -> None:
         self.trouble = ""
         self._agent, self._address, self._token_file = agent, address(url), token_file
         self._reply: Future[Reply] | None = None
         self._deadline_s = 0.0
+        self._open: SimpleQueue[http.client.HTTPConnection] = SimpleQueue()
+        """An overdue call may still have a connection, so each call takes its own from here."""
 
     def pump(self, now_s: float) -> None:
         """Hand the agent its answer, if that has come or is overdue, and send its next call."""
@@ -56,13 +62,24 @@ class Client:
             self._reply = in_background(lambda: self._post(call))
 
     def _post(self, call: Call) -> Reply:
-        token = read_token(self._token_file)  # The server may not have made it before now.
-        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-        with closing(http.client.HTTPConnection(*self._address, timeout=call.lease_s)) as line:
+        """The server may have closed an open connection. Any call can safely come twice."""
+        with suppress(Empty, BrokenPipeError, ConnectionResetError):
+            return self._post_on(self._open.get_nowait(), call)
+        return self._post_on(http.client.HTTPConnection(*self._address, timeout=call.lease_s), call)
+
+    def _post_on(self, line: http.client.HTTPConnection, call: Call) -> Reply:
+        with ExitStack() as stack:
+            stack.enter_context(closing(line))
+            token = read_token(self._token_file)  # The server may not have made it before now.
+            headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
             line.request("POST", FLEET_PATH, CALLS.dump_json(call), headers)
             response = line.getresponse()
             body = response.read(MOST_BYTES)
-        if response.status != 200:
-            is_ours = response.getheader("Content-Type") == "application/json"
-            raise ConnectionError(json.loads(body)["detail"] if is_ours else response.reason)
-        return REPLIES.validate_json(body)
+            if response.status != 200:
+                is_ours = response.getheader("Content-Type") == "application/json"
+                raise ConnectionError(json.loads(body)["detail"] if is_ours else response.reason)
+            reply = REPLIES.validate_json(body)
+            if reply.holder == call.truck and self._open.empty():
+                stack.pop_all()
+                self._open.put(line)
+        return reply

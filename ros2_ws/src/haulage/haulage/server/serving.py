@@ -28,6 +28,8 @@ class Server:
         except OSError as error:
             cause = (error.strerror or str(error)).partition(" (")[0].lower()
             raise JobError(f"cannot listen on {url_of(host, port)}: {cause}") from None
+        # Or on a connection that is kept open, each reply's body waits 40 ms behind its head.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.url = url_of(host, listener.getsockname()[1])
         config = uvicorn.Config(
             create_app(desk, token, is_loopback(host), routers),
