@@ -3,13 +3,15 @@
 import csv
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import mean
 from typing import Any
 
 from benchmarks.site._delays import delays
+from benchmarks.site._driving import driving
 from benchmarks.site._usage import Sample, sample, trend
+from haulage.bags.reader import open_bag
 from haulage.errors import InputError, JobError
 from haulage_ros import graph
 from haulage_ros.arguments import Scenario
@@ -20,6 +22,9 @@ from haulage_ros.supervisor import Supervisor, keep_dds_on_this_host
 SAMPLE_S = 10.0
 WARMING = 1 / 6
 """The share of the run that the fit leaves out."""
+MOST_LAG = 0.05
+MOST_LOAD_S = 1800.0
+"""The longest that a truck may take over a load, on average."""
 
 
 def measure(
@@ -37,13 +42,22 @@ def measure(
     for process in map(str, run.processes):
         yield trend([each for each in settled if each.process == process])
     yield from delays(timings, [truck.name for truck in run.fleet])
-    summary = json.loads((run.folder / "summary.json").read_text())
+    with open_bag(run.folder) as bag:
+        spoken = ("/diagnostics", "/driver_command", "/gate_state")
+        yield from driving(bag.decoded([name for name in bag.topics if name.endswith(spoken)]))
+    yield verdict(json.loads((run.folder / "summary.json").read_text()), samples)
+
+
+def verdict(summary: Mapping[str, Any], samples: Sequence[Sample]) -> dict[str, object]:
+    """A fleet that stands, or a clock that lags, would make the other figures look too good."""
     kept = "trucks", "driver", "sim_seconds", "loads", "collisions", "deadlocks"
-    yield {
+    is_safe = not (summary["collisions"] or summary["deadlocks"] or summary["interrupted"])
+    has_hauled = summary["loads"] >= summary["trucks"] * (summary["sim_seconds"] // MOST_LOAD_S)
+    return {
         **{name: summary[name] for name in kept},
-        "wall_seconds": round(samples[-1].wall_s),
+        "wall_seconds": round(wall_s := samples[-1].wall_s),
         "mean_machine_load": round(mean(each.load for each in samples), 2),
-        "passed": not (summary["collisions"] or summary["deadlocks"] or summary["interrupted"]),
+        "passed": is_safe and has_hauled and wall_s <= (1 + MOST_LAG) * summary["sim_seconds"],
     }
 
 

@@ -123,7 +123,10 @@ class Driver(TickingNode):
         who = "the network drives, " if self._learned and self._learned.is_driving else ""
         if self._tracker.is_lost and not who:
             return ERROR, f"stopped, {offset_m:.1f} m off its path"
-        return WARN if offset_m > MARGIN_M else OK, f"{who}{offset_m:.2f} m off its path"
+        text = f"{who}{offset_m:.2f} m off its path"
+        if self._learned and self._learned.take_overs:
+            text += f"; take-overs by the tracker: {self._learned.take_overs}"
+        return WARN if offset_m > MARGIN_M else OK, text
 
 
 def main() -> None:
