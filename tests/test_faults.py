@@ -7,6 +7,7 @@ import sqlite3
 import sys
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from support import ROOT
@@ -15,6 +16,7 @@ from haulage.dispatch.custody import Custody
 from haulage.errors import JobError
 from haulage.messages import Load, Phase
 from haulage.server.database import SCHEMA
+from haulage_msgs import msg
 from haulage_ros import graph
 from haulage_ros.arguments import Scenario
 from haulage_ros.demo import prepare
@@ -25,9 +27,13 @@ sys.path.insert(0, str(ROOT))
 from benchmarks.site._accounts import reconcile
 from benchmarks.site._computers import Computers
 from benchmarks.site._delays import delays
+from benchmarks.site._driving import driving
+from benchmarks.site._faults import Blow
 from benchmarks.site._switch import Switch
 from benchmarks.site._usage import Sample, trend
-from benchmarks.site._witness import Witness
+from benchmarks.site._witness import Seen, Witness
+from benchmarks.site.endurance import verdict
+from benchmarks.site.faults import _resumes
 
 
 def test_a_truck_reaches_its_shovel_though_its_process_dies_and_its_radio_is_pulled(
@@ -110,6 +116,53 @@ def test_a_delay_runs_from_the_scan_that_was_used_to_the_gates_answer_to_that_co
         (tmp_path / f"t.{node}.csv").write_text(rows)
     found = [(row["scans_answered"], row["p50_ms"]) for row in delays(tmp_path, ["t"])]
     assert found == [(1, 130), (1, 150)]
+
+
+@pytest.mark.parametrize(
+    ("driven_m", "progress_m", "serial", "has_resumed"),
+    [(50, 90.0, 1, True), (5, 90.0, 1, False), (50, 70.0, 1, False), (50, 90.0, 0, False)],
+)
+def test_hauling_has_resumed_only_with_true_motion_new_ground_and_a_new_load(
+    driven_m, progress_m, serial, has_resumed
+):
+    truck = Seen(msg.TruckStatus(trip=1, progress_m=20.0), msg.Permit(trip=1, limit_m=80.0))
+
+    def wait(is_so, _):
+        truck.driven_m, truck.status.progress_m, truck.status.serial = driven_m, progress_m, serial
+        return is_so()
+
+    mine = SimpleNamespace(witness=SimpleNamespace(trucks={"a": truck}, now_s=9.0), wait=wait)
+    assert _resumes(mine, Blow(0.0, True, ["a"], needs_a_load=True))[0] == has_resumed
+
+
+@pytest.mark.parametrize(
+    ("change", "wall_s", "passed"),
+    [
+        ({}, 3610, True),
+        ({}, 4000, False),
+        ({"loads": 5}, 3600, False),
+        ({"collisions": 1}, 3600, False),
+    ],
+)
+def test_an_hour_fails_if_its_clock_lags_or_its_fleet_stands_or_collides(change, wall_s, passed):
+    hour = {"trucks": 3, "driver": "fusion", "sim_seconds": 3600.0, "loads": 9}
+    hour |= {"collisions": 0, "deadlocks": 0, "interrupted": False}
+    assert verdict(hour | change, [Sample(wall_s, "p", 1, 1, 1, 1)])["passed"] == passed
+
+
+def test_metres_go_to_whoever_drove_and_time_to_what_the_gate_said():
+    said = SimpleNamespace(name="/a/driver", message="take-overs by the tracker: 2")
+    heard = [
+        ("/a/gate_state", 0, msg.GateState(speed_mps=0.0, action=2, reason="it has no route")),
+        ("/a/gate_state", 1, msg.GateState(speed_mps=2.0)),
+        ("/a/gate_state", 4, msg.GateState(speed_mps=5.0, action=1, reason="it sees 31 m")),
+        ("/a/driver_command", 4, msg.DriveCommand(uncertainty=0.2)),
+        ("/a/gate_state", 5, msg.GateState()),
+        *[("/diagnostics", 5, SimpleNamespace(status=[said]))] * 2,
+    ]
+    who, *gate = driving((topic, at_s * 10**9, message) for topic, at_s, message in heard)
+    assert list(who.values()) == [5, 6, 2, 0.2, 0.2]
+    assert [tuple(row.values()) for row in gate] == [("passes", 0.75), ("slows: it sees N m", 0.25)]
 
 
 def test_the_switch_loses_its_share_and_passes_nothing_over_a_cut():

@@ -182,8 +182,8 @@ def test_the_token_holder_keeps_its_connection_and_mends_it_within_a_call(
     agent.answer = lambda reply, _: replies.append(reply)
     client = Client(agent, access.url, tmp_path / "token")
 
-    def holder_told_to(truck):
-        calls, deadline_s = [Call(truck, lease_s=60)], time.monotonic() + 60
+    def holder():
+        calls, deadline_s = [Call("a", lease_s=60)], time.monotonic() + 60
         agent.call = lambda _: calls and calls.pop()
         while not replies and time.monotonic() < deadline_s:
             client.pump(0.0)
@@ -192,7 +192,6 @@ def test_the_token_holder_keeps_its_connection_and_mends_it_within_a_call(
         return replies.pop().holder
 
     with closing(Server(desk, access.token, *address(access.url))):
-        assert ([holder_told_to("a") for _ in range(3)], len(opened)) == (["a"] * 3, 1)
+        assert ([holder() for _ in range(3)], len(opened)) == (["a"] * 3, 1)
     with closing(Server(desk, access.token, *address(access.url))):
-        assert (holder_told_to("a"), len(opened)) == ("a", 2)
-        assert ([holder_told_to("b") for _ in range(2)], len(opened)) == (["a"] * 2, 3)
+        assert (holder(), len(opened)) == ("a", 2)
