@@ -63,6 +63,27 @@ def test_it_gets_round_a_rock_though_it_forgets_its_detour(pit_survey, victims):
     assert (truck.has_arrived, truck.collisions) == (True, [])
 
 
+@pytest.mark.parametrize("past_m", [0.2, 3.0, 8.0])
+def test_it_ends_a_trip_though_a_manoeuvre_comes_after_it_has_passed_the_start(pit_survey, past_m):
+    """The paths node stalls, as on a busy computer, between planning and sending."""
+    truck = Aboard(pit_survey, INTO_D1)
+    update, late = truck.navigator.update, []
+
+    def stalling(now_s, motion, surveyed, *more):
+        while not truck.navigator.doing.startswith("manoeuvring"):
+            late.append(update(now_s, motion, surveyed, *more))
+            assert len(late) < 20
+        if truck.status.progress_m < late[-1].station_m[-2] + past_m:
+            return surveyed
+        truck.navigator.update = update
+        return late[-1]
+
+    truck.navigator.update = stalling
+    truck.run(150)
+    assert (truck.navigator.update, truck.has_arrived, truck.collisions) == (update, True, [])
+    assert math.dist((truck.body.x, truck.body.y), pit_survey.pose_at("D1")[:2]) < 0.5
+
+
 @pytest.mark.parametrize("victim", ["localiser", "driver", "gate"])
 def test_it_stands_while_a_node_that_drives_is_down(truck, victim):
     truck.kill([victim], 12.0)

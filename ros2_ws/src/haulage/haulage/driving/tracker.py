@@ -37,7 +37,7 @@ class Tracker:
         self.place: Place | None = None
         self.is_seeking = False
         """Whether it has restarted under way, and has yet to find the truck on its route."""
-        self._reported = 0, 0.0
+        self._reported, self._is_revised = (0, 0.0), False
         self._model, self._lost_m = model, lost_m
 
     @property
@@ -52,7 +52,8 @@ class Tracker:
         """Start on a route at `station_m`, or go on with its next revision. Ignore an older one."""
         if route.trip > self.trip:
             self.progress_m, self.place, self.is_seeking = 0.0, Place(route, station_m), False
-        self.place = followed(self.place, route)
+        before, self.place = self.place, followed(self.place, route)
+        self._is_revised |= self.place is not before
         self.hint(*self._reported)
 
     def hint(self, trip: int, progress_m: float) -> None:
@@ -73,9 +74,13 @@ class Tracker:
                 return hold
             self.place, self.is_seeking = place, False
         place.locate(motion)
+        if self._is_revised and abs(place.offset_m) > self._lost_m:
+            # A line that came late has other stations where the truck is by now.
+            place = self.place = found(place.route, motion, self.progress_m, limit_m) or place
         self.offset_m = place.offset_m
         if self.is_lost:
             return hold
+        self._is_revised = False
         route, gear, stop_m = place.route, place.gear, place.stop_m(limit_m)
         to_go_m, standing = stop_m - place.at_m, abs(motion.speed_mps) < STANDSTILL_MPS
         passed_m = route.station_at(min(place.at_m, stop_m - NEAR_ENOUGH_M))

@@ -57,7 +57,7 @@ class Course:
         self.paced_mps = math.inf
         """The speed, from here on, that keeps an appointment."""
         self._sent: tuple[Route | None, object] = None, None
-        self._revision, self._has_settled = revision, False
+        self.revision, self._has_settled = revision, False
 
     @property
     def here_m(self) -> float:
@@ -168,14 +168,14 @@ class Course:
         terms = stop_m, self.paced_mps, [thing for _, _, thing in self.bumps]
         if line is self._sent[0] and terms == self._sent[1]:
             return None
-        self._sent, self._revision = (line, terms), self._revision + 1
+        self._sent, self.revision = (line, terms), self.revision + 1
         first = lines.point_at(line, self.here_m - self.model.length_m)
         last = lines.point_at(line, line.distance_at(stop_m))
         if last > first and not self.is_astray:
             route = lines.part(self._slowed(), first, last)
         else:
             route = lines.standstill(line, self.pose, self.progress_m)
-        return replace(route, revision=self._revision, permit_revision=self.given.revision)
+        return replace(route, revision=self.revision, permit_revision=self.given.revision)
 
     def _slowed(self) -> Route:
         """Return the line with its bumps and its pace. Neither is a reason to brake hard."""

@@ -13,7 +13,7 @@ from haulage.paths.onboard.detour import Detour
 from haulage.paths.onboard.line import stations
 from haulage.paths.onboard.outlook import Lookout, Outlook
 from haulage.paths.onboard.reports import Reports
-from haulage.paths.onboard.resumption import Resumption
+from haulage.paths.onboard.resumption import Resumption, has_missed
 from haulage.paths.onboard.staging import staged
 from haulage.paths.onboard.territory import Territories
 from haulage.paths.onboard.timekeeping import keep_time
@@ -74,6 +74,10 @@ class Navigator:
         outlook, lookout = outlook or Outlook(), self._lookout
         course = self._take(now_s, motion, route, progress_m)
         course.locate(motion, progress_m)
+        if has_missed(course):
+            so_far = motion, course.given, progress_m, permit
+            if anew := self._resumption.course(now_s, *so_far, course.revision):
+                self._course, self._detour = (course := anew), None
         trip = self._trip = self._trip_of(course.given, permit)
         if course.is_standing:
             lookout.make_room(course.pose)

@@ -1,4 +1,4 @@
-"""Taking up a trip in its middle, after a restart. The line that the driver had is not known."""
+"""Taking up a trip in its middle: after a restart, or after a detour that the truck has missed."""
 
 import math
 
@@ -16,8 +16,18 @@ WATCH_S = 1.5
 KEEPING_UP = 0.3
 """In a detour, progress is a far smaller share than this of the distance driven."""
 ON_THE_LINE_M, ON_THE_LINE_RAD = 0.35, 0.07
+MISSED_M, MISSED_RAD = 1.5, 0.3
 BRAKING_M = 60.0
 """How far beyond its last report a truck is looked for, when it is not on its line."""
+
+
+def has_missed(course: Course) -> bool:
+    """Whether the truck stands off its detour, as when that came after it had passed the start."""
+    motion, passed_m = course.motion, course.progress_m
+    if course.is_astray or not course.is_standing or passed_m >= course.rejoined_m:
+        return False
+    pose = motion.x, motion.y, motion.yaw
+    return find(course.line, pose, passed_m, math.inf, MISSED_M, MISSED_RAD) is None
 
 
 class Resumption:
