@@ -1,7 +1,7 @@
 """Who drove, and why the gates held the trucks back, out of a run's bag."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -17,7 +17,7 @@ def driving(messages: Iterable[tuple[str, int, Any]]) -> Iterator[dict[str, obje
     uncertainties: list[float] = []
     take_overs: dict[str, int] = {}
     states: dict[str, tuple[int, Any]] = {}
-    driven_m, reasons_s = Counter[bool](), Counter[str]()
+    driven_m, reasons_s = defaultdict[bool, float](float), defaultdict[str, float](float)
     is_learned: dict[str, bool] = {}
     for topic, time_ns, message in messages:
         truck, _, name = topic.rpartition("/")
@@ -31,7 +31,7 @@ def driving(messages: Iterable[tuple[str, int, Any]]) -> Iterator[dict[str, obje
         else:
             then_ns, state = states.get(truck, (time_ns, message))
             states[truck], lasted_s = (time_ns, message), (time_ns - then_ns) / 1e9
-            if abs(state.speed_mps) >= STANDSTILL_MPS:
+            if lasted_s > 0 and abs(state.speed_mps) >= STANDSTILL_MPS:
                 driven_m[is_learned.get(truck, False)] += abs(state.speed_mps) * lasted_s
                 doing = ("passes", "slows: ", "stops: ")[state.action]
                 reasons_s[doing + re.sub(r"\d+", "N", state.reason)] += lasted_s
@@ -42,5 +42,6 @@ def driving(messages: Iterable[tuple[str, int, Any]]) -> Iterator[dict[str, obje
         "take_overs": sum(take_overs.values()),
         **dict(zip(("uncertainty_p50", "uncertainty_p99"), ranks, strict=True)),
     }
-    for reason, seconds in reasons_s.most_common():
-        yield {"gate": reason, "share_of_moving_time": round(seconds / reasons_s.total(), 4)}
+    moving_s = sum(reasons_s.values())
+    for reason, seconds in sorted(reasons_s.items(), key=lambda each: -each[1]):
+        yield {"gate": reason, "share_of_moving_time": round(seconds / moving_s, 4)}

@@ -114,8 +114,8 @@ def running(out: Path, loss: float) -> Iterator[Mine]:
 
 def _prepared(out: Path, server: str) -> Run:
     """The requests come over HTTP, and the token has the lease that it has on a real mine."""
-    site = str(HERE / "pit.geojson")
-    scenario = Scenario(site=site, trucks=3, minutes=180, pace=1.0, driver="tracker", out=out)
+    given = {"trucks": len(TRUCKS), "minutes": 180, "pace": 1.0, "driver": "tracker", "out": out}
+    scenario = Scenario.model_validate({"site": str(HERE / "pit.geojson"), **given})
     sections = read_sections((run := prepare(scenario)).parameters)
     sections["/**"] |= {"server": server, "requests": "", "lease_s": LEASE_S, "haste": HASTE}
     write_sections(run.parameters, sections)

@@ -32,7 +32,8 @@ def measure(
 ) -> Iterator[dict[str, object]]:
     if minutes < 1:
         raise InputError("endurance needs a minute or more, to fit a line")
-    run = prepare(Scenario(minutes=minutes, pace=1.0, driver=driver, out=out, **more))
+    given = {"minutes": minutes, "pace": 1.0, "driver": driver, "out": out}
+    run = prepare(Scenario.model_validate(given | more))
     timings, sections = run.folder.resolve() / "timings", read_sections(run.parameters)
     sections["/**"]["timings"] = str(timings)
     write_sections(run.parameters, sections)

@@ -143,9 +143,8 @@ class SiteNode(Node):
             except ValueError as error:
                 self._drop(topic, error)
 
-        qos, take = topic.reader_qos(depth), guarded
-        if self._leftovers and topic.latched:
-            take = self._leftovers.kept_from(guarded)
+        qos = topic.reader_qos(depth)
+        take = self._leftovers.kept_from(guarded) if self._leftovers and topic.latched else guarded
         subscription = self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
         if optional:
             self._optional.append(subscription)

@@ -21,7 +21,7 @@ def filled(message: Any, recorded: Any) -> Any:
 
     Raises ValueError if a field is of another kind.
     """
-    for name, kind in _fields(type(message)):
+    for name, kind in _fields(message.__class__):
         if (value := getattr(recorded, name, None)) is None:
             continue
         blank = getattr(message, name)

@@ -72,7 +72,7 @@ class Findings:
         if name == DRIVE_COMMAND.name:
             verdict = self.nodes["gate"].health()[1]
             self._verdicts[re.sub(r"\b\d+\.\d+", "N", verdict)] += 1
-            pose = [round(value, 4) for value in self._pose] or [""] * len(POSE)
+            pose = tuple(round(value, 4) for value in self._pose) or ("",) * len(POSE)
             controls = (round(value, 4) for value in _row(message))
             time_s = round(seconds_of(message.stamp), 3)
             self.track.append((self._truck, time_s, *pose, *controls, verdict))

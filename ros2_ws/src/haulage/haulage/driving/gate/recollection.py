@@ -31,7 +31,7 @@ class Recollection:
         if motion and len(points) > MOST_POINTS:
             nearest = np.hypot(points[:, 0] - motion.x, points[:, 1] - motion.y).argsort()
             points = points[nearest[:MOST_POINTS]]
-        return cls(gate.inputs.buttons, tuple(map(tuple, points.round(2).tolist())))
+        return cls(gate.inputs.buttons, tuple((x, y, z) for x, y, z in points.round(2).tolist()))
 
     def remind(self, gate: Gate) -> None:
         """The gate then also waits a while, for any stop that was pressed while it was down."""
