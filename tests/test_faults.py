@@ -67,12 +67,13 @@ def test_a_truck_reaches_its_shovel_though_its_process_dies_and_its_radio_is_pul
 
 @pytest.fixture
 def store(tmp_path):
-    """Truck a has delivered the one load of r."""
+    """Truck a has delivered the one load of r, and a rock waits for a crew."""
     with closing(sqlite3.connect(path := tmp_path / "store.db")) as sql:
         sql.executescript(
             f"""{SCHEMA}
             INSERT INTO requests
-            VALUES (1, 'r', 'L', 'D', 50, 0, '', 0, 0, 0, 0, 1, 'done', '', NULL);
+            VALUES (1, 'r', 'L', 'D', 50, 0, '', 0, 0, 0, 0, 1, 'done', '', NULL),
+            (2, 'cleanup-rock', 'L', 'L', 0, 0, '', 0, 0, 0, 0, 0, 'open', '', NULL);
             INSERT INTO loads VALUES (1, 'r/1', 'r', 'a', 50, 0, 1, 'given', 'delivered');"""
         )
     return path

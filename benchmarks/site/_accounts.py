@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from haulage.dispatch.custody import Custody
+from haulage.server.desk import CLEANUP
 
 CRUMB_T = 0.01
 
@@ -17,9 +18,13 @@ def reconcile(
     journals: Iterable[Custody],
     dumped: Sequence[Mapping[str, Any]],
 ) -> dict[str, list[str]]:
-    """`dumped` is what the simulator saw leave the trucks, the earliest first."""
+    """`dumped` is what the simulator saw leave the trucks, the earliest first.
+
+    A call to clean up a rock is the base station's request, and waits for a crew.
+    """
     with closing(sqlite3.connect(store)) as sql:
-        states = dict(sql.execute("SELECT id, state FROM requests"))
+        hauls = "SELECT id, state FROM requests WHERE id NOT GLOB ?"
+        states = dict(sql.execute(hauls, (f"{CLEANUP}-*",)))
         query = "SELECT truck, id, request, tonnes FROM loads WHERE outcome = ? ORDER BY serial"
         loads = sql.execute(query, ("delivered",)).fetchall()
     over_t = {id_: -tonnes for id_, tonnes in asked_t.items()}

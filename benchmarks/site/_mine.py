@@ -63,7 +63,7 @@ class Mine:
     @property
     def is_drained(self) -> bool:
         is_dumped = self.witness.score.loads >= self._loads and not self._unanswered
-        return is_dumped and self.witness.says("/request_server").startswith("0 requests open")
+        return is_dumped and not self.witness.loads
 
     def _ask(self) -> None:
         """Every third request needs two loads. Each is sent until the server has answered."""

@@ -31,6 +31,8 @@ class Seen:
 class Witness:
     def __init__(self, trucks: Sequence[str]) -> None:
         self.now_s, self.holder, self.score = 0.0, "", msg.Production()
+        self.loads: Sequence[msg.Load] = ()
+        """Those that the store has as given out, and not yet delivered."""
         self.trucks = {name: Seen() for name in trucks}
         self.health: dict[str, tuple[float, str]] = {}
         """When each node last spoke, by the monotonic clock, and what it said."""
@@ -81,4 +83,4 @@ class Witness:
 
     def _on_assignments(self, message: Any) -> None:
         if message.term >= self.term:
-            self.term, self.holder = message.term, message.holder
+            self.term, self.holder, self.loads = message.term, message.holder, message.loads
