@@ -1,6 +1,7 @@
 """Names for the nodes in a picture, none of which covers another, a node or an arrow."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,13 +29,14 @@ def label_nodes(
     radii = np.array(
         [[4.5 if n.kind.is_terminal else 2.4 if n.kind.is_stop else 1.4] for n in ranked]
     )
-    taken, frame = np.hstack([places - radii, places + radii]), axes.bbox.extents * to_points
+    taken = np.hstack([places - radii, places + radii])
+    frame = np.multiply(axes.bbox.extents, to_points)
     heads = axes.transData.transform(np.reshape(arrows, (-1, 2))) * to_points
     taken = np.vstack([taken, np.hstack([heads - ARROW_PT, heads + ARROW_PT])])
     for node, place, (radius,) in zip(ranked[:MOST_LABELS], places, radii, strict=False):
-        style = {"fontsize": 8 if node.kind.is_terminal else 5, "parse_math": False}
+        style: dict[str, Any] = {"fontsize": 8 if node.kind.is_terminal else 5, "parse_math": False}
         text = axes.text(0, 0, node.id, None, **style)
-        half = text.get_window_extent().size * to_points / 2 + GAP_PT
+        half = np.multiply(text.get_window_extent().size, to_points / 2) + GAP_PT
         text.remove()
         for reach in REACHES_PT:
             if (middle := _room(place, radius + reach, half, taken, frame)) is not None:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from safetensors import SafetensorError, safe_open
@@ -74,7 +74,7 @@ class Shard:
 
     def __init__(self, path: Path) -> None:
         try:
-            self._file: Any = safe_open(path, "numpy")
+            self._file = cast(Any, safe_open(path, "numpy"))
             header = self._file.metadata() or {}
             if header.get("format") != FORMAT:
                 found = quoted(header.get("format", "not stated"))

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -92,8 +92,8 @@ def _moments(bag: BagReader, topics: dict[str, str]) -> list[Moment]:
         if read := chassis.at(at_s):
             motion = replace(motion, steering_rad=read.steering_rad, payload_t=read.payload_t)
         if sent := commands.at(at_s):
-            values = {field.name: getattr(sent, field.name, 0.0) for field in fields(DriveCommand)}
-            command = DriveCommand(**values) if math.isfinite(sum(values.values())) else None
+            values = [sent.steering_rad, sent.throttle, sent.retarder, sent.brake]
+            command = DriveCommand(*values) if math.isfinite(sum(values)) else None
         if motion.is_finite:
             moments.append(Moment(at_s, motion, command))
     return moments

@@ -197,6 +197,6 @@ class Builder:
         """To the millimetre."""
         flat = points[:, :2].round(3)
         if self._plane:
-            flat = np.column_stack(self._plane(*points[:, :2].T, inverse=True)).round(8)
+            flat = np.column_stack(self._plane(points[:, 0], points[:, 1], inverse=True)).round(8)
         rows = np.hstack([flat, points[:, 2:].round(3)]) if self._has_heights else flat
         return [list(row) for row in rows.tolist()]
