@@ -70,7 +70,9 @@ def test_the_nodes_wait_through_a_pause_and_start_over_on_a_loop(aboard, tmp_pat
         player.play(UNDER_WAY_S, rate)
         wait(0.3)
         is_answered = poses and commands and seconds_of(poses[-1].header.stamp) >= UNDER_WAY_S
-        return bool(is_answered and commands[-1].brake < 1 and max(map(error_m, poses)) < 0.3)
+        # Whether the first step has a pose hangs on which of its messages came first.
+        later = (pose for pose in poses if seconds_of(pose.header.stamp) >= min(recorded))
+        return bool(is_answered and commands[-1].brake < 1 and max(map(error_m, later)) < 0.3)
 
     rates = 8, 4, 2, 1, 1, 0.5
     player.pause(until=lambda: len(ready) == 4 or process.poll() is not None)
