@@ -102,7 +102,7 @@ def test_trucks_deliver_without_a_collision(whole_run):
     summary = json.loads((out / "summary.json").read_text())
     assert summary["loads"] >= 1
     assert (summary["collisions"], summary["deadlocks"], summary["interrupted"]) == (0, 0, False)
-    assert (summary["driver"], summary["sim_seconds"]) == ("tracker", 60 * MINUTES)
+    assert (summary["driver"], summary["sim_seconds"]) == ("fusion", 60 * MINUTES)
     assert f"Moved {60 * summary['loads']} tonnes" in printed
     assert printed.endswith(f"{out / 'report.html'}\n")
     assert len(nodes) == 8
