@@ -50,7 +50,8 @@ class Truck:
         poses = np.outer(along_m, [math.cos(yaw), math.sin(yaw), 0]) + np.array(
             [self._x, self._y, yaw]
         )
-        route = Route(1, Path(poses), 0 * along_m, 5 + 0 * along_m)
+        station_m = 40 + along_m  # The first 30 m of a trip are the tracker's.
+        route = Route(1, Path(poses), 0 * along_m, 5 + 0 * along_m, station_m=station_m)
         self._routes.publish(route_message(route, node.get_clock().now().to_msg()))
         node.create_subscription(
             topics.DRIVE_COMMAND.type, "/t/drive_command", self.commands.append, 100
@@ -86,7 +87,7 @@ class Truck:
             fixes.publish(fix)
             self.cloud.header.stamp = stamp
             clouds.publish(self.cloud)
-            self._permits.publish(Permit(trip=1, limit_m=99.0))
+            self._permits.publish(Permit(trip=1, limit_m=139.0))
 
 
 def flat_ground():
