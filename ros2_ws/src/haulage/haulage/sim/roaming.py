@@ -8,6 +8,7 @@ import numpy as np
 
 from haulage.errors import InputError
 from haulage.paths.survey import Stretch, Survey
+from haulage.site.model import Site
 
 
 def forward_stretches(survey: Survey, spots: bool = False) -> nx.DiGraph:
@@ -40,13 +41,19 @@ def wander(graph: nx.DiGraph, rng: np.random.Generator, length_m: float) -> list
     return walk
 
 
+def forks(site: Site) -> set[str]:
+    """Return the nodes at which three roads or more meet."""
+    ends = Counter(node for road in site.roads for node in {road.source, road.target})
+    return {node for node, roads in ends.items() if roads > 2}
+
+
 def crossings(survey: Survey, graph: nx.DiGraph) -> list[list[Stretch]]:
     """Return each turn through a junction, between the stretch before it and the one after."""
-    ends = Counter(node for road in survey.site.roads for node in (road.source, road.target))
+    junctions = forks(survey.site)
     found = [
         [next(graph.predecessors(turn)), turn, next(graph.successors(turn))]
         for turn in graph
-        if any(ends[node] > 2 for node in turn.walk[1:-1])
+        if junctions.intersection(turn.walk[1:-1])
         and graph.in_degree(turn)
         and graph.out_degree(turn)
     ]

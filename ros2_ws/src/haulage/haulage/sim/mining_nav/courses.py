@@ -15,7 +15,7 @@ from haulage.errors import InputError
 from haulage.paths.ground import footprints
 from haulage.paths.survey import Stretch, Survey
 from haulage.sim.proving import pose_beside
-from haulage.sim.roaming import forward_stretches, length_of, wander
+from haulage.sim.roaming import forks, forward_stretches, length_of, wander
 from haulage.site.model import Pace
 from haulage.site.path import Route
 
@@ -62,7 +62,7 @@ class Courses:
     def __init__(self, survey: Survey, task: Task, bend: Bend | None = None) -> None:
         self._survey, self._task, self._graph = survey, task, forward_stretches(survey)
         self._lane = _lane_road(survey, self._graph) if task is Task.LANE else []
-        self._bends = []
+        self._forks, self._bends = forks(survey.site), []
         if task is Task.RECOVERY:
             asked = [bend] if bend else list(Bend)
             rng = np.random.default_rng(0)
@@ -113,11 +113,11 @@ class Courses:
         return self._along("", self._route(best[1], loaded), loaded, best[2], for_m)
 
     def _junctions_m(self, walk: Sequence[Stretch]) -> Iterator[float]:
-        """Yield the distance to each node at which three roads or more meet."""
-        roads, before_m = self._survey.site.roads, 0.0
+        """Yield the distance to each fork."""
+        before_m = 0.0
         for stretch in walk:
             for node, at_m in stretch.marks:
-                if sum(node in (road.source, road.target) for road in roads) > 2:
+                if node in self._forks:
                     yield before_m + at_m
             before_m += stretch.length_m
 
