@@ -152,7 +152,7 @@ def test_an_hour_fails_if_its_clock_lags_or_its_fleet_stands_or_collides(change,
 
 
 def test_metres_go_to_whoever_drove_and_time_to_what_the_gate_said():
-    said = SimpleNamespace(name="/a/driver", message="take-overs by the tracker: 2")
+    said = SimpleNamespace(name="/a/driver", values=[SimpleNamespace(key="take-overs", value="2")])
     heard = [
         ("/a/gate_state", 0, msg.GateState(speed_mps=0.0, action=2, reason="it has no route")),
         ("/a/gate_state", 1, msg.GateState(speed_mps=2.0)),

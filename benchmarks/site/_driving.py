@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from haulage.driving.pedals import STANDSTILL_MPS
-
-TAKE_OVERS = re.compile(r"take-overs by the tracker: (\d+)")
+from haulage_ros.nodes.driver import TAKE_OVERS
 
 
 def driving(messages: Iterable[tuple[str, int, Any]]) -> Iterator[dict[str, object]]:
@@ -23,8 +22,8 @@ def driving(messages: Iterable[tuple[str, int, Any]]) -> Iterator[dict[str, obje
         truck, _, name = topic.rpartition("/")
         if name == "diagnostics":
             for status in message.status:
-                if count := TAKE_OVERS.search(status.message):
-                    take_overs[status.name] = int(count[1])
+                values = {each.key: each.value for each in status.values}
+                take_overs[status.name] = int(values.get(TAKE_OVERS, 0))
         elif name == "driver_command":
             is_learned[truck] = message.uncertainty > 0
             uncertainties += [message.uncertainty] * is_learned[truck]

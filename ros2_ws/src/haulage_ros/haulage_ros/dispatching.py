@@ -27,7 +27,7 @@ PUMP_S = BEACON_S / 3
 SIMULATED_LEASE_S = 6.0
 """A simulation waits for a slow process, so the token should not leave it either."""
 STARTING_S = 30.0
-"""The longest that a simulation is kept waiting for a holder that is ready to solve."""
+"""The longest that a simulation is kept waiting for the planners."""
 
 
 def _planner(node: TickingNode) -> Planner:
@@ -90,6 +90,8 @@ class Elected:
     """One node on each truck. The token runs on the steady clock, whatever the ROS clock does.
 
     Calls to the server, and the building of the planner, are on threads that nothing waits for.
+    Every truck builds its planner at the start, so that a take-over under way costs neither time
+    nor memory. The holder goes first, and the others then find its kernels in the cache.
     """
 
     def __init__(self, node: TickingNode, url: str, announce: Callable[[], None]) -> None:
@@ -123,9 +125,13 @@ class Elected:
         return self._message if self._agent.holds(time.monotonic()) else None
 
     def is_ready(self) -> bool:
-        now_s, election = time.monotonic(), self._agent.election
-        has_holder = any(each.ready for each in (election.own, *election.others(now_s)))
-        return has_holder or now_s > self._started_s + STARTING_S
+        now_s = time.monotonic()
+        is_set = self._agent.planner is not None and self._has_a_ready_holder(now_s)
+        return is_set or now_s > self._started_s + STARTING_S
+
+    def _has_a_ready_holder(self, now_s: float) -> bool:
+        election = self._agent.election
+        return any(each.ready for each in (election.own, *election.others(now_s)))
 
     def health(self) -> Health:
         agent, now_s = self._agent, time.monotonic()
@@ -151,7 +157,7 @@ class Elected:
         if self._client.trouble and now_s > self._started_s + STARTING_S:
             text = f"the request server: {self._client.trouble}"
             self._node.get_logger().warning(text, throttle_duration_sec=60.0)
-        if agent.term and not self._building:
+        if not self._building and (agent.term or self._has_a_ready_holder(now_s)):
             self._building = in_background(lambda: _planner(self._node))
         if self._building and self._building.done() and not agent.planner:
             agent.planner = self._building.result()

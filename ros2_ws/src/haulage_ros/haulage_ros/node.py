@@ -175,8 +175,9 @@ class SiteNode(Node):
         level, text = self.health()
         name = self.get_fully_qualified_name()
         status = DiagnosticStatus(level=level, name=name, message=text, hardware_id=self.site.name)
+        status.values = [KeyValue(key=key, value=str(n)) for key, n in self.counts().items()]
         if self.dropped:
-            status.values = [
+            status.values += [
                 KeyValue(key="messages dropped", value=str(self.dropped)),
                 KeyValue(key="last dropped", value=self._last_dropped),
             ]
@@ -186,6 +187,10 @@ class SiteNode(Node):
 
     def health(self) -> Health:
         raise NotImplementedError
+
+    def counts(self) -> dict[str, int]:
+        """What its diagnostics carry as values, for programs to read."""
+        return {}
 
     def close(self) -> None:
         """Finish what must not be lost. The host calls this once, however the node ends."""

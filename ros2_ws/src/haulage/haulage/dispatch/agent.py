@@ -31,7 +31,7 @@ class Agent:
         self.truck, self.lease_s = truck, lease_s
         self.election = Election(truck, lease_s - BEACON_S, now_s)
         self.planner: Planner | None = None
-        """The host builds it once the agent has a `term`."""
+        """The host builds it. Until then, a holder gives out no new load."""
         self.term = 0
         self.ledger = Ledger()
         self._statuses: dict[str, tuple[TruckStatus, float]] = {}

@@ -24,6 +24,8 @@ from haulage_ros.topics.hazards import SPEED_LIMIT
 if TYPE_CHECKING:
     from haulage.driving.fusion.driver import FusionDriver
 
+TAKE_OVERS = "take-overs"
+
 
 class Driver(TickingNode):
     def __init__(self) -> None:
@@ -105,10 +107,10 @@ class Driver(TickingNode):
             command = learned.command(seconds_of(stamp), motion, limit_m, self._most_mps)
         else:
             command = self._tracker.command(motion, limit_m, self._most_mps)
-        self._commands.publish(to_message(command, stamp=stamp))
-        if learned and learned.is_driving:
+        if learned and learned.is_driving:  # First, or the gate's answer could be noted sooner.
             self._stopwatch.note(seconds_of(stamp), self._scan_s)
             self._scan_s = math.nan
+        self._commands.publish(to_message(command, stamp=stamp))
 
     def tick(self, now_s: float) -> None:
         trip, progress_m = self._tracker.trip, float(self._tracker.progress_m)
@@ -127,6 +129,9 @@ class Driver(TickingNode):
         if self._learned and self._learned.take_overs:
             text += f"; take-overs by the tracker: {self._learned.take_overs}"
         return WARN if offset_m > MARGIN_M else OK, text
+
+    def counts(self) -> dict[str, int]:
+        return {TAKE_OVERS: self._learned.take_overs} if self._learned else {}
 
 
 def main() -> None:
