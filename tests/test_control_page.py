@@ -1,12 +1,11 @@
 """The control room's page in a real browser, on a server that the test tells the site's news."""
 
-import shutil
 from contextlib import closing
 from itertools import combinations
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
-from support import needed
+from browser import new_page
+from playwright.sync_api import expect
 
 from haulage.messages import Hazard, HazardKind, Permit, Phase, TruckStatus
 from haulage.messages.control import GateState
@@ -20,25 +19,15 @@ from haulage.site.truck import load_model
 
 TOKEN = "a-token-for-the-tests"
 MARKUP = "<img src=x>"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 BOXES = """labels => labels.filter(label => label.style.visibility != 'hidden')
     .map(label => [label.textContent, label.getBoundingClientRect().toJSON()])"""
 
 
 @pytest.fixture
 def page():
-    program = shutil.which("chromium") or shutil.which("google-chrome")
-    needed(program, "neither chromium nor google-chrome is installed")
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=QUIET)
-        page, faults = browser.new_page(viewport={"width": 1366, "height": 768}), []
-        page.set_default_timeout(60_000)
-        page.on("pageerror", lambda error: faults.append(error))
+    with new_page(viewport={"width": 1366, "height": 768}) as (page, faults):
         page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or faults.append(r.url))
         yield page
-        browser.close()
-    assert faults == []
 
 
 def overlap(a, b):

@@ -1,14 +1,11 @@
 """The report, in a real browser."""
 
 import json
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
-from support import needed
+from browser import new_page
 
 HOSTILE = "</script><img src=x onerror=alert(1)>{{data}}"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
 @pytest.fixture(scope="module")
@@ -22,18 +19,11 @@ def run(haulage, quarry, tmp_path_factory):
 
 @pytest.fixture
 def page(run):
-    program = shutil.which("chromium") or shutil.which("google-chrome")
-    needed(program, "neither chromium nor google-chrome is installed")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=QUIET)
-        page, faults = browser.new_page(offline=True, reduced_motion="reduce"), []
-        page.on("pageerror", lambda error: faults.append(error))
+    with new_page(offline=True, reduced_motion="reduce") as (page, faults):
         page.on("console", lambda message: faults.append(message.text))
         page.on("request", lambda r: r.url.endswith("report.html") or faults.append(r.url))
         page.goto((run / "report.html").as_uri())
         yield page
-        browser.close()
-    assert faults == []
 
 
 def test_it_shows_the_runs_own_figures_and_keeps_names_as_text(page, run):

@@ -1,31 +1,20 @@
 """`haulage requests serve`, and its page in a real browser the size of a phone."""
 
 import json
-import shutil
 import signal
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
-from support import needed
+from browser import new_page
+from playwright.sync_api import expect
 
 MARKUP = "<img src=x onerror=alert(1)>"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
 @pytest.fixture
 def page():
-    program = shutil.which("chromium") or shutil.which("google-chrome")
-    needed(program, "neither chromium nor google-chrome is installed")
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=QUIET)
-        page, faults = browser.new_page(viewport={"width": 360, "height": 740}, is_mobile=True), []
-        page.set_default_timeout(60_000)
-        page.on("pageerror", lambda error: faults.append(error))
+    with new_page(viewport={"width": 360, "height": 740}, is_mobile=True) as (page, _):
         page.on("dialog", lambda dialog: dialog.accept())
         yield page
-        browser.close()
-    assert faults == []
 
 
 def test_a_person_asks_follows_cancels_and_uploads(start, quarry, page, tmp_path):
