@@ -45,7 +45,9 @@ def measure() -> Iterator[dict[str, object]]:
         clean = np.array(sigmas["clear"])[:, column]
         for kind, rows in sigmas.items():
             spoiled = np.array(rows)[:, column]
-            interval = bootstrap((spoiled, clean), _auroc, n_resamples=500, method="percentile")
+            interval = bootstrap(
+                (spoiled, clean), _auroc, n_resamples=500, method="percentile", rng=SEED
+            )
             yield {
                 "gnss": gnss,
                 "scans": kind,
