@@ -7,6 +7,7 @@ import numpy as np
 from haulage.driving.pedals import STANDSTILL_MPS, pedals
 from haulage.driving.place import Place, followed, found
 from haulage.messages import DriveCommand, Motion
+from haulage.site.finding import LOST_M
 from haulage.site.path import Route
 from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, TruckModel
 
@@ -17,8 +18,6 @@ SETTLING_S = 0.8
 ARRIVED_M = 0.08
 NEAR_ENOUGH_M = 0.25
 """A truck that stands this near to its stop has arrived, and does not creep on."""
-LOST_M = 1.5
-"""So far from its path, a truck is on ground that may be another's. It stops."""
 
 
 def response_m(model: TruckModel, speed_mps: float) -> float:

@@ -9,6 +9,8 @@ from haulage.site.path import Pose, Route
 
 SLACK_M = 1.0
 """How far a truck may seem to be behind what it has passed, or beyond its permit."""
+LOST_M = 1.5
+"""So far from its path, a truck is on ground that may be another's. It stops."""
 
 
 class Find(NamedTuple):

@@ -10,8 +10,9 @@ from haulage.driving.fusion.prediction import Predictor
 from haulage.driving.pedals import STANDSTILL_MPS
 from haulage.driving.place import Place
 from haulage.driving.sparse.voxels import Singles, voxelise
-from haulage.driving.tracker import LOST_M, Tracker
+from haulage.driving.tracker import Tracker
 from haulage.messages import DriveCommand, Motion
+from haulage.site.finding import LOST_M
 from haulage.site.model import Floats
 from haulage.site.truck import TruckModel
 

@@ -13,8 +13,9 @@ from haulage.driving.learning.frames import Frame, controls_of, look_ahead
 from haulage.driving.pedals import STANDSTILL_MPS
 from haulage.driving.place import Place
 from haulage.driving.sparse.voxels import Singles
-from haulage.driving.tracker import LOST_M, Tracker
+from haulage.driving.tracker import Tracker
 from haulage.messages import DriveCommand, Motion
+from haulage.site.finding import LOST_M
 from haulage.site.path import Path, Route
 from haulage.site.truck import TruckModel
 

@@ -8,7 +8,7 @@ from haulage.messages import Motion, Permit
 from haulage.paths.onboard import line as lines
 from haulage.paths.onboard.agenda import LEAD
 from haulage.paths.onboard.course import STANDING_MPS, Course
-from haulage.site.finding import Find, find
+from haulage.site.finding import LOST_M, Find, find
 from haulage.site.path import Route
 from haulage.site.truck import TruckModel
 
@@ -16,7 +16,7 @@ WATCH_S = 1.5
 KEEPING_UP = 0.3
 """In a detour, progress is a far smaller share than this of the distance driven."""
 ON_THE_LINE_M, ON_THE_LINE_RAD = 0.35, 0.07
-MISSED_M, MISSED_RAD = 1.5, 0.3
+MISSED_M, MISSED_RAD = LOST_M, 0.3
 BRAKING_M = 60.0
 """How far beyond its last report a truck is looked for, when it is not on its line."""
 

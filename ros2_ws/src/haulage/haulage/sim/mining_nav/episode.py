@@ -13,11 +13,11 @@ from haulage.driving.gate.limits import Limits
 from haulage.driving.pedals import STANDSTILL_MPS
 from haulage.driving.place import Place
 from haulage.driving.sparse.voxels import Singles
-from haulage.driving.tracker import LOST_M
 from haulage.messages import DriveCommand, Motion
 from haulage.sim.mining_nav.courses import DISTURBED_M, Course, Task
 from haulage.sim.proving import Driver, Ground, Run, Trial
 from haulage.sim.sensors.suite import Conditions
+from haulage.site.finding import LOST_M
 from haulage.site.truck import TruckModel
 
 RECOVERY_S = 20.0
