@@ -14,9 +14,12 @@ from haulage.site.model import Site
 from haulage_ros.convert import MAP_FRAME, set_pose
 
 SAND = ColorRGBA(r=0.72, g=0.66, b=0.55, a=1.0)
+GROUND = ColorRGBA(r=0.72, g=0.66, b=0.55, a=0.3)
 WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 EMPTY = ColorRGBA(r=0.34, g=0.71, b=0.91, a=1.0)
 LOADED = ColorRGBA(r=0.0, g=0.45, b=0.7, a=1.0)
+NAME_SOUTH_M = 12.0
+"""A stop's name stands so far aside, clear of a truck that is there."""
 
 
 def site_markers(site: Site) -> MarkerArray:
@@ -30,10 +33,21 @@ def site_markers(site: Site) -> MarkerArray:
         *line_strips("roads", (road.points.tolist() for road in site.roads), WHITE),
     ]
     for number, node in enumerate(site.stops):
-        markers.append(marker("stops", number, Marker.TEXT_VIEW_FACING, WHITE, z=8.0))
+        markers.append(marker("stops", number, Marker.TEXT_VIEW_FACING, WHITE, z=6.0))
         markers[-1].text = node
-        set_pose(markers[-1].pose, *site.nodes[node].position, yaw=0.0)
-    return MarkerArray(markers=markers)
+        x, y, z = site.nodes[node].position
+        set_pose(markers[-1].pose, x, y - NAME_SOUTH_M, z, yaw=0.0)
+    return MarkerArray(markers=[*markers, _ground(site, terrain)])
+
+
+def _ground(site: Site, terrain: Terrain) -> Marker:
+    """From afar the lines are thinner than a pixel, and only this shows the mine."""
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(site.outline))
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3].reshape(-1, 2).tolist()
+    ground = marker("ground", 0, Marker.TRIANGLE_LIST, WHITE, 1.0, 1.0, 1.0)
+    ground.points = [Point(x=x, y=y, z=terrain.under(x, y, 0.0)[0] - 0.3) for x, y in corners]
+    ground.colors = [GROUND] * len(corners)  # With one colour, rviz2 shades it nearly black.
+    return ground
 
 
 def truck_markers(bodies: Mapping[str, Body], stamp: Time) -> MarkerArray:

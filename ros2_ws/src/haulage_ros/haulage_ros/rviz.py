@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +20,19 @@ Config = dict[str, Any]
 
 
 def fitted(site: Site | None, trucks: Sequence[str]) -> Config:
-    """Give each truck a group like the shipped first. Look at the `site`, or follow a truck."""
+    """Give each truck a view, and a group like the shipped first. Start on the `site`, if any."""
     config: Config = yaml.safe_load(SHIPPED.read_text())
     manager = config["Visualization Manager"]
     first = next(display for display in manager["Displays"] if display["Class"] == GROUP)
     manager["Displays"] = [display for display in manager["Displays"] if display["Class"] != GROUP]
     for name in map(topics.namespace, trucks):
         manager["Displays"].append(json.loads(json.dumps(first).replace(first["Name"], name)))
-    manager["Views"]["Current"] |= _overview(site) if site else _chase(trucks[0])
+    looks = ([_overview(site)] if site else []) + [_chase(truck) for truck in trucks]
+    usual = manager["Views"]["Current"]
+    manager["Views"] = {
+        "Current": deepcopy(usual | looks[0]) | {"Name": usual["Name"]},
+        "Saved": [usual | look for look in looks],
+    }
     return config
 
 
@@ -35,14 +41,20 @@ def _overview(site: Site) -> Config:
     heights_m = [node.position[2] for node in site.nodes.values()]
     middle_m = (west + east) / 2, (south + north) / 2, sum(heights_m) / len(heights_m)
     return {
+        "Name": "The site",
         "Focal Point": dict(zip("XYZ", map(round, middle_m), strict=True)),
         "Distance": round(1.4 * max(east - west, north - south)),
     }
 
 
 def _chase(truck: str) -> Config:
-    target = f"{topics.namespace(truck)}/base_link"
-    return {"Target Frame": target, "Focal Point": dict.fromkeys("XYZ", 0), "Distance": 150}
+    return {
+        "Name": f"Follow {truck}",
+        "Target Frame": f"{topics.namespace(truck)}/base_link",
+        "Focal Point": dict.fromkeys("XYZ", 0),
+        "Distance": 150,
+        "Pitch": 0.8,
+    }
 
 
 def write_config(path: Path, site: Site | None, trucks: Sequence[str]) -> Path:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 import yaml
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker
@@ -15,6 +16,7 @@ from haulage_msgs import msg
 from haulage_ros import rviz
 from haulage_ros.convert import stamp_of
 from haulage_ros.frames import Frames
+from haulage_ros.markers import site_markers
 from haulage_ros.picture import GREY, RED, Picture
 from haulage_ros.sensor_messages import blank_odometry, set_odometry
 from haulage_ros.settings import load_fleet
@@ -107,6 +109,20 @@ def test_uncertainty_widens_the_disc_and_the_fan(picture):
     assert disc.scale.x - sure.scale.x == pytest.approx(4.0)
     edge_rad = math.atan2(fan.points[-2].y, fan.points[-2].x)
     assert edge_rad == pytest.approx(0.2 * heard.truck.model.max_steering_rad)
+
+
+@pytest.mark.parametrize("name", ["dapai", "underground"])
+def test_the_ground_covers_the_outline_and_leaves_its_islands(name):
+    site = load_site(name)
+    (ground,) = (each for each in site_markers(site).markers if each.ns == "ground")
+    triangles = shapely.polygons(np.reshape([(p.x, p.y) for p in ground.points], (-1, 3, 2)))
+    assert shapely.union_all(triangles).symmetric_difference(site.outline).area < 1e-3
+
+
+def test_a_view_follows_each_truck_and_is_the_first_without_a_site():
+    views = rviz.fitted(None, ["HT-7", "HT-8"])["Visualization Manager"]["Views"]
+    followed = [view["Target Frame"] for view in (views["Current"], *views["Saved"])]
+    assert followed == ["HT_7/base_link", "HT_7/base_link", "HT_8/base_link"]
 
 
 def test_the_shipped_configuration_is_that_of_the_default_demo_and_fits_any_fleet():
