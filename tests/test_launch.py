@@ -281,3 +281,20 @@ def test_for_real_a_replay_ends_by_itself_with_its_results(ros2, tmp_path):
     said = run.communicate(timeout=300)[0]
     assert run.returncode == 0, said
     assert json.loads((tmp_path / "out" / "replay.json").read_text())["trucks"]["truck1"]["gate"]
+
+
+def test_for_real_a_truck_follows_a_bag_and_starts_over_on_each_loop(ros2):
+    if ros2("bag", "--help").wait(timeout=60):
+        pytest.skip("ros2 bag is absent")
+    files = f"site:={RECORDED}/ros_graph/quarry.geojson", f"fleet:={RECORDED}/ros_graph/fleet.csv"
+    arguments = "truck:=truck1", "driver:=tracker", "use_sim_time:=true", "state:=state"
+    truck = ros2("launch", "haulage_bringup", "truck.launch.py", *files, *arguments)
+    inputs = (f"/truck1/{name}" for name in ("chassis", "fix", "imu", "points", "permit"))
+    player = ros2(
+        "bag", "play", RECORDED / "bag", "--clock", "--loop", "--topics", "/assignments", *inputs
+    )
+    for is_so in ("m.progress_m > 0.5", "m.progress_m == 0", "m.progress_m > 0.5"):
+        wanted = "--once", "--no-daemon", "--filter", is_so
+        echo = ros2("topic", "echo", *wanted, "/truck1/status", "haulage_msgs/msg/TruckStatus")
+        assert "progress_m" in echo.communicate(timeout=300)[0]
+    assert "the nodes start over" in stop(truck, player)
