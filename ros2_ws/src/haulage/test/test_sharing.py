@@ -187,3 +187,5 @@ def test_a_key_is_private_is_never_replaced_and_must_be_long_enough(tmp_path):
     file.write_text("abcd")
     with pytest.raises(InputError, match="32 or more hexadecimal digits"):
         read_key(file)
+    with pytest.raises(InputError, match="no such file; copy the site"):
+        read_key(tmp_path / "none")

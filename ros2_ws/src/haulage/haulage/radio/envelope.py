@@ -91,6 +91,10 @@ class Envelopes:
 
 def read_key(path: Path) -> bytes:
     """Read a site key: hexadecimal digits, with any white space."""
+    if not os.path.lexists(path):
+        raise InputError(
+            f"{path}: no such file; copy the site's key here, or make one with `haulage radio key`"
+        )
     digits = "".join(read_text(path, 2**20).split())
     if not re.fullmatch(f"([0-9a-fA-F]{{2}}){{{KEY_BYTES},}}", digits):
         raise InputError(
