@@ -1,9 +1,10 @@
 // The page: its figures, and one clock that the map and the charts follow.
 
 function showSummary(summary) {
+  const driver = summary.driver === "fusion" ? "FusionPlanner" : `the ${summary.driver}`;
   const how = summary.driver === "none"
     ? "in the shift simulator, where trucks are points on the centre lines"
-    : `over ROS 2, with the ${summary.driver} driving simulated trucks`;
+    : `over ROS 2, with ${driver} driving simulated trucks`;
   const trucks = summary.trucks === 1 ? "1 truck" : `${summary.trucks} trucks`;
   byId("about").textContent = `${trucks} for ${clock(summary.sim_seconds)} ${how}. Seed ${summary.seed}.`;
   const percent = (fraction) => `${(100 * fraction).toFixed(1)}%`;
