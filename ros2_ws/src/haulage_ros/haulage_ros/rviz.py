@@ -12,6 +12,7 @@ from haulage.files.durable import write_durably
 from haulage.files.shipped import CONFIG
 from haulage.site.model import Site
 from haulage_ros import topics
+from haulage_ros.frames import frame
 
 SHIPPED = CONFIG / "rviz" / "haulage.rviz"
 GROUP = "rviz_common/Group"
@@ -29,7 +30,7 @@ def fitted(site: Site | None, trucks: Sequence[str]) -> Config:
         manager["Displays"].append(json.loads(json.dumps(first).replace(first["Name"], name)))
     looks = ([_overview(site)] if site else []) + [_chase(truck) for truck in trucks]
     usual = manager["Views"]["Current"]
-    manager["Views"] = {
+    manager["Views"] = {  # The copy keeps YAML's anchors out of the file.
         "Current": deepcopy(usual | looks[0]) | {"Name": usual["Name"]},
         "Saved": [usual | look for look in looks],
     }
@@ -50,7 +51,7 @@ def _overview(site: Site) -> Config:
 def _chase(truck: str) -> Config:
     return {
         "Name": f"Follow {truck}",
-        "Target Frame": f"{topics.namespace(truck)}/base_link",
+        "Target Frame": frame(truck, "base_link"),
         "Focal Point": dict.fromkeys("XYZ", 0),
         "Distance": 150,
         "Pitch": 0.8,
