@@ -9,9 +9,9 @@ from pathlib import Path
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.surveyor import survey
-from haulage.sim.generate import generated_mine
 from haulage.sim.rehearsal import rehearse
-from haulage.sim.scenario import default_fleet, demo_requests
+from haulage.sim.scenarios.workload import default_fleet, demo_requests
+from haulage.sim.sitegen.open_pits import generated_mine
 from haulage.site.geojson import load_site
 from haulage.site.truck import load_model
 

@@ -5,20 +5,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 
-from haulage.sim.audit import conflicts
-from haulage.sim.passage import Passage
+from haulage.sim.metrics.audit import conflicts
+from haulage.sim.metrics.passage import Passage
 from haulage.site.geojson import load_site
-from haulage.traffic.chart import Atlas
-from haulage.traffic.genetic import solve
 from haulage.traffic.mission_table import read_missions
 from haulage.traffic.nominal import nominal_network
+from haulage.traffic.scheduling.genetic import solve
+from haulage.traffic.search.graph import SearchGraphs
 
 
 def measure() -> Iterator[dict[str, object]]:
     tables = Path(__file__).with_name("missions").glob("*.csv")
     for table in sorted(tables, key=lambda t: (t.stem.rstrip("0123456789"), len(t.stem), t.stem)):
         site = load_site(table.stem.split("_")[0])
-        cases, atlas = read_missions(table, site), Atlas(nominal_network(site))
+        cases, atlas = read_missions(table, site), SearchGraphs(nominal_network(site))
         started_s = time.monotonic()
         schedules = [solve(atlas, missions) for missions in cases.values()]
         search_s = time.monotonic() - started_s

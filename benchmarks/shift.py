@@ -6,7 +6,7 @@ from statistics import fmean
 
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.report.summary import summarise
-from haulage.sim.scenario import default_fleet
+from haulage.sim.scenarios.workload import default_fleet
 from haulage.sim.shift import Shift
 from haulage.site.geojson import load_site
 from haulage.site.truck import load_model

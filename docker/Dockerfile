@@ -19,7 +19,7 @@ COPY --chown=haulage:haulage . .
 # This installs the pinned libraries, builds the workspace, and compiles the trucks' kernels.
 # hadolint ignore=SC1091
 RUN source /opt/ros/jazzy/setup.bash \
-    && PIP_NO_CACHE_DIR=1 ./run exec python -m haulage_ros.warming xg90g
+    && PIP_NO_CACHE_DIR=1 ./run exec python -m haulage_ros.bringup.warm_up xg90g
 
 # On SIGTERM, launch leaves at once, and its nodes get no time to close their files.
 STOPSIGNAL SIGINT

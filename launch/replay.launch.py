@@ -2,10 +2,10 @@
 
 ros2 launch haulage_bringup replay.launch.py bag:=runs/first rviz:=true
 
-`--show-args` lists the arguments, which haulage_ros/arguments.py declares.
+`--show-args` lists the arguments, which haulage_ros/bringup/arguments.py declares.
 """
 
-from haulage_ros.launching import description
+from haulage_ros.bringup.launching import description
 
 
 def generate_launch_description():

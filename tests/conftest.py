@@ -29,7 +29,7 @@ def home(tmp_path_factory):
 @pytest.fixture
 def ros_domain(home, tmp_path, monkeypatch):
     """Give the test, and the nodes that it starts, a DDS domain of their own on this host."""
-    from haulage_ros.supervisor import keep_dds_on_this_host
+    from haulage_ros.bringup.supervisor import keep_dds_on_this_host
 
     monkeypatch.setenv("ROS_DOMAIN_ID", "")
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))

@@ -16,8 +16,8 @@ from std_msgs.msg import Bool
 from haulage.bags import open_bag
 from haulage_msgs.msg import Hazards
 from haulage_ros import topics
-from haulage_ros.convert import seconds_of, stamp_of
-from haulage_ros.leftovers import Leftovers
+from haulage_ros.conversions.messages import seconds_of, stamp_of
+from haulage_ros.time_jump_filter import TimeJumpFilter
 from haulage_ros.topics import driving
 from haulage_ros.topics.paths import PLANNED_ROUTE
 
@@ -95,7 +95,7 @@ def test_a_node_that_starts_over_takes_no_latched_message_from_the_future():
         get_clock=lambda: SimpleNamespace(now=lambda: now),
         wall_timer=lambda _, callback: timers.append(callback) or SimpleNamespace(cancel=list),
     )
-    take = Leftovers(node).kept_from(taken.append)
+    take = TimeJumpFilter(node).kept_from(taken.append)
     past, future, stop = Hazards(stamp=stamp_of(9)), Hazards(stamp=stamp_of(90)), Bool(data=True)
     for message in (future, past, stop):
         take(message)

@@ -17,7 +17,7 @@ SUMMARY = {
 def test_help_loads_nothing_heavy():
     code = "import sys, haulage.cli.main as m; m.make_app(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "haulage_ros.commands" in loaded
+    assert "haulage_ros.bringup.commands" in loaded
     assert {"numpy", "rclpy", "pydantic"}.isdisjoint(loaded)
 
 

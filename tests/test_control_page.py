@@ -9,9 +9,9 @@ from playwright.sync_api import expect
 
 from haulage.messages import Hazard, HazardKind, Permit, Phase, TruckStatus
 from haulage.messages.control import GateState
-from haulage.server.control.room import Room
+from haulage.server.control.control_room import ControlRoom
 from haulage.server.control.routes import control_routes
-from haulage.server.desk import Desk
+from haulage.server.intake import RequestIntake
 from haulage.server.serving import Server
 from haulage.site.fleet import Truck
 from haulage.site.geojson import load_site
@@ -39,13 +39,15 @@ def overlap(a, b):
 
 def test_a_supervisor_takes_each_action_and_is_told_what_is_not_sure(quarry, page):
     names, model, clock_s = ["HT-1", "HT-2", "HT-3", MARKUP], load_model("xg90g"), [0.0]
-    desk = Desk(None, load_site(quarry), [Truck.standard(name, model, "BAY1") for name in names])
-    room = Room(desk, steady=lambda: clock_s[0])
+    desk = RequestIntake(
+        None, load_site(quarry), [Truck.standard(name, model, "BAY1") for name in names]
+    )
+    room = ControlRoom(desk, steady=lambda: clock_s[0])
     for index, name in enumerate(names):  # They all stand by the shovel, where labels crowd.
-        room.hear_status(TruckStatus(name, Phase.TO_LOAD, destination="LOAD"))
-        room.hear_permit(Permit(name, 0, (), "BAY1", reason="HT-2 to clear J1"))
-        room.hear_gate(GateState(name, x=2.0 * index, y=0.0, yaw=0.0, speed_mps=0.0))
-    room.hear_hazards([Hazard("rock-1", HazardKind.ROCK, 9, 2, 1, 1, 0.5, road="LOAD>J1")])
+        room.on_status(TruckStatus(name, Phase.TO_LOAD, destination="LOAD"))
+        room.on_permit(Permit(name, 0, (), "BAY1", reason="HT-2 to clear J1"))
+        room.on_gate(GateState(name, x=2.0 * index, y=0.0, yaw=0.0, speed_mps=0.0))
+    room.on_hazards([Hazard("rock-1", HazardKind.ROCK, 9, 2, 1, 1, 0.5, road="LOAD>J1")])
     truck, dialog = page.locator("#trucks li").first, page.locator("dialog")
 
     def do(where, button, confirmation):
@@ -70,7 +72,7 @@ def test_a_supervisor_takes_each_action_and_is_told_what_is_not_sure(quarry, pag
 
         truck.get_by_role("button", name="Stop", exact=True).click()
         expect(truck).to_contain_text("has not confirmed the stop")
-        room.hear_gate(GateState("HT-1", 2, "", True, 1, 0.0, 0.0, 0.0, 0.0))
+        room.on_gate(GateState("HT-1", 2, "", True, 1, 0.0, 0.0, 0.0, 0.0))
         page.get_by_role("button", name="Stop all trucks").click()
         expect(page.locator("#all-stopped")).to_contain_text(
             "1 of 4 confirmed standing. Not confirmed now: HT-2"

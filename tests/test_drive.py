@@ -10,10 +10,10 @@ from support import ROOT
 
 from haulage.driving.fusion.fast import FastNetwork
 from haulage.driving.fusion.weights import untrained, write_weights
-from haulage.driving.scan_files import read_scan
 from haulage.driving.sparse.backends import compiled_backend
 from haulage.driving.sparse.maps import Level
 from haulage.driving.sparse.voxels import ScanProfile, batched, voxelise
+from haulage.perception.scan_files import read_scan
 
 SCANS = {
     "kitti_000000.bin": (124_668, 124_634, 31_820),

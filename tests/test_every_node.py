@@ -21,9 +21,10 @@ from rosgraph_msgs.msg import Clock
 
 from haulage.errors import InputError
 from haulage_msgs.msg import Heartbeat
-from haulage_ros import graph, nodes, topics
-from haulage_ros.convert import stamp_of
-from haulage_ros.supervisor import keep_dds_on_this_host
+from haulage_ros import nodes, topics
+from haulage_ros.bringup import graph
+from haulage_ros.bringup.supervisor import keep_dds_on_this_host
+from haulage_ros.conversions.messages import stamp_of
 
 NODES = sorted(file.stem for file in Path(nodes.__file__).parent.glob("[a-z]*.py"))
 OF_ROS = {"use_sim_time", "start_type_description_service"}

@@ -12,15 +12,15 @@ from types import SimpleNamespace
 import pytest
 from support import ROOT
 
-from haulage.dispatch.custody import Custody
+from haulage.dispatch.load_record import LoadRecord
 from haulage.errors import JobError
 from haulage.messages import Load, Phase
 from haulage.server.database import SCHEMA
 from haulage_msgs import msg
-from haulage_ros import graph
-from haulage_ros.arguments import Scenario
-from haulage_ros.demo import prepare
-from haulage_ros.supervisor import Supervisor
+from haulage_ros.bringup import graph
+from haulage_ros.bringup.arguments import Scenario
+from haulage_ros.bringup.demo import prepare
+from haulage_ros.bringup.supervisor import Supervisor
 
 sys.path.insert(0, str(ROOT))
 
@@ -79,7 +79,7 @@ def store(tmp_path):
     return path
 
 
-DUMP, DONE = {"truck": "a", "request": "r", "tonnes": 50.0}, Custody("a", delivered="r/1")
+DUMP, DONE = {"truck": "a", "request": "r", "tonnes": 50.0}, LoadRecord("a", delivered="r/1")
 
 
 @pytest.mark.parametrize(
@@ -90,8 +90,8 @@ DUMP, DONE = {"truck": "a", "request": "r", "tonnes": 50.0}, Custody("a", delive
         ({"r": 50}, DONE, [DUMP, DUMP], ["doubled", "mismatches"]),
         ({"r": 50, "s": 9}, DONE, [DUMP], ["lost", "mismatches"]),
         ({"r": 50}, DONE, [DUMP | {"truck": "b"}], ["mismatches"]),
-        ({"r": 50}, Custody("a"), [DUMP], ["mismatches"]),
-        ({"r": 50}, Custody("a", Load("r/1", "r", "a", "L", "D", 50)), [DUMP], ["mismatches"]),
+        ({"r": 50}, LoadRecord("a"), [DUMP], ["mismatches"]),
+        ({"r": 50}, LoadRecord("a", Load("r/1", "r", "a", "L", "D", 50)), [DUMP], ["mismatches"]),
     ],
 )
 def test_the_accounts_show_what_was_lost_or_doubled(store, asked_t, journal, dumped, failing):

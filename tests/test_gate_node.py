@@ -16,8 +16,8 @@ from sensor_msgs.msg import Imu, NavSatFix, PointCloud2, PointField
 from std_msgs.msg import Bool, Header
 
 from haulage.driving.fusion.weights import untrained, write_weights
-from haulage.driving.readings import Fix
 from haulage.driving.sparse.voxels import ScanProfile
+from haulage.localisation.readings import Fix
 from haulage.paths.cache import surveyed
 from haulage.site.geodesy import Geodesy
 from haulage.site.geojson import load_site
@@ -25,8 +25,8 @@ from haulage.site.path import Path, Route
 from haulage.site.truck import load_model
 from haulage_msgs.msg import Chassis, Permit
 from haulage_ros import topics
-from haulage_ros.convert import route_message
-from haulage_ros.sensor_messages import set_fix
+from haulage_ros.conversions.messages import route_message
+from haulage_ros.conversions.sensors import set_fix
 from haulage_ros.topics import driving
 
 

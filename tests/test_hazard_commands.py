@@ -21,7 +21,7 @@ from haulage.hazards.roads import RoadMap
 from haulage.messages import Hazard, HazardKind
 from haulage.site.geojson import load_site
 from haulage_msgs import msg
-from haulage_ros.road_scans import Writer, read_rates, read_scan
+from haulage_ros.conversions.road_scans import Writer, read_rates, read_scan
 from haulage_ros.topics.hazards import CLEANUPS, HAZARDS
 from haulage_ros.topics.traffic import RESTRICTIONS
 

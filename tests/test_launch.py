@@ -23,7 +23,7 @@ from ament_index_python.packages import get_package_prefix, get_package_share_pa
 from support import ROOT
 
 from haulage.errors import InputError
-from haulage_ros import graph, launch_plan
+from haulage_ros.bringup import graph, launch_plan
 
 FILES = get_package_share_path("haulage_bringup") / "launch"
 RECORDED = ROOT / "tests" / "recorded_run"
@@ -49,7 +49,7 @@ def launch(ros_domain, tmp_path, monkeypatch):
             launch_plan.answer(*words)
         return text.getvalue()
 
-    monkeypatch.setattr("haulage_ros.launching.ask", ask)
+    monkeypatch.setattr("haulage_ros.bringup.launching.ask", ask)
 
     def run(kind, **given):
         *declared, start = runpy.run_path(FILES / f"{kind}.launch.py")[
@@ -69,7 +69,7 @@ def launch(ros_domain, tmp_path, monkeypatch):
         }
 
     yield run
-    del sys.modules["haulage_ros.launching"], sys.modules["haulage_ros"].launching
+    del sys.modules["haulage_ros.bringup.launching"], sys.modules["haulage_ros"].launching
 
 
 def started_nodes(actions):
@@ -114,7 +114,7 @@ def test_a_rehearsal_shares_a_token_with_its_trucks_and_nothing_with_the_real_si
 
 def test_the_simulation_starts_what_demo_does_on_this_host(launch, quarry, monkeypatch):
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
-    monkeypatch.setattr("haulage_ros.demo.compiling", MagicMock())
+    monkeypatch.setattr("haulage_ros.bringup.demo.compiling", MagicMock())
     Path("crew.csv").write_text("truck,model,start,capacity_t\nHT-1,xg90g,BAY2,45\n")
     actions = launch("simulation", site=quarry, fleet="crew.csv", out="out", rviz=True)
     whole = graph.simulation(["HT-1"])

@@ -16,7 +16,7 @@ from haulage.site.geojson import load_site
 from haulage.site.model import Pace
 from haulage.site.truck import load_model
 from haulage_msgs import msg
-from haulage_ros.convert import route_message, route_of, set_pose, stamp_of, to_message
+from haulage_ros.conversions.messages import route_message, route_of, set_pose, stamp_of, to_message
 from haulage_ros.topics import driving, hazards, paths, traffic
 
 

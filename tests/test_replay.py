@@ -16,8 +16,8 @@ from tf2_msgs.msg import TFMessage
 from haulage.bags import open_bag
 from haulage.errors import InputError
 from haulage_msgs.msg import Permit
-from haulage_ros.parameters import read_sections, write_sections
-from haulage_ros.replay.adapting import filled
+from haulage_ros.bringup.parameters import read_sections, write_sections
+from haulage_ros.replay.adapters import filled
 from haulage_ros.replay.job import run_replay
 from haulage_ros.replay.plan import Choices
 

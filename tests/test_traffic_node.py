@@ -17,7 +17,7 @@ from haulage.site.model import Pace
 from haulage.site.truck import load_model
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import from_message, to_message
+from haulage_ros.conversions.messages import from_message, to_message
 from haulage_ros.topics.traffic import RESTRICTIONS
 
 STARTS = {"a": "BAY1", "b": "BAY2"}

@@ -14,7 +14,7 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from haulage_ros import rviz
+from haulage_ros.viz import rviz
 
 TYPES = {
     f"rviz_default_plugins/{kind.__name__}": kind

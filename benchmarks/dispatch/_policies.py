@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from haulage.dispatch.insertion import TravelTimes, drive_s, haul_s
 from haulage.dispatch.planner import Planner
-from haulage.dispatch.posing import Standing
+from haulage.dispatch.problem_builder import TruckStart
 from haulage.dispatch.shortlist import Shortlist
-from haulage.dispatch.work import Books, Work
+from haulage.dispatch.work import LoadBook, Work
 from haulage.site.fleet import Truck
 
 
@@ -18,8 +18,8 @@ class NearestTruck(Planner):
     """
 
     def choose(
-        self, now_s: float, trucks: Sequence[Standing], books: Books, shortlist: Shortlist
-    ) -> list[tuple[Standing, Work]]:
+        self, now_s: float, trucks: Sequence[TruckStart], books: LoadBook, shortlist: Shortlist
+    ) -> list[tuple[TruckStart, Work]]:
         loads = books.loads
         coming = Counter(
             load.source for name, load in loads.items() if not self.sightings[name].status.loaded
@@ -48,8 +48,8 @@ class FixedAssignment(Planner):
         self._shovels: dict[str, str] = {}
 
     def choose(
-        self, now_s: float, trucks: Sequence[Standing], books: Books, shortlist: Shortlist
-    ) -> list[tuple[Standing, Work]]:
+        self, now_s: float, trucks: Sequence[TruckStart], books: LoadBook, shortlist: Shortlist
+    ) -> list[tuple[TruckStart, Work]]:
         oldest = {entry.request.source: entry for entry in reversed(shortlist.servable)}
         free = [standing for standing in trucks if standing.truck.name not in books.loads]
         for truck in sorted((standing.truck for standing in free), key=lambda t: -t.capacity_t):

@@ -12,12 +12,12 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import rclpy
 
-from haulage.dispatch.custody import Custody
+from haulage.dispatch.load_record import LoadRecord
 from haulage.messages import Load, Phase, TruckStatus
 from haulage.server.access import Access
 from haulage_ros import topics
-from haulage_ros.convert import from_message, to_message
-from haulage_ros.supervisor import keep_dds_on_this_host
+from haulage_ros.bringup.supervisor import keep_dds_on_this_host
+from haulage_ros.conversions.messages import from_message, to_message
 
 STEP_S = 0.2
 PATIENCE_S = 240.0
@@ -35,7 +35,7 @@ class Rig:
         self._parameters = {"site": site, "fleet": folder / "fleet.csv", **self.access.parameters}
         rows = [line.split(",") for line in fleet.splitlines()[1:]]
         self._nodes = {name: start for name, _, start, *_ in rows}
-        self._custody = {name: Custody(name) for name in self._nodes}
+        self._custody = {name: LoadRecord(name) for name in self._nodes}
         self._stepped_s = 0.0
         rclpy.init(domain_id=int(keep_dds_on_this_host()))
         self.node = rclpy.create_node("rig")

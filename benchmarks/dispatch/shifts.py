@@ -9,8 +9,8 @@ from benchmarks.dispatch._policies import FixedAssignment, NearestTruck
 from haulage.dispatch.dispatcher import Dispatcher
 from haulage.dispatch.planner import Planner
 from haulage.dispatch.request import Request
-from haulage.sim.logbook import Logbook
-from haulage.sim.scenario import default_fleet
+from haulage.sim.metrics.run_log import RunLog
+from haulage.sim.scenarios.workload import default_fleet
 from haulage.sim.shift import Shift
 from haulage.site.geojson import load_site
 from haulage.site.model import Kind
@@ -23,7 +23,7 @@ SPEEDS_KMH = (45, 28, 22)
 SEEDS, HOURS = range(3), 8
 
 
-def shift(policy: type[Planner], seed: int) -> Logbook:
+def shift(policy: type[Planner], seed: int) -> RunLog:
     """Each shovel has three requests of 2,000 to 6,000 t, each to a random dump."""
     network, rng = nominal_network(load_site("dapai")), random.Random(seed)
     models = [load_model(name) for name in MODELS]

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.cache import surveyed
-from haulage.sim.generate import generated_mine
 from haulage.sim.proving import Ground
-from haulage.sim.scenario import LOADED, hauls
+from haulage.sim.scenarios.workload import LOADED, hauls
+from haulage.sim.sitegen.open_pits import generated_mine
 from haulage.site.geojson import load_site
 from haulage.site.model import Site
 from haulage.site.path import Route

@@ -7,7 +7,8 @@ from torch import Tensor
 
 from haulage.driving.fusion.architecture import CONVOLUTIONS, HALVINGS
 from haulage.driving.fusion.fast import FastNetwork
-from haulage.driving.sparse.voxels import AXIS_BITS, Keys, Singles, Voxels, coordinates
+from haulage.driving.sparse.voxels import AXIS_BITS, Keys, Voxels, coordinates
+from haulage.site.model import Singles
 
 
 def layer(weights: Tensor, level: int = 0) -> torch.nn.Module:

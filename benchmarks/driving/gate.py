@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.driving._grounds import dapai, hilly
-from haulage.sim import abuse
 from haulage.sim.proving import Run
+from haulage.sim.scenarios import driver_faults
 from haulage.sim.sensors.profiles import lidar_profile
 
 RUNS = 200
@@ -20,7 +20,7 @@ SETTLED_S = 3.0
 
 def measure(runs: int = RUNS) -> Iterator[dict[str, object]]:
     hills = list(hilly())
-    for make, venues in ((abuse.runaway, [*hills, dapai()]), (abuse.killed, hills)):
+    for make, venues in ((driver_faults.runaway, [*hills, dapai()]), (driver_faults.killed, hills)):
         for gated in (True, False):
             collided, overran, driven_m, stops = 0, 0, [], Counter[str]()
             for seed in range(runs):

@@ -9,8 +9,8 @@ from benchmarks.driving._scans import kitti
 from haulage.driving.fusion.driver import FusionDriver
 from haulage.driving.fusion.fast import FastNetwork
 from haulage.driving.fusion.weights import untrained
-from haulage.driving.scan_files import read_scan
 from haulage.messages import Motion
+from haulage.perception.scan_files import read_scan
 from haulage.site.path import Path, Route
 from haulage.site.truck import load_model
 
@@ -27,7 +27,7 @@ def measure() -> Iterator[dict[str, object]]:
     for frame in range(MARKS[-1]):
         turned = scan[rng.integers(len(scan) // 10) :].copy()
         turned[:, :2].view(np.complex64)[:] *= np.complex64(np.exp(1j * rng.uniform(-3, 3)))
-        driver.see(frame / 10, turned)
+        driver.on_scan(frame / 10, turned)
         driver.command(frame / 10, Motion(frame * STEP_M, 0, 0, 5.0), float(east_m[-1]))
         assert driver.is_driving
         if frame + 1 in MARKS:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from benchmarks.driving._scans import folder
-from haulage.driving.scan_files import read_scan
 from haulage.driving.sparse.voxels import ScanProfile, voxelise
+from haulage.perception.scan_files import read_scan
 
 
 def measure() -> Iterator[dict[str, object]]:

@@ -23,10 +23,10 @@ from haulage.driving.fusion.history import History
 from haulage.driving.fusion.network import on_device
 from haulage.driving.fusion.prediction import Prediction, Situation
 from haulage.driving.fusion.weights import untrained
-from haulage.driving.scan_files import read_scan
 from haulage.driving.sparse.maps import Level
 from haulage.driving.sparse.registers import HAS_AVX512
 from haulage.driving.sparse.voxels import Voxels, voxelise
+from haulage.perception.scan_files import read_scan
 
 FRAMES = 200
 TURN = 10

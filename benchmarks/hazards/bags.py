@@ -13,13 +13,13 @@ from scipy.spatial.transform import Rotation
 
 from haulage.errors import InputError
 from haulage.files.shipped import CONFIG
+from haulage.hazards.dead_reckoning import TRAVEL, DeadReckoning
 from haulage.hazards.detector import Detector
 from haulage.hazards.locator import Locator
 from haulage.hazards.mount import Mount
-from haulage.hazards.reckoning import TRAVEL, Reckoning
 from haulage.hazards.roads import Fix, RoadMap
 from haulage.site.model import Kind, Node, Road, Site
-from haulage_ros.road_scans import read_rates, read_scan
+from haulage_ros.conversions.road_scans import read_rates, read_scan
 
 BAGS = CONFIG.resolve().parent.parent / "shared" / "data" / "public" / "bags"
 OUTAGE_S = (150.0, 210.0)
@@ -64,7 +64,7 @@ def gnss_and_imu(bag: Path) -> dict[str, object]:
         x, y = (np.interp(at_s + np.array([-3, 0, 3]), fixes[:, 0], c) for c in fixes.T[1:])
         return Fix(x[1], y[1], math.atan2(y[2] - y[0], x[2] - x[0]), 3.0)
 
-    reckoning, errors_m, given = Reckoning(), [], 0
+    reckoning, errors_m, given = DeadReckoning(), [], 0
     for at_s, speed_mps in speeds.tolist():
         reckoning.add_speed(at_s, speed_mps)
         reckoning.add_rates(rates[given : (given := int(rates[:, 0].searchsorted(at_s)))])

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from haulage.hazards.mount import Mount
-from haulage.sim.obstacles import Thing
-from haulage.sim.proving_road import ProvingRoad, is_sighting_of
-from haulage.sim.road_scanner import RATE_HZ, Dust
-from haulage.sim.scanning import warm_up
+from haulage.sim.sensors.road_scanner import RATE_HZ, Dust
+from haulage.sim.sensors.road_scanners import warm_up
+from haulage.sim.sitegen.proving_road import ProvingRoad, is_sighting_of
+from haulage.sim.world.obstacles import ObstacleKind
 
 DRIVES = ((20, 3000), (40, 4000), (60, 9000))
 """km/h, and metres."""
@@ -27,11 +27,11 @@ def measure() -> Iterator[dict[str, object]]:
         for number, along_m in enumerate(range(30, length_m - 10, APART_M)):
             left_m, across_m = rng.uniform(-8, 4), rng.uniform(0.8, 1.6)
             if number % 21 == 20:
-                road.put(Thing.DITCH, along_m, -1, 8, 1.2, -0.25, turn=rng.uniform(0.8, 2.3))
+                road.put(ObstacleKind.DITCH, along_m, -1, 8, 1.2, -0.25, turn=rng.uniform(0.8, 2.3))
             elif number % 2:
-                road.put(Thing.POTHOLE, along_m, left_m, across_m, across_m, -0.15)
+                road.put(ObstacleKind.POTHOLE, along_m, left_m, across_m, across_m, -0.15)
             else:
-                road.put(Thing.ROCK, along_m, left_m, 0.3, 0.3, 0.3)
+                road.put(ObstacleKind.ROCK, along_m, left_m, 0.3, 0.3, 0.3)
         clean, truths = road.drive(kmh / 3.6, MOUNT), road.obstacles
         pairs = [
             (seen, truth)
@@ -51,7 +51,7 @@ def measure() -> Iterator[dict[str, object]]:
         busy = road.drive(kmh / 3.6, MOUNT)
         false = len(clean.found) - len({seen for seen, _ in pairs}) + len(busy.found)
         row: dict[str, object] = {"kmh": kmh}
-        for kind in (Thing.ROCK, Thing.POTHOLE, Thing.DITCH):
+        for kind in (ObstacleKind.ROCK, ObstacleKind.POTHOLE, ObstacleKind.DITCH):
             found = len({truth for _, truth in pairs if truth.kind is kind})
             row[f"{kind}_found"] = f"{found} of {sum(truth.kind is kind for truth in truths)}"
         yield {

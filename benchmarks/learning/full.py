@@ -12,8 +12,8 @@ from haulage.driving.learning.data_set import SUFFIX, DataSet, write_shard
 from haulage.driving.learning.trainer import Recipe, Trainer
 from haulage.driving.sparse.voxels import SCAN_PROFILES, voxelise
 from haulage.paths.surveyor import survey
-from haulage.sim.lessons import lessons
-from haulage.sim.pits import generated_pit
+from haulage.sim.scenarios.data_collection import lessons
+from haulage.sim.sitegen.training_pits import generated_pit
 from haulage.site.truck import load_model
 
 FRAMES, RECIPE, REVIEWS = 400, Recipe(steps=120, batch=4, rate=2e-3), 4

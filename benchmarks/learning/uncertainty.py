@@ -13,14 +13,14 @@ from benchmarks.learning._dapai import SEED, dapai, shipped
 from haulage.driving.fusion.behaviour import situation, without_gnss
 from haulage.driving.fusion.prediction import Situation
 from haulage.driving.gate.limits import Limits
-from haulage.driving.place import Place
-from haulage.driving.sparse.voxels import Singles, voxelise
+from haulage.driving.route_progress import RouteProgress
+from haulage.driving.sparse.voxels import voxelise
 from haulage.messages import Motion
 from haulage.sim.mining_nav.courses import Courses, Task
 from haulage.sim.proving import Ground, pose_beside
 from haulage.sim.sensors.suite import Conditions, Suite
 from haulage.sim.sensors.weather import weather
-from haulage.site.model import Floats
+from haulage.site.model import Floats, Singles
 
 COURSES, PLACES = 25, 12
 AIRS = ("clear", "dust", "dust:3", "dust:6")
@@ -70,7 +70,7 @@ def _places(ground: Ground) -> Iterator[tuple[Motion, Situation]]:
             speed_mps = float(np.interp(at_m, route.path.distance_m, route.speed_mps))
             load_t = model.payload_t * course.loaded
             motion = Motion(x, y, yaw, speed_mps, z=z, grade=grade, payload_t=load_t)
-            (place := Place(route, at_m)).locate(motion)
+            (place := RouteProgress(route, at_m)).locate(motion)
             yield motion, situation(model, place, motion, math.inf, math.inf, has_gnss=True)
 
 

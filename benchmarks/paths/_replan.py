@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 
 from benchmarks.paths._scenes import Case, dapai
+from haulage.paths.drivable_area import footprints
 from haulage.paths.evolution import planner as planning
-from haulage.paths.evolution.planner import Plan, Planner
+from haulage.paths.evolution.planner import PlannedPath, Planner
 from haulage.paths.evolution.scene import Scene
-from haulage.paths.ground import footprints
-from haulage.sim.obstacles import Obstacle, Thing
+from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 
 REPLAN_S = 0.2
 LOOKS = (0.6, 0.85)
@@ -22,7 +22,7 @@ def warm_up() -> None:
     planning.warm_up(dapai().model)
 
 
-def replan(problem: Case, seed: int) -> tuple[Plan | None, float, Planner]:
+def replan(problem: Case, seed: int) -> tuple[PlannedPath | None, float, Planner]:
     """Return the last plan that was ready in time, from a cold start, and the seconds taken."""
     started_s = time.perf_counter()
     planner, plan = Planner(problem.scene, problem.start, problem.moving, seed), None
@@ -35,7 +35,7 @@ def replan(problem: Case, seed: int) -> tuple[Plan | None, float, Planner]:
     return plan, taken_s, planner
 
 
-def is_unsafe(scene: Scene, plan: Plan) -> bool:
+def is_unsafe(scene: Scene, plan: PlannedPath) -> bool:
     """Judge a plan again, by the simulator's shapes and without the planner's checker.
 
     The body with 0.5 m round it, placed every 0.1 m, must stay on the ground and off all that is
@@ -46,9 +46,12 @@ def is_unsafe(scene: Scene, plan: Plan) -> bool:
     poses = np.column_stack([np.interp(along_m, path.distance_m, c) for c in path.poses.T])
     bodies = footprints(poses, model, 0.5)
     things = [
-        Obstacle(Thing.ROCK, h.x, h.y, h.length_m, h.width_m, h.height_m, h.yaw)
+        Obstacle(ObstacleKind.ROCK, h.x, h.y, h.length_m, h.width_m, h.height_m, h.yaw)
         for h in scene.hazards
-    ] + [Obstacle(Thing.MACHINE, m.x, m.y, m.length_m, m.width_m, 4, m.yaw) for m in scene.machines]
+    ] + [
+        Obstacle(ObstacleKind.MACHINE, m.x, m.y, m.length_m, m.width_m, 4, m.yaw)
+        for m in scene.machines
+    ]
     high = shapely.union_all([t.outline for t in things if t.height_m >= model.belly_m])
     everything = shapely.union_all([thing.outline for thing in things])
     shapely.prepare([high, everything])
@@ -67,7 +70,7 @@ def is_unsafe(scene: Scene, plan: Plan) -> bool:
     )
 
 
-def sees_all(scene: Scene, plan: Plan) -> bool:
+def sees_all(scene: Scene, plan: PlannedPath) -> bool:
     """Whether the plan has the truck within range of each target at some time in its window."""
     x, y, _ = plan.path.poses.T
     return all(

@@ -16,11 +16,11 @@ from numpy.random import Generator
 from haulage.messages import Hazard, HazardKind
 from haulage.messages.paths import Machine, Target
 from haulage.paths.cache import surveyed
+from haulage.paths.drivable_area import MARGIN_M, footprints
 from haulage.paths.evolution.checker import faults, room_m
 from haulage.paths.evolution.pacing import steerable_mps, times_s
 from haulage.paths.evolution.ramps import traced
 from haulage.paths.evolution.scene import ROAD, SIGMAS, YARD, Arc, Scene, reversing_in
-from haulage.paths.ground import MARGIN_M, footprints
 from haulage.paths.survey import Stretch, Survey
 from haulage.site.geojson import load_site
 from haulage.site.path import Path, Pose

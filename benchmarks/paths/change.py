@@ -18,11 +18,11 @@ from numpy.random import Generator
 from benchmarks.paths._scenes import SPARE_M, Case, case
 from haulage.messages import Hazard, HazardKind
 from haulage.messages.paths import Machine
+from haulage.paths.drivable_area import footprints
 from haulage.paths.evolution.breeding import ELITE_CHILDREN, REPAIRS
 from haulage.paths.evolution.checker import room_m
-from haulage.paths.evolution.planner import POPULATION, Plan, Planner
+from haulage.paths.evolution.planner import POPULATION, PlannedPath, Planner
 from haulage.paths.evolution.scene import SIGMAS, Scene
-from haulage.paths.ground import footprints
 from haulage.site.model import Floats
 
 Thing = TypeVar("Thing", Hazard, Machine)
@@ -97,7 +97,7 @@ def _costs(planner: Planner, enough: float) -> list[float]:
     return costs
 
 
-def _changed(change: str, problem: Case, plan: Plan, rng: Generator) -> Scene | None:
+def _changed(change: str, problem: Case, plan: PlannedPath, rng: Generator) -> Scene | None:
     scene, model = problem.scene, problem.scene.model
     if change == CHANGES[0]:
         hazards = tuple(_sharpened(hazard, rng) for hazard in scene.hazards)

@@ -19,11 +19,11 @@ from shapely.plotting import plot_polygon
 from benchmarks.paths._scenes import case, dapai
 from haulage.messages import Hazard, HazardKind
 from haulage.messages.paths import Machine, Spotting
+from haulage.paths.drivable_area import footprints
 from haulage.paths.evolution.planner import Planner
 from haulage.paths.evolution.scene import SIGMAS, is_low, outline
-from haulage.paths.ground import footprints
-from haulage.paths.onboard.outlook import Outlook
-from haulage.paths.onboard.territory import Territories
+from haulage.paths.onboard.reserved_area import ReservedAreas
+from haulage.paths.onboard.world_model import WorldModel
 from haulage.sim.solo import Solo
 from haulage.site.model import Floats
 
@@ -64,11 +64,11 @@ def _jobs() -> Figure:
 def _driven() -> Figure:
     survey, figure = dapai(), Figure(figsize=(12, 4.3), layout="constrained")
     road, yard = figure.subplots(1, 2, width_ratios=(2, 1))
-    territories, lane = Territories(survey), survey.stretches["J9>J5"]
+    territories, lane = ReservedAreas(survey), survey.stretches["J9>J5"]
     x, y, _ = lane.path.pose(80)
     rock = Hazard("rock", HazardKind.ROCK, x, y, 1.0, 1.0, 0.7, sigma_m=0.2)
     solo = Solo(survey, [lane.name])
-    solo.outlook = Outlook((rock,))
+    solo.outlook = WorldModel((rock,))
     solo.run(60)
     _frame(road, "A rock in the lane, and the truck's own ground", lane.path.poses[35:125], (rock,))
     held = [b for b in territories.blocks(lane.name) if b.leave_m > 45 and b.enter_m < 111]
@@ -81,7 +81,7 @@ def _driven() -> Figure:
     moved = Spotting("DUMP3", True, x - 3 * math.sin(yaw), y + 3 * math.cos(yaw), yaw + 0.3)
     solo = Solo(survey, ["J27>DUMP3", "J27>[DUMP3]"])
     for spotting, seconds in ((None, 16), (moved, 120)):
-        solo.outlook = Outlook(machines=(dozer,), spotting=spotting)
+        solo.outlook = WorldModel(machines=(dozer,), spotting=spotting)
         solo.run(seconds)
     way_in = survey.stretches["J27>[DUMP3]"].path.poses
     _frame(yard, "A dozer in the way, and a spot that moves", way_in, (dozer,))

@@ -14,11 +14,11 @@ from numpy.random import Generator
 
 from benchmarks.paths._scenes import approach, dapai
 from haulage.messages.paths import Machine, Spotting
+from haulage.paths.drivable_area import footprints
 from haulage.paths.evolution.checker import room_m
 from haulage.paths.evolution.scene import outline
-from haulage.paths.ground import footprints
-from haulage.paths.onboard.outlook import Outlook
-from haulage.paths.onboard.territory import Territories
+from haulage.paths.onboard.reserved_area import ReservedAreas
+from haulage.paths.onboard.world_model import WorldModel
 from haulage.paths.survey import Stretch
 from haulage.sim.solo import Solo
 from haulage.site.path import Pose
@@ -28,7 +28,7 @@ MOVE_M, MOVE_RAD = 3.0, 0.25
 
 
 def measure(seeds: range = SEEDS) -> Iterator[dict[str, object]]:
-    territories = Territories(dapai())
+    territories = ReservedAreas(dapai())
     runs = np.array([run(seed, territories)[1] for seed in seeds])
     off_m, off_degrees, late_s, moved_m, planned, touched = runs.T
     yield {
@@ -44,7 +44,7 @@ def measure(seeds: range = SEEDS) -> Iterator[dict[str, object]]:
     }
 
 
-def run(seed: int, territories: Territories) -> tuple[Solo, tuple[float, ...]]:
+def run(seed: int, territories: ReservedAreas) -> tuple[Solo, tuple[float, ...]]:
     survey, rng = dapai(), np.random.default_rng(seed)
     name, spot = list(survey.spots.items())[seed % len(survey.spots)]
     ways = [s for s in survey.stretches.values() if s.target == name]
@@ -59,10 +59,12 @@ def run(seed: int, territories: Territories) -> tuple[Solo, tuple[float, ...]]:
         50.0 + way.length_m / 2 + (solo.permit.length_m - way.length_m - solo.progress_m) / 4
     )
     due_s = solo.now_s + allowed_s
-    solo.outlook = Outlook(machines=machines, spotting=Spotting(spot.node, arrive_s=due_s))
+    solo.outlook = WorldModel(machines=machines, spotting=Spotting(spot.node, arrive_s=due_s))
     solo.run(rng.uniform(0.2, 0.6) * allowed_s)
     if is_terminal:
-        solo.outlook = Outlook(machines=machines, spotting=Spotting(spot.node, True, *goal, due_s))
+        solo.outlook = WorldModel(
+            machines=machines, spotting=Spotting(spot.node, True, *goal, due_s)
+        )
     solo.run(240)
     body = solo.body
     bodies = footprints(np.array([(m.x, m.y, m.yaw) for m in solo.track[::3]]), survey.model, 0)

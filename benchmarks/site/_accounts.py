@@ -6,8 +6,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from haulage.dispatch.custody import Custody
-from haulage.server.desk import CLEANUP
+from haulage.dispatch.load_record import LoadRecord
+from haulage.server.intake import CLEANUP
 
 CRUMB_T = 0.01
 
@@ -15,7 +15,7 @@ CRUMB_T = 0.01
 def reconcile(
     asked_t: Mapping[str, float],
     store: Path,
-    journals: Iterable[Custody],
+    journals: Iterable[LoadRecord],
     dumped: Sequence[Mapping[str, Any]],
 ) -> dict[str, list[str]]:
     """`dumped` is what the simulator saw leave the trucks, the earliest first.

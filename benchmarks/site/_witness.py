@@ -14,7 +14,7 @@ from rclpy.task import Future
 
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import seconds_of
+from haulage_ros.conversions.messages import seconds_of
 
 
 @dataclass

@@ -9,10 +9,10 @@ from dataclasses import replace
 from haulage.messages import Hazard, HazardKind
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.cache import surveyed
-from haulage.paths.onboard.room import room_to_pass
+from haulage.paths.onboard.clearance import room_to_pass
 from haulage.paths.survey import Survey
 from haulage.sim.aboard import NODES, Aboard
-from haulage.sim.obstacles import Obstacle, Thing
+from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.geojson import load_site
 from haulage.site.model import Pace
 from haulage.site.truck import load_model
@@ -67,7 +67,7 @@ def _under_way(survey: Survey, seed: int) -> Aboard:
     truck = Aboard(survey, names, payload_t, seed)
     if rock:
         truck.outlook = replace(truck.outlook, hazards=(rock,))
-        truck.obstacles.append(Obstacle(Thing.ROCK, rock.x, rock.y, 1.0, 1.0, 1.0))
+        truck.obstacles.append(Obstacle(ObstacleKind.ROCK, rock.x, rock.y, 1.0, 1.0, 1.0))
         near_m = rng.uniform(5.0, 40.0)
         while math.dist((truck.body.x, truck.body.y), (rock.x, rock.y)) > near_m:
             truck.step()

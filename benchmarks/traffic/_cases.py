@@ -12,11 +12,11 @@ from statistics import fmean
 from haulage.errors import InputError
 from haulage.files.shipped import locate
 from haulage.site.geojson import load_site
-from haulage.traffic import genetic
-from haulage.traffic.chart import Atlas
 from haulage.traffic.mission_table import plan_document, read_missions
 from haulage.traffic.nominal import nominal_network
-from haulage.traffic.prioritised import Schedule
+from haulage.traffic.scheduling import genetic
+from haulage.traffic.scheduling.prioritised import Schedule
+from haulage.traffic.search.graph import SearchGraphs
 
 MISSIONS = Path(__file__).resolve().parent.parent / "missions"
 CHECKER = MISSIONS.parent.parent.parent / "shared" / "tools" / "check_plan.py"
@@ -31,7 +31,7 @@ class Cases:
     def __init__(self, name: str) -> None:
         self._files = locate(name.split("_")[0], "sites"), MISSIONS / f"{name}.csv"
         self.site = load_site(self._files[0])
-        self.atlas = Atlas(nominal_network(self.site))
+        self.atlas = SearchGraphs(nominal_network(self.site))
         self._cases = read_missions(self._files[1], self.site)
         self.missions = list(self._cases.values())
         travel_s = self.atlas.network.travel_s

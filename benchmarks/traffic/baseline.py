@@ -4,15 +4,15 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.traffic._cases import SAMPLE, TABLES, cases
-from haulage.traffic import paper
+from haulage.traffic.baseline import optimiser
 
 
 def measure() -> Iterator[dict[str, object]]:
     for name in TABLES:
         table = cases(name)
-        paper.solve(table.atlas, table.missions[0], lambda *_: True)  # To compile it.
+        optimiser.solve(table.atlas, table.missions[0], lambda *_: True)  # To compile it.
         started_s = time.monotonic()
-        schedules = [paper.solve(table.atlas, missions) for missions in table.missions[:SAMPLE]]
+        schedules = [optimiser.solve(table.atlas, missions) for missions in table.missions[:SAMPLE]]
         search_s = (time.monotonic() - started_s) / SAMPLE
         yield {
             "missions": name,

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from haulage.files.shipped import DEFAULT_MODEL
-from haulage.sim import trials
-from haulage.sim.events import Mishap
+from haulage.sim.scenarios import traffic_trials
+from haulage.sim.scenarios.events import EventKind
 from haulage.site.truck import load_model
 
 SHIFTS = 1000
@@ -16,10 +16,10 @@ def measure() -> Iterator[dict[str, object]]:
     totals: dict[bool, Counter[str]] = {False: Counter(), True: Counter()}
     failed: dict[bool, list[int]] = {False: [], True: []}
     for seed in range(SHIFTS):
-        trial = trials.random_trial(seed, model)
-        logbook = trial.shift.run(trials.SHIFT_S)
-        mishaps = sum(isinstance(event.what, Mishap) for event in trial.events)
-        standing = trials.left_standing(logbook)
+        trial = traffic_trials.random_trial(seed, model)
+        logbook = trial.shift.run(traffic_trials.SHIFT_S)
+        mishaps = sum(isinstance(event.what, EventKind) for event in trial.events)
+        standing = traffic_trials.left_standing(logbook)
         totals[trial.has_through_stops].update(
             shifts=1,
             full_sites=int(trial.is_full),
@@ -40,15 +40,15 @@ def measure() -> Iterator[dict[str, object]]:
             "failed": failed[through],
         }
     for trap, hours in (
-        (trials.same_instant, 1),
-        (trials.swapping_ends, 7),
-        (trials.parked_on_the_dump, 1),
+        (traffic_trials.same_instant, 1),
+        (traffic_trials.swapping_ends, 7),
+        (traffic_trials.parked_on_the_dump, 1),
     ):
         logbook = trap(model).run(hours * 3600)
         yield {
             "trap": trap.__name__.replace("_", " "),
             "loads": len(logbook.deliveries),
-            "most_roads_in_a_traversal": trials.most_roads_in_a_traversal(logbook),
+            "most_roads_in_a_traversal": traffic_trials.most_roads_in_a_traversal(logbook),
             "conflicts": len(logbook.collisions),
             "deadlocks": len(logbook.deadlocks),
         }

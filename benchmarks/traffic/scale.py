@@ -10,7 +10,7 @@ from statistics import median, quantiles
 from benchmarks.traffic._large_site import TRUCKS_PER_PIT, large_site
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.messages import Permit
-from haulage.sim.scenario import default_fleet
+from haulage.sim.scenarios.workload import default_fleet
 from haulage.sim.shift import Shift
 from haulage.site.truck import load_model
 from haulage.traffic.controller import TrafficController

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.traffic._cases import SAMPLE, cases
-from haulage.traffic.paper import GENERATIONS_PER_S, Draft, Optimiser, first_plan
-from haulage.traffic.prioritised import Schedule
+from haulage.traffic.baseline.optimiser import GENERATIONS_PER_S, Draft, Optimiser, first_plan
+from haulage.traffic.scheduling.prioritised import Schedule
 
 PAPERS_S = (10, 20, 30, 40)
 DEFAULT_S = (0.01, 0.1, 1.0)

@@ -17,11 +17,11 @@ setup(
     entry_points={
         "console_scripts": [
             "host = haulage_ros.host:main",
-            "launch_plan = haulage_ros.launch_plan:main",
+            "launch_plan = haulage_ros.bringup.launch_plan:main",
             *(f"{node} = haulage_ros.nodes.{node}:main" for node in NODES),
         ],
         "haulage.commands": [
-            "demo = haulage_ros.commands:demo",
+            "demo = haulage_ros.bringup.commands:demo",
             "replay = haulage_ros.replay.command:replay",
         ],
     },

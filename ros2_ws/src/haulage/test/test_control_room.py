@@ -18,10 +18,10 @@ from haulage.errors import InputError
 from haulage.messages import Cleanup, Hazard, HazardKind, Load, Permit, Phase, TruckStatus
 from haulage.messages.control import SLOW, STOP, GateState, Orders
 from haulage.server.app import create_app
-from haulage.server.control.news import Part
-from haulage.server.control.room import Room
+from haulage.server.control.control_room import ControlRoom
 from haulage.server.control.routes import control_routes
-from haulage.server.desk import Desk
+from haulage.server.control.telemetry import Part
+from haulage.server.intake import RequestIntake
 from haulage.site.fleet import Truck
 from haulage.site.matrix import PathMatrix
 from haulage.traffic.controller import TrafficController
@@ -40,8 +40,8 @@ class Site:
     def __init__(self, path, pit, model, stretches=dict):
         self.now_s, self.mine_s, self.sent = 0.0, 1000.0, []
         fleet = [Truck.standard("a", model, "B1"), Truck.standard("b", model, "B3")]
-        self.desk = Desk(path, pit, fleet, lambda: self.mine_s)
-        self.room = Room(self.desk, stretches, steady=lambda: self.now_s)
+        self.desk = RequestIntake(path, pit, fleet, lambda: self.mine_s)
+        self.room = ControlRoom(self.desk, stretches, steady=lambda: self.now_s)
         self.desk.actions.announce = lambda _: self.sent.append(self.desk.actions.orders("ab"))
         app = create_app(self.desk, TOKEN, routers=[control_routes(self.room)])
         app.user_middleware[0].kwargs["clock"] = iter(range(10**6)).__next__
@@ -62,7 +62,7 @@ class Site:
         return f"{truck['state']}: {truck['why']}"
 
     def hear(self, *words):
-        ears = {TruckStatus: "hear_status", Permit: "hear_permit", GateState: "hear_gate"}
+        ears = {TruckStatus: "on_status", Permit: "on_permit", GateState: "on_gate"}
         for word in words:
             getattr(self.room, ears[type(word)])(word)
 
@@ -241,7 +241,7 @@ def test_tonnes_are_counted_in_the_hour_of_their_delivery(site):
 
 
 def test_only_a_persons_word_is_passed_on_as_a_cleared_hazard(site):
-    site.room.hear_hazards([ROCK, replace(ROCK, id="slight")])
+    site.room.on_hazards([ROCK, replace(ROCK, id="slight")])
     for id_, done in (("rock-1", False), ("beside the lane", True), ("other", False)):
         site.desk.call_out(Cleanup(id_, "J1", "J2", 380, 0, "a rock", done))
     for id_ in ("rock-1", "slight"):
@@ -258,7 +258,7 @@ def test_an_alarm_sounds_once_its_cause_has_lasted_and_is_kept_when_it_ends(site
         site.now_s += seconds
         site.hear(UNDER_WAY, STANDS, replace(UNDER_WAY, truck="b"))
         for part, level, text in health:
-            site.room.hear_health(part, level, text)
+            site.room.on_health(part, level, text)
         return [alarm["text"] for alarm in site.picture()["alarms"]]
 
     traffic, coasting = (Part("traffic"), 1, "x; y"), (Part("localiser", "a"), 1, "no fix")

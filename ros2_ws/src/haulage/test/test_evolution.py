@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from haulage.messages import Hazard, HazardKind
 from haulage.messages.paths import Machine, Target
+from haulage.paths.drivable_area import footprints
 from haulage.paths.evolution import chains, checker, planner
 from haulage.paths.evolution.checker import faults
 from haulage.paths.evolution.field import FAR_M, field_of, room_at
@@ -21,7 +22,6 @@ from haulage.paths.evolution.pacing import steerable_mps
 from haulage.paths.evolution.planner import Planner
 from haulage.paths.evolution.ramps import traced
 from haulage.paths.evolution.scene import SHORTEST, Scene, outline, reversing_in
-from haulage.paths.ground import footprints
 from haulage.site.path import Path
 from haulage.site.truck import load_model
 
@@ -258,5 +258,5 @@ def test_the_checker_shares_only_the_scene_with_the_search():
     imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     assert {name for name in imported if name.startswith("haulage.paths")} == {
         "haulage.paths.evolution.scene",
-        "haulage.paths.ground",
+        "haulage.paths.drivable_area",
     }

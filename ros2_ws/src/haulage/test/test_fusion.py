@@ -16,11 +16,11 @@ from haulage.driving.fusion.history import History, Mode
 from haulage.driving.fusion.network import on_device
 from haulage.driving.fusion.prediction import Lateral, Longitudinal, Prediction, Situation
 from haulage.driving.fusion.weights import FORMAT, read_weights, untrained, write_weights
-from haulage.driving.place import Place
+from haulage.driving.route_progress import RouteProgress
 from haulage.driving.sparse.voxels import ScanProfile, batched, voxelise
 from haulage.errors import InputError
 from haulage.messages import Motion
-from haulage.sim.physics import Body
+from haulage.sim.world.physics import Body
 from haulage.site.path import Path, Route
 
 GO = Situation(np.zeros(16, "f4"), longitudinal=Longitudinal.ACCELERATE)
@@ -156,7 +156,7 @@ def bend(turn=1.0, yaw=0.0, origin=0j):
 
 
 def told_at(model, route, at_m, speed_mps, limit_m=150.0, has_gnss=True):
-    place, motion = Place(route, at_m), Motion(*route.path.pose(round(2 * at_m)), speed_mps)
+    place, motion = RouteProgress(route, at_m), Motion(*route.path.pose(round(2 * at_m)), speed_mps)
     place.locate(motion)
     return situation(model, place, motion, limit_m, math.inf, has_gnss)
 
@@ -193,7 +193,7 @@ def test_scans_at_10_hz_give_commands_at_50_hz_from_a_standstill(model):
     driver.tracker.follow(bend())
     for step in range(250):
         if step % 5 == 0 and step < 150:
-            driver.see(step / 50, scan(0))
+            driver.on_scan(step / 50, scan(0))
         commands.append(driver.command(step / 50, body.motion, 150.0))
         body.step(commands[-1], 0.02)
     assert network.calls == 30
@@ -206,7 +206,7 @@ def test_scans_at_10_hz_give_commands_at_50_hz_from_a_standstill(model):
 def test_the_tracker_makes_the_stop_and_an_empty_scan_gives_no_command(model):
     driver = FusionDriver(model, Scripted())
     driver.tracker.follow(bend())
-    driver.see(0.0, np.full((9, 4), np.nan, "f4"))
+    driver.on_scan(0.0, np.full((9, 4), np.nan, "f4"))
     assert driver.command(0.0, Motion(0, 0, 0), 150.0).brake == 1
     assert driver.is_driving
     assert driver.command(0.1, Motion(0, 0, 0), 10.0).throttle > 0

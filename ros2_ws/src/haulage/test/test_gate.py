@@ -10,11 +10,11 @@ from sketches import sketch
 from haulage.driving.gate.gate import Action
 from haulage.driving.permits import HeldPermits
 from haulage.messages import DriveCommand
-from haulage.sim import abuse
-from haulage.sim.obstacles import Obstacle, Thing
 from haulage.sim.proving import Classical, Ground, Run, Trial
+from haulage.sim.scenarios import driver_faults
 from haulage.sim.sensors.suite import Conditions
 from haulage.sim.sensors.weather import weather
+from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.model import Pace
 from haulage.site.path import Path, Route
 
@@ -32,7 +32,7 @@ class Stuck:
     def __init__(self, command):
         self.sent = command
 
-    def see(self, at_s, scan, has_gnss):
+    def on_scan(self, at_s, scan, has_gnss):
         pass
 
     def command(self, now_s, motion, limit_m):
@@ -81,7 +81,10 @@ def test_it_limits_speed_jerk_and_steering_rate_and_stops_at_the_permits_end(ram
 
 @pytest.mark.parametrize("air", ["clear", "dust", "snow"])
 def test_it_stops_short_of_a_rock_and_goes_on_when_that_is_cleared(ramp, model, air):
-    rock, conditions = Obstacle(Thing.ROCK, 100, 1, 1.2, 1.0, 0.8), Conditions(weather=weather(air))
+    rock, conditions = (
+        Obstacle(ObstacleKind.ROCK, 100, 1, 1.2, 1.0, 0.8),
+        Conditions(weather=weather(air)),
+    )
     run = loaded(ramp, model, obstacles=[rock], conditions=conditions)
     go(run, 25)
     assert (run.body.speed_mps, run.verdict.reason) == (0, "an obstacle is in its way")
@@ -92,7 +95,10 @@ def test_it_stops_short_of_a_rock_and_goes_on_when_that_is_cleared(ramp, model, 
 
 
 def test_it_drives_over_a_stone_and_past_a_machine(ramp, model):
-    things = [Obstacle(Thing.ROCK, 60, 0, 0.4, 0.4, 0.2), Obstacle(Thing.MACHINE, 90, 4.7, 9, 4, 4)]
+    things = [
+        Obstacle(ObstacleKind.ROCK, 60, 0, 0.4, 0.4, 0.2),
+        Obstacle(ObstacleKind.MACHINE, 90, 4.7, 9, 4, 4),
+    ]
     run = loaded(ramp, model, obstacles=things)
     assert {verdict.action for verdict, _ in go(run, 10)} == {Action.PASS}
 
@@ -166,7 +172,7 @@ def test_it_slows_a_driver_that_is_unsure(ramp, model):
     assert speed_mps == pytest.approx(1.5, abs=0.2)
 
 
-@pytest.mark.parametrize("make", [abuse.runaway, abuse.killed])
+@pytest.mark.parametrize("make", [driver_faults.runaway, driver_faults.killed])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_driver_that_goes_wrong_collides_only_without_the_gate(ramp, model, make, seed):
     go(Run(ramp, *make(model, [DOWNHILL], seed)), 20)

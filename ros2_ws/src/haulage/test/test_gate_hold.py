@@ -16,7 +16,7 @@ def test_a_stop_outlives_the_gate_and_only_a_release_ends_it(tmp_path):
         (Orders(4, released=("a",)), False),
     ):
         hold = Hold("a", tmp_path / "a.hold")
-        hold.hear(orders)
+        hold.on_orders(orders)
         hold.keep()
         assert Hold("a", tmp_path / "a.hold").is_held == is_held
 

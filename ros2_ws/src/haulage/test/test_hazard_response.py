@@ -14,14 +14,14 @@ from haulage.hazards.export import geojson, properties
 from haulage.hazards.response import Response
 from haulage.hazards.roads import Fix, RoadMap
 from haulage.hazards.sharing import Policy
-from haulage.hazards.warning import PASSING_MPS, Warner
+from haulage.hazards.speed_limit import PASSING_MPS, SpeedLimiter
 from haulage.messages import Cleanup, Hazard, HazardKind, Permit, Restriction, TruckStatus
-from haulage.sim.chronicle import Chronicle
-from haulage.sim.hazard_scores import Network, score
 from haulage.sim.hazard_shift import HazardShift
-from haulage.sim.physics import Body
-from haulage.sim.rockfall import Rockfall
-from haulage.sim.world import World
+from haulage.sim.metrics.hazard_log import HazardLog
+from haulage.sim.metrics.hazard_scores import Network, score
+from haulage.sim.scenarios.rockfall import Rockfall
+from haulage.sim.world.mine import World
+from haulage.sim.world.physics import Body
 from haulage.site.fleet import Truck
 from haulage.site.path import Path, Route
 
@@ -31,7 +31,7 @@ ROUTE = Route(1, LINE, np.zeros(500), np.full(500, 12.0))
 
 
 def test_a_loaded_truck_brakes_gently_passes_at_a_crawl_and_speeds_up_again(model):
-    warner, tracker, body = Warner(model), Tracker(model), Body(model, 0.0, 0.0, 0.0)
+    warner, tracker, body = SpeedLimiter(model), Tracker(model), Body(model, 0.0, 0.0, 0.0)
     warner.follow(ROUTE)
     warner.believe([ROCK, replace(ROCK, x=100.0, y=12.0)])
     tracker.follow(ROUTE)
@@ -49,7 +49,7 @@ def test_a_loaded_truck_brakes_gently_passes_at_a_crawl_and_speeds_up_again(mode
 
 
 def test_on_a_detour_the_position_counts_where_progress_lags(model):
-    warner = Warner(model)
+    warner = SpeedLimiter(model)
     warner.follow(ROUTE)
     warner.believe([ROCK])
     assert warner.along_route(200.0).speed_mps > 5
@@ -57,7 +57,7 @@ def test_on_a_detour_the_position_counts_where_progress_lags(model):
 
 
 def test_without_a_route_it_slows_for_what_lies_ahead_only(model):
-    warner = Warner(model)
+    warner = SpeedLimiter(model)
     warner.believe([ROCK])
     towards, away = (warner.without_route(Fix(200, 0, yaw)) for yaw in (0.0, math.pi))
     assert (towards.reason, away.speed_mps) == ("a rock 0.6 m high in 42 m", math.inf)
@@ -78,7 +78,7 @@ def test_a_road_is_limited_then_closed_then_reopened(pit, model):
     second = belief.sight(replace(ROCK, x=504.0, y=2.0))
     response.update()
     assert [rule.closed for rule in response.restrictions] == [True]
-    response.hear([replace(call, done=True)])
+    response.on_cleanups([replace(call, done=True)])
     belief.pass_clear(second)
     response.update()
     assert [rule.closed for rule in response.restrictions] == [False]
@@ -96,7 +96,7 @@ def test_geojson_is_in_degrees_where_the_site_has_an_origin(pit, load):
 
 
 def test_the_chronicle_tells_who_knew_and_what_was_done():
-    chronicle, rule = Chronicle(), Restriction("J1", "J2", closed=True)
+    chronicle, rule = HazardLog(), Restriction("J1", "J2", closed=True)
     chronicle.believes(1.0, "a", [ROCK], in_sight=["r"])
     chronicle.believes(2.0, "base", [replace(ROCK, id="the same rock", x=251.0)])
     chronicle.restricted(2.0, "base", [rule])
@@ -115,10 +115,10 @@ def test_the_rock_falls_in_an_active_trucks_way_and_is_cleared_after_the_call(pi
     world = World(pit_survey, [Truck.standard("t", model, "L1")], 0)
     lane = pit_survey.stretches["J1>J2"]
     permit = Permit("t", 1, (lane.name,), "J2", lane.length_m, lane.length_m)
-    world.hear(0.0, TruckStatus("t", trip=1), permit)
-    Rockfall(pit_survey, [], 900.0, Chronicle()).step(world, [])
+    world.on_status(0.0, TruckStatus("t", trip=1), permit)
+    Rockfall(pit_survey, [], 900.0, HazardLog()).step(world, [])
     assert world.obstacles == []
-    rockfall = Rockfall(pit_survey, ["t"], 900.0, Chronicle())
+    rockfall = Rockfall(pit_survey, ["t"], 900.0, HazardLog())
     rockfall.step(world, [])
     (rock,), body = world.obstacles, world.bodies["t"]
     assert rock.height_m > model.belly_m

@@ -7,15 +7,15 @@ from dataclasses import replace
 import pytest
 
 from haulage.dispatch.agent import Agent
-from haulage.dispatch.custody import Custody
+from haulage.dispatch.load_record import LoadRecord
 from haulage.dispatch.protocol import Call, Report
 from haulage.dispatch.request import Request
 from haulage.dispatch.work import Decision, Grant
 from haulage.messages import Load
 from haulage.server.access import own_token, url_of
-from haulage.server.arbiter import Arbiter
 from haulage.server.client import Client
 from haulage.server.database import Database
+from haulage.server.leader_lease import LeaderLease
 from haulage.server.store import Store
 from haulage.sim.outages import Storm
 from haulage.site.fleet import Truck
@@ -31,13 +31,13 @@ def database():
 
 def holders(database, loads, seconds, hears=lambda a, b: True):
     """Run an election, and return its holder at each beat. `loads` gives who is on, by the time."""
-    arbiter, agents, found = Arbiter(database, 0), {}, []
+    arbiter, agents, found = LeaderLease(database, 0), {}, []
     for now_s in (beat / 4 for beat in range(4 * seconds)):
         on = {name: agents.setdefault(name, Agent(name, now_s)) for name in loads(now_s)}
         for name, load in loads(now_s).items():
             candidacy = on[name].candidacy(load, now_s)
             for other in filter(lambda other, name=name: hears(name, other), on):
-                on[other].election.hear(candidacy, now_s)
+                on[other].election.on_candidacy(candidacy, now_s)
         for agent in on.values():
             if call := agent.call(now_s):
                 agent.answer(arbiter.answer(call, now_s, now_s), now_s)
@@ -74,7 +74,7 @@ def granting(holder, term, truck, serial=0):
 
 
 def test_an_old_holder_can_neither_write_nor_read(database):
-    arbiter = Arbiter(database, 0)
+    arbiter = LeaderLease(database, 0)
     assert arbiter.answer(Call("a"), 0, 0).term == 1
     refusal = arbiter.answer(Call("b"), 1, 1)
     assert (refusal.holder, refusal.ledger) == ("a", None)
@@ -88,7 +88,7 @@ def test_an_old_holder_can_neither_write_nor_read(database):
 
 @pytest.mark.parametrize(("word", "left_t"), [("returned", 100), ("delivered", 40)])
 def test_a_load_that_is_written_off_is_offered_again_and_counted_once(database, word, left_t):
-    arbiter = Arbiter(database, 0)
+    arbiter = LeaderLease(database, 0)
     arbiter.answer(Call("a"), 0, 0)
     arbiter.answer(granting("a", 1, "b"), 0, 0)
     for _ in range(2):
@@ -126,6 +126,8 @@ def test_a_storm_repeats_from_its_seed(pit, model):
 
 
 def test_without_serials_the_audit_does_find_loads_delivered_twice(pit, model, monkeypatch):
-    offered = Custody.offered
-    monkeypatch.setattr(Custody, "offered", lambda it, load: offered(it, replace(load, serial=0)))
+    offered = LoadRecord.offered
+    monkeypatch.setattr(
+        LoadRecord, "offered", lambda it, load: offered(it, replace(load, serial=0))
+    )
     assert any("2 times" in fault for seed in range(9) for fault in storm(pit, model, seed).faults)

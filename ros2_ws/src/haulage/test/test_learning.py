@@ -15,16 +15,16 @@ from haulage.driving.fusion.fast import FastNetwork
 from haulage.driving.learning import augment, loss
 from haulage.driving.learning.batches import Batches
 from haulage.driving.learning.data_set import FORMAT, DataSet, write_shard
+from haulage.driving.learning.drive_labels import Moment, drives
 from haulage.driving.learning.frames import Frame, controls_of, look_ahead, usual
-from haulage.driving.learning.hindsight import Moment, drives
 from haulage.driving.learning.trainer import Recipe, Trainer
-from haulage.driving.place import Place
+from haulage.driving.route_progress import RouteProgress
 from haulage.driving.sparse.voxels import ScanProfile, voxelise
 from haulage.driving.tracker import Tracker
 from haulage.errors import InputError
 from haulage.messages import Motion
-from haulage.sim.lessons import lessons
-from haulage.sim.physics import Body
+from haulage.sim.scenarios.data_collection import lessons
+from haulage.sim.world.physics import Body
 from haulage.site.path import Path, Route
 
 COARSE = ScanProfile(far_m=24, voxel_m=2.0)
@@ -72,7 +72,7 @@ def recorded(model, radius_m, x=0.0, y=0.0, yaw=0.0):
     motions, commands = zip(*driven(model, route, x, y, yaw, radius_m), strict=True)
     controls = np.array([controls_of(command, model) for command in commands])
     labels = look_ahead(0.6 * np.arange(len(controls)), controls, 0)
-    (place := Place(route, 0.0)).locate(motions[0])
+    (place := RouteProgress(route, 0.0)).locate(motions[0])
     told = situation(model, place, motions[0], 120.0, math.inf, has_gnss=True)
     post = complex(*(POST - (x, y))) * np.exp(-1j * yaw) - model.lidar_m[0]
     scan = np.array([[post.real, post.imag, 0, 0.3]], np.float32)

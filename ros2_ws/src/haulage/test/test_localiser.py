@@ -5,11 +5,11 @@ import random
 
 import pytest
 
-from haulage.driving.localiser import Localiser
-from haulage.driving.readings import Fix
+from haulage.localisation.localiser import Localiser
+from haulage.localisation.readings import Fix
 from haulage.messages import DriveCommand
-from haulage.sim.physics import Body
 from haulage.sim.sensors.navigation import Gnss, GnssErrors, Odometers
+from haulage.sim.world.physics import Body
 
 
 def drive(

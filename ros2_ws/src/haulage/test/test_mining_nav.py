@@ -15,13 +15,13 @@ from haulage.driving.fusion.fast import FastNetwork
 from haulage.driving.fusion.prediction import Lateral
 from haulage.driving.fusion.weights import SHIPPED, read_weights, untrained
 from haulage.paths.surveyor import survey
-from haulage.sim.lessons import lessons
 from haulage.sim.mining_nav import courses
 from haulage.sim.mining_nav.courses import Bend, Courses, Task
 from haulage.sim.mining_nav.episode import Ending, Handicaps
 from haulage.sim.mining_nav.evaluation import Evaluation, scores
-from haulage.sim.pits import generated_pit
-from haulage.sim.roaming import crossings, forward_stretches
+from haulage.sim.scenarios.data_collection import lessons
+from haulage.sim.scenarios.route_sampler import crossings, forward_stretches
+from haulage.sim.sitegen.training_pits import generated_pit
 
 UNSEEN = 9000
 ID = "haulage.sim.mining_nav.environment:MiningNav-v0"

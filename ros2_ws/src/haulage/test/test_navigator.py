@@ -10,13 +10,13 @@ import shapely
 
 from haulage.messages import Hazard, HazardKind
 from haulage.messages.paths import Machine, Spotting, Target
+from haulage.paths.drivable_area import footprints
 from haulage.paths.evolution.checker import strikes
 from haulage.paths.evolution.scene import outline
-from haulage.paths.ground import footprints
+from haulage.paths.onboard.clearance import room_to_pass
 from haulage.paths.onboard.detour import Detour
-from haulage.paths.onboard.outlook import Outlook
-from haulage.paths.onboard.room import room_to_pass
-from haulage.paths.onboard.territory import Territories
+from haulage.paths.onboard.reserved_area import ReservedAreas
+from haulage.paths.onboard.world_model import WorldModel
 from haulage.sim.solo import Solo
 from haulage.site.model import Pace
 
@@ -38,7 +38,7 @@ def gap_m(solo, thing):
 
 def drive(survey, moves, seconds=150, **outlook):
     solo = Solo(survey, moves)
-    solo.outlook = Outlook(**outlook)
+    solo.outlook = WorldModel(**outlook)
     solo.run(seconds)
     return solo
 
@@ -105,7 +105,7 @@ def test_it_stops_at_a_blocked_road_and_says_so_until_that_is_cleared(pit_survey
         True,
         True,
     )
-    solo.outlook = Outlook()
+    solo.outlook = WorldModel()
     solo.run(60)
     assert (solo.has_arrived, solo.navigator.restrictions) == (True, ())
 
@@ -153,14 +153,14 @@ def test_a_rock_that_is_seen_late_is_passed_after_a_stop(pit_survey):
     solo, late = Solo(pit_survey, LANE), rock(250, -3)
     while solo.body.x < late.x - 28:
         solo.tick()
-    solo.outlook = Outlook((late,))
+    solo.outlook = WorldModel((late,))
     solo.run(120)
     assert (solo.has_arrived, gap_m(solo, late) > 0.4) == (True, True)
 
 
 def test_a_detour_waits_for_its_permit_and_keeps_its_blocks(pit_survey):
     solo, stone = Solo(pit_survey, LANE), rock(220, -3)
-    solo.outlook, solo.reach_m = Outlook((stone,)), 45.0
+    solo.outlook, solo.reach_m = WorldModel((stone,)), 45.0
     while not solo.has_arrived and solo.now_s < 150:
         solo.tick()
         if (
@@ -175,10 +175,10 @@ def test_a_detour_waits_for_its_permit_and_keeps_its_blocks(pit_survey):
 def test_a_second_rock_beyond_the_permit_is_passed_from_within_the_first_detour(pit_survey):
     first, second = rock(200, -3), rock(230, -3, name="second")
     solo = Solo(pit_survey, LANE)
-    solo.outlook, solo.reach_m = Outlook((first,)), 60.0
+    solo.outlook, solo.reach_m = WorldModel((first,)), 60.0
     while solo.body.x < 195:
         solo.tick()
-    solo.outlook = Outlook((first, second))
+    solo.outlook = WorldModel((first, second))
     solo.run(150)
     assert (solo.has_arrived, min(gap_m(solo, first), gap_m(solo, second)) > 0.4) == (True, True)
 
@@ -197,7 +197,7 @@ def test_a_truck_that_something_else_has_stopped_backs_off_and_goes_round(pit_su
     solo.reach_m = 0.0
     solo.permit = replace(solo.permit, limit_m=60.0, reason="another truck")
     solo.run(25)
-    solo.outlook = Outlook((stone,))
+    solo.outlook = WorldModel((stone,))
     solo.run(3)
     solo.reach_m = 110.0
     solo.run(100)
@@ -250,7 +250,7 @@ def test_a_time_is_no_reason_to_shunt_and_is_kept_on_the_surveyed_way(pit_survey
 def test_it_follows_a_spot_that_moves_and_leaves_from_there(pit_survey):
     x, y, yaw = pit_survey.pose_at("D1")
     moved, solo = (x - 2.0, y + 3.0, yaw + 0.2), drive(pit_survey, INTO_D1, 22)
-    solo.outlook = Outlook(spotting=Spotting("D1", True, *moved))
+    solo.outlook = WorldModel(spotting=Spotting("D1", True, *moved))
     solo.run(150)
     off_m, off_degrees = error(solo, moved)
     assert (solo.has_arrived, off_m < 0.5, off_degrees < 3) == (True, True, True)
@@ -282,7 +282,7 @@ def test_it_goes_out_of_its_way_and_waits_to_see_a_target_in_its_window(pit_surv
 
 
 def test_trucks_that_traffic_allows_at_once_never_share_ground(pit_survey, pit_network):
-    territories, conflicts = Territories(pit_survey), pit_network.resources.conflicts
+    territories, conflicts = ReservedAreas(pit_survey), pit_network.resources.conflicts
     holdings = []
     for move in pit_network.moves(Pace(False)).named.values():
         blocks = territories.blocks(move.name)
@@ -312,4 +312,4 @@ def test_trucks_that_traffic_allows_at_once_never_share_ground(pit_survey, pit_n
 )
 def test_a_senseless_estimate_is_refused(outlook, message):
     with pytest.raises(ValueError, match=message):
-        Outlook(**outlook)
+        WorldModel(**outlook)

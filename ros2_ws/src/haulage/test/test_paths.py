@@ -10,7 +10,7 @@ from sketches import PIT, sketch
 
 from haulage.paths import cache, search
 from haulage.paths.arcs import advance, arc_straight_arc
-from haulage.paths.ground import Ground, footprints
+from haulage.paths.drivable_area import DrivableArea, footprints
 from haulage.paths.surveyor import survey
 from haulage.site.geojson import load_site
 from haulage.site.model import Pace
@@ -49,7 +49,7 @@ def test_three_arcs_end_at_the_goal(start, goal, gear):
 
 
 def test_the_compiled_search_agrees_with_the_plain_one(model, monkeypatch):
-    ground = Ground(shapely.box(-20, -11, 30, 11), model)
+    ground = DrivableArea(shapely.box(-20, -11, 30, 11), model)
     compiled = search.search(ground, (0.0, -4.0, 0.0), (-5.0, 4.0, math.pi), gears=(-1, 1))
     monkeypatch.setattr(search, "_search", search._search.py_func)
     plain = search.search(ground, (0.0, -4.0, 0.0), (-5.0, 4.0, math.pi), gears=(-1, 1))
@@ -58,7 +58,7 @@ def test_the_compiled_search_agrees_with_the_plain_one(model, monkeypatch):
 
 
 def test_the_search_gives_up_where_a_truck_cannot_turn(model):
-    ground = Ground(shapely.box(-30, -4, 30, 4), model)
+    ground = DrivableArea(shapely.box(-30, -4, 30, 4), model)
     assert search.search(ground, (0.0, 0.0, 0.0), (0.0, 0.0, math.pi), gears=(-1, 1)) is None
 
 

@@ -4,8 +4,8 @@ import pytest
 from sketches import sketch
 
 from haulage.messages import DriveCommand
-from haulage.sim.physics import Body
-from haulage.sim.terrain import Terrain
+from haulage.sim.world.physics import Body
+from haulage.sim.world.terrain import Terrain
 
 
 def truck(model, speed_mps=0.0, payload_t=0.0, grade=0.0):

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from haulage.driving.clouds import DATATYPES, scan_of
-from haulage.driving.readings import fix_of, inertial_of
-from haulage.driving.scan_files import read_scan
 from haulage.errors import InputError
+from haulage.localisation.readings import fix_of, inertial_of
+from haulage.perception.clouds import DATATYPES, scan_of
+from haulage.perception.scan_files import read_scan
 from haulage.site.geodesy import Geodesy
 
 POINTS = np.array(

@@ -7,12 +7,12 @@ import pytest
 import shapely
 
 from haulage.messages import Load, Motion, Permit, Phase, TruckStatus
-from haulage.sim.audit import conflicts
-from haulage.sim.collisions import EDGE, Referee
-from haulage.sim.logbook import STALL_S, Logbook
-from haulage.sim.passage import Passage
-from haulage.sim.physics import Body
-from haulage.sim.terminals import Service
+from haulage.sim.metrics.audit import conflicts
+from haulage.sim.metrics.collisions import EDGE, Referee
+from haulage.sim.metrics.passage import Passage
+from haulage.sim.metrics.run_log import STALL_S, RunLog
+from haulage.sim.world.physics import Body
+from haulage.sim.world.terminals import Service
 from haulage.site.fleet import Truck
 
 
@@ -61,7 +61,7 @@ def test_the_audit_finds_each_broken_rule(pit, first, second, fault):
 
 
 def waiting_fleet(pit, model, **waiting_for):
-    logbook = Logbook(pit, [Truck.standard(name, model, "B1") for name in waiting_for], {})
+    logbook = RunLog(pit, [Truck.standard(name, model, "B1") for name in waiting_for], {})
     for now_s in range(0, int(3 * STALL_S), 10):
         for name, other in waiting_for.items():
             status = TruckStatus(name, Phase.TO_LOAD if other else Phase.LOADING, destination="L1")

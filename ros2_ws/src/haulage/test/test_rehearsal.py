@@ -9,13 +9,13 @@ from sketches import sketch
 from haulage.dispatch.request import Request
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.surveyor import survey
-from haulage.sim.audit import conflicts
-from haulage.sim.generate import generated_mine
+from haulage.sim.metrics.audit import conflicts
 from haulage.sim.rehearsal import rehearse
-from haulage.sim.scenario import default_fleet, demo_requests
-from haulage.sim.world import STEP_S
+from haulage.sim.scenarios.workload import default_fleet, demo_requests
+from haulage.sim.sitegen.open_pits import generated_mine
+from haulage.sim.world.mine import STEP_S
 from haulage.site.fleet import Truck
-from haulage.traffic.timetable import Timetable
+from haulage.traffic.search.timetable import Timetable
 
 
 @pytest.mark.parametrize("seed", [0, 2])

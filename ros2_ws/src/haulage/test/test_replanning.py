@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from haulage.dispatch.custody import Custody
 from haulage.dispatch.dispatcher import Dispatcher
 from haulage.dispatch.journal import Journal
+from haulage.dispatch.load_record import LoadRecord
 from haulage.dispatch.request import Request
 from haulage.dispatch.solvers import lookahead
 from haulage.errors import InputError
@@ -127,19 +127,19 @@ def delivered(custody, load):
 
 
 def test_a_late_copy_of_an_old_load_is_not_hauled_again():
-    custody = delivered(delivered(Custody("a"), FIRST), SECOND)
+    custody = delivered(delivered(LoadRecord("a"), FIRST), SECOND)
     assert (custody.delivered, custody.offered(FIRST)) == ("r/2", custody)
 
 
 def test_a_recall_is_obeyed_until_loading_begins_even_if_it_overtakes_its_load():
-    recall, taken = replace(FIRST, recalled=True), Custody("a").offered(FIRST)
-    for custody in (taken.offered(recall), Custody("a").offered(recall)):
+    recall, taken = replace(FIRST, recalled=True), LoadRecord("a").offered(FIRST)
+    for custody in (taken.offered(recall), LoadRecord("a").offered(recall)):
         assert (custody.returned, custody.offered(FIRST).load) == ("r/1", None)
     assert taken.standing_at("L1").offered(recall).load == FIRST
 
 
 def test_a_journal_outlives_its_process_and_refuses_what_it_cannot_trust(tmp_path):
-    path, custody = tmp_path / "a.json", Custody("a").offered(FIRST).standing_at("L1")
+    path, custody = tmp_path / "a.json", LoadRecord("a").offered(FIRST).standing_at("L1")
     Journal(path, "a").keep(custody)
     assert Journal(path, "a").custody == custody
     with pytest.raises(InputError, match="journal of 'a'"):

@@ -17,8 +17,8 @@ from haulage.server.access import Access, address
 from haulage.server.app import create_app
 from haulage.server.client import Client
 from haulage.server.database import Database
-from haulage.server.desk import Desk
-from haulage.server.guard import BURST
+from haulage.server.intake import RequestIntake
+from haulage.server.middleware import BURST
 from haulage.server.serving import Server
 from haulage.site.fleet import Truck
 
@@ -28,7 +28,9 @@ HAUL = {"id": "ore/1", "from": "l1", "to": "D1", "tonnes": 100}
 
 @pytest.fixture
 def desk(tmp_path, pit, model):
-    desk = Desk(tmp_path / "requests.db", pit, [Truck.standard("a", model, "B1")], lambda: 1000.0)
+    desk = RequestIntake(
+        tmp_path / "requests.db", pit, [Truck.standard("a", model, "B1")], lambda: 1000.0
+    )
     yield desk
     desk.database.close()
 

@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 from haulage.dispatch.executor import Executor, Journey
-from haulage.driving.gate.recollection import Recollection
-from haulage.driving.waking import MOST_OFF_S, LastPose
+from haulage.driving.gate.checkpoint import GateCheckpoint
 from haulage.errors import InputError
-from haulage.files.memory import Memory
+from haulage.files.state_file import StateFile
+from haulage.localisation.heading_recovery import MOST_OFF_S, LastPose
 from haulage.messages import DriveCommand, Hazard, HazardKind, Permit
-from haulage.paths.onboard.outlook import Outlook
+from haulage.paths.onboard.world_model import WorldModel
 from haulage.sim.aboard import NODES, Aboard
-from haulage.sim.drive_by_wire import DriveByWire
-from haulage.sim.obstacles import Obstacle, Thing
+from haulage.sim.world.drive_by_wire import DriveByWire
+from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 
 LANE, INTO_D1 = ["J1>J2"], ["J3>D1", "J3>[D1]"]
 PERMIT = Permit("t", 3, ("a>b",), "b", 100.0, 80.0, limits_mps=(math.inf,))
@@ -54,8 +54,8 @@ def test_it_ends_a_trip_whichever_node_dies_while_it_reverses(pit_survey, victim
 @pytest.mark.parametrize("victims", [("paths",), NODES], ids="+".join)
 def test_it_gets_round_a_rock_though_it_forgets_its_detour(pit_survey, victims):
     truck = Aboard(pit_survey, LANE)
-    truck.outlook = Outlook(hazards=(Hazard("rock", HazardKind.ROCK, 220, -2.5, 1, 1, 0.8),))
-    truck.obstacles.append(Obstacle(Thing.ROCK, 220, -2.5, 1, 1, 0.8))
+    truck.outlook = WorldModel(hazards=(Hazard("rock", HazardKind.ROCK, 220, -2.5, 1, 1, 0.8),))
+    truck.obstacles.append(Obstacle(ObstacleKind.ROCK, 220, -2.5, 1, 1, 0.8))
     while truck.body.x < 195 and truck.now_s < 60:
         truck.step()
     truck.kill(victims, 4.0)
@@ -152,35 +152,35 @@ def test_an_executor_reports_no_less_than_it_had():
 
 def test_a_drive_by_wire_brakes_when_its_commands_stop():
     wire, command = DriveByWire(), DriveCommand(0.2, throttle=1.0)
-    wire.hear(5.0, command)
+    wire.on_command(5.0, command)
     assert wire.command(5.2) == command
     assert wire.command(5.3) == DriveCommand(0.2, 0.0, 1.0, 1.0)
 
 
 @pytest.mark.parametrize(
     "record",
-    [Journey(PERMIT, 42.0), Recollection(("a",), ((1.0, 2.0, 3.0),)), LastPose(*range(9))],
+    [Journey(PERMIT, 42.0), GateCheckpoint(("a",), ((1.0, 2.0, 3.0),)), LastPose(*range(9))],
 )
 def test_a_memory_gives_back_what_it_kept_and_can_forget(tmp_path, record):
     for kept, expected in ((record, None), (None, record), (None, None)):
-        with closing(Memory(tmp_path / "new" / "m.db", type(record), "t")) as memory:
+        with closing(StateFile(tmp_path / "new" / "m.db", type(record), "t")) as memory:
             assert memory.record == expected
             memory.keep(kept)
 
 
 def test_a_memory_that_is_not_its_own_is_refused_and_left_alone(tmp_path):
     path = tmp_path / "m.db"
-    with closing(Memory(path, Journey, "t")) as memory:
+    with closing(StateFile(path, Journey, "t")) as memory:
         memory.keep(Journey(PERMIT))
     with pytest.raises(InputError, match="is the memory of 't'"):
-        Memory(path, Journey, "u")
+        StateFile(path, Journey, "u")
     with pytest.raises(InputError, match="is damaged"):
-        Memory(path, LastPose, "t")
+        StateFile(path, LastPose, "t")
     with closing(sqlite3.connect(path)) as sql:
         sql.execute("PRAGMA user_version = 2")
     with pytest.raises(InputError, match="format 2 is newer"):
-        Memory(path, Journey, "t")
+        StateFile(path, Journey, "t")
     path.write_text("not a database, but a note of some length")
     with pytest.raises(InputError, match="cannot be a node's memory"):
-        Memory(path, Journey, "t")
+        StateFile(path, Journey, "t")
     assert path.read_text().startswith("not a database")

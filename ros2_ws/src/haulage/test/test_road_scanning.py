@@ -14,10 +14,10 @@ from haulage.hazards.mount import Mount
 from haulage.hazards.observer import Observer
 from haulage.hazards.roads import Fix, RoadMap
 from haulage.messages import Hazard, HazardKind
-from haulage.sim import beams
-from haulage.sim.obstacles import Thing
-from haulage.sim.proving_road import ProvingRoad, is_sighting_of
-from haulage.sim.road_scanner import ANGLES_RAD, Dust
+from haulage.sim.sensors import beams
+from haulage.sim.sensors.road_scanner import ANGLES_RAD, Dust
+from haulage.sim.sitegen.proving_road import ProvingRoad, is_sighting_of
+from haulage.sim.world.obstacles import ObstacleKind
 
 MOUNT = Mount(7.0)
 ROCK = Hazard("", HazardKind.ROCK, 250.0, -3.0, 0.6, 0.6, 0.5, sigma_m=0.2)
@@ -26,10 +26,10 @@ ROCK = Hazard("", HazardKind.ROCK, 250.0, -3.0, 0.6, 0.6, 0.5, sigma_m=0.2)
 @pytest.mark.parametrize("kmh", [20, 60])
 def test_each_kind_is_found_once_with_its_size(kmh):
     road = ProvingRoad(150, 1)
-    road.put(Thing.ROCK, 30, -3, 0.3, 0.3, 0.3)
-    road.put(Thing.POTHOLE, 60, -5, 1.2, 1.2, -0.15)
-    road.put(Thing.DITCH, 90, -1, 12, 1.5, -0.25, turn=math.pi / 2)
-    road.put(Thing.ROCK, 120, 1, 1.0, 1.0, 0.7)
+    road.put(ObstacleKind.ROCK, 30, -3, 0.3, 0.3, 0.3)
+    road.put(ObstacleKind.POTHOLE, 60, -5, 1.2, 1.2, -0.15)
+    road.put(ObstacleKind.DITCH, 90, -1, 12, 1.5, -0.25, turn=math.pi / 2)
+    road.put(ObstacleKind.ROCK, 120, 1, 1.0, 1.0, 0.7)
     found = road.drive(kmh / 3.6, MOUNT).found
     assert all(any(is_sighting_of(seen, truth) for truth in road.obstacles) for seen in found)
     for truth in road.obstacles:

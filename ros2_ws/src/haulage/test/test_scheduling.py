@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sketches import sketch
 
-from haulage.sim.audit import conflicts
-from haulage.sim.passage import Passage
+from haulage.sim.metrics.audit import conflicts
+from haulage.sim.metrics.passage import Passage
 from haulage.site.geojson import load_site
 from haulage.site.model import Kind, Pace
 from haulage.traffic.mission import Mission
 from haulage.traffic.nominal import nominal_network
-from haulage.traffic.prioritised import default_stop, solve
+from haulage.traffic.scheduling.prioritised import default_stop, solve
 
 EMPTY, LOADED = Pace(False), Pace(True)
 LOOPED = nominal_network(load_site("looped"))

@@ -11,13 +11,13 @@ from sketches import sketch
 from haulage.errors import InputError
 from haulage.files.shipped import shipped
 from haulage.messages import Motion
-from haulage.sim.obstacles import Obstacle, Thing
 from haulage.sim.sensors.navigation import Gnss, GnssErrors
 from haulage.sim.sensors.profiles import PROFILES, lidar_profile
 from haulage.sim.sensors.relief import Surface
 from haulage.sim.sensors.scene import Scene, Solid
 from haulage.sim.sensors.suite import Conditions, Suite
 from haulage.sim.sensors.weather import weather
+from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.fit import check_fit
 from haulage.site.geojson import load_site
 from haulage.site.truck import load_model
@@ -52,8 +52,8 @@ def test_the_road_is_graded_and_rough_and_has_a_berm_at_each_edge(ramp, model):
 
 def test_rocks_holes_and_trucks_show_in_the_scan_the_pictures_and_the_radar(ramp, model):
     solids = [
-        Solid(Obstacle(Thing.ROCK, HERE.x + 25, -4, 2, 2, 1.0)),
-        Solid(Obstacle(Thing.POTHOLE, HERE.x + 17, 0, 4, 3, -0.5)),
+        Solid(Obstacle(ObstacleKind.ROCK, HERE.x + 25, -4, 2, 2, 1.0)),
+        Solid(Obstacle(ObstacleKind.POTHOLE, HERE.x + 17, 0, 4, 3, -0.5)),
         Solid.truck(model, Motion(HERE.x + 50, 5, math.pi, 8)),
     ]
     sensors = suite(ramp, model)
@@ -116,7 +116,9 @@ def test_a_truck_that_does_not_fit_is_refused_with_the_road(pit, model):
         InputError, match=r"797F does not fit dapai: the road from J\d+ to J\d+ is 17"
     ):
         check_fit(dapai, load_model("797f"))
-    pinched = replace(pit, drivable=pit.outline - Obstacle(Thing.MACHINE, 500, 3, 4, 10, 1).outline)
+    pinched = replace(
+        pit, drivable=pit.outline - Obstacle(ObstacleKind.MACHINE, 500, 3, 4, 10, 1).outline
+    )
     with pytest.raises(
         InputError, match=r"from J2 to J3 is (4\.9|5\.0) m wide, and it needs 5\.2 m$"
     ):

@@ -36,7 +36,7 @@ def overheard(agents, seconds=4):
         for number, agent in enumerate(agents):
             for _, payload in agent.sharing.speak(step / 20, 10):
                 frames.append((1 - number, payload))
-                agents[1 - number].sharing.hear(step / 20, Datagram(number, payload))
+                agents[1 - number].sharing.on_datagram(step / 20, Datagram(number, payload))
     return frames
 
 
@@ -115,7 +115,7 @@ def test_replayed_frames_change_nothing_even_after_a_restart(roads):
     )
     for payload in frames:
         for agent in (agents[1], restarted):
-            agent.sharing.hear(100.0, Datagram(0, payload))
+            agent.sharing.on_datagram(100.0, Datagram(0, payload))
     assert agents[1].sharing.envelopes.dropped == {"replayed": len(frames)}
     assert (agents[1].belief.revision, restarted.belief.records) == (revision, {})
 
@@ -139,13 +139,13 @@ def test_strangers_are_dropped_and_counted(roads, load):
         b"\x04" + friend[1:],
         friend[:15],
     ):
-        agent.sharing.hear(0.0, Datagram(0, frame))
+        agent.sharing.on_datagram(0.0, Datagram(0, frame))
     reasons = "another site", "another map", "not authentic", "another version", "malformed"
     assert (agent.sharing.envelopes.dropped, agent.belief.records) == (
         dict.fromkeys(reasons, 1),
         {},
     )
-    agent.sharing.hear(0.0, Datagram(0, friend))
+    agent.sharing.on_datagram(0.0, Datagram(0, friend))
     assert len(agent.belief.records) == 1
 
 
@@ -154,7 +154,7 @@ def test_no_flipped_bit_gets_a_frame_in(roads):
     frame = other.sharing.envelopes.seal(wire.encoded(made_up_records(roads, 1, 8)[0]), 1)
     for bit in range(8 * len(frame)):
         flipped = (int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame))
-        agent.sharing.hear(0.0, Datagram(0, flipped))
+        agent.sharing.on_datagram(0.0, Datagram(0, flipped))
     assert (agent.sharing.envelopes.dropped.total(), agent.belief.records) == (8 * len(frame), {})
 
 
@@ -170,7 +170,7 @@ def test_fuzzed_bodies_with_a_true_proof_are_understood_or_counted(roads):
             body[rng.randrange(len(body))] = rng.choice([0, 255, rng.randrange(256)])
         body = bytes(body[: rng.choice([40, 40, rng.randint(1, 40)])])
         before = sharing.envelopes.dropped["malformed"]
-        sharing.hear(step / 100, Datagram(1, agents[1].sharing.envelopes.seal(body, 1)))
+        sharing.on_datagram(step / 100, Datagram(1, agents[1].sharing.envelopes.seal(body, 1)))
         if sharing.envelopes.dropped["malformed"] == before:
             understood += 1
             assert b"".join(map(wire.encoded, wire.decoded(body))) == body

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from sketches import sketch
 
 from haulage.dispatch.request import Request
-from haulage.sim.scenario import default_fleet
+from haulage.sim.scenarios.workload import default_fleet
 from haulage.sim.shift import Shift
 from haulage.site.geojson import load_site
 from haulage.site.model import Kind, Pace
 from haulage.traffic.nominal import nominal_network
-from haulage.traffic.timetable import Timetable
+from haulage.traffic.search.timetable import Timetable
 
 
 def shift(site, model, trucks, hours, **options):

@@ -8,8 +8,8 @@ import pytest
 import shapely
 
 from haulage.driving.tracker import Tracker
-from haulage.paths.ground import MARGIN_M, footprints
-from haulage.sim.physics import Body
+from haulage.paths.drivable_area import MARGIN_M, footprints
+from haulage.sim.world.physics import Body
 from haulage.site.model import Pace
 from haulage.site.path import Path, Route
 

@@ -14,10 +14,10 @@ from haulage.messages import Load, Permit, Restriction, TruckStatus
 from haulage.paths.blocks import permit_route
 from haulage.site.fleet import Truck
 from haulage.site.model import Pace
+from haulage.traffic.capacity import check_fleet_size, room
 from haulage.traffic.controller import TrafficController
-from haulage.traffic.journal import Journal
+from haulage.traffic.execution.journal import Journal
 from haulage.traffic.nominal import nominal_network
-from haulage.traffic.room import check_fleet_size, room
 
 #        B1   B2   B3
 #        |    |    |

@@ -10,23 +10,24 @@ from hypothesis import strategies as st
 from sketches import sketch
 from test_scheduling import EMPTY, LOADED, LOOPED, passages, random_missions, waits
 
-from haulage.sim.audit import conflicts
+from haulage.sim.metrics.audit import conflicts
 from haulage.site.geojson import load_site
 from haulage.site.model import Kind, Pace
-from haulage.traffic import genetic, paper, prioritised
-from haulage.traffic.board import Board
-from haulage.traffic.chart import Atlas
-from haulage.traffic.evaluation import Roads, evaluate, score
+from haulage.traffic.baseline import optimiser
+from haulage.traffic.baseline.evaluation import Roads, evaluate, score
 from haulage.traffic.mission import Mission, Plan
 from haulage.traffic.mission_table import read_missions
 from haulage.traffic.nominal import nominal_network
-from haulage.traffic.prioritised import Schedule
-from haulage.traffic.sheet import Conflicts
-from haulage.traffic.sipp import plan_mission
-from haulage.traffic.timetable import Timetable, bookings
+from haulage.traffic.scheduling import genetic, prioritised
+from haulage.traffic.scheduling.prioritised import Schedule
+from haulage.traffic.scheduling.working_schedule import WorkingSchedule
+from haulage.traffic.search.graph import SearchGraphs
+from haulage.traffic.search.reservations import Conflicts
+from haulage.traffic.search.sipp import plan_mission
+from haulage.traffic.search.timetable import Timetable, bookings
 
-ATLAS = Atlas(LOOPED)
-SOLVERS = pytest.mark.parametrize("solve", [genetic.solve, paper.solve])
+ATLAS = SearchGraphs(LOOPED)
+SOLVERS = pytest.mark.parametrize("solve", [genetic.solve, optimiser.solve])
 SWAP = [Mission("full", "L", "D", LOADED, priority=True), Mission("empty", "D", "L", EMPTY)]
 
 
@@ -50,7 +51,9 @@ def as_items(atlas, plans):
 @given(st.randoms(use_true_random=True))
 def test_the_compiled_search_arrives_when_the_plain_one_does(rng):
     terminals = rng.sample(LOOPED.site.of_kind(Kind.LOAD, Kind.DUMP), 16)
-    board = Board(Conflicts.of(LOOPED.resources.conflicts), len(ATLAS.chart(EMPTY).moves), 8)
+    board = WorkingSchedule(
+        Conflicts.of(LOOPED.resources.conflicts), len(ATLAS.chart(EMPTY).moves), 8
+    )
     timetable = Timetable(LOOPED)
     for truck in range(8):
         mission = Mission(f"t{truck}", *terminals[truck::8], Pace(rng.random() < 0.5))
@@ -68,15 +71,15 @@ def test_the_compiled_search_arrives_when_the_plain_one_does(rng):
 def test_the_evaluator_counts_the_conflicts_that_the_audit_does(rng):
     terminals = rng.sample(LOOPED.site.of_kind(Kind.LOAD, Kind.DUMP), 10)
     missions = [Mission(f"t{n}", *terminals[n::5], Pace(n % 2 == 0)) for n in range(5)]
-    plans = [paper.first_plan(ATLAS.chart(m.pace), m, rng.uniform(0, 200)) for m in missions]
+    plans = [optimiser.first_plan(ATLAS.chart(m.pace), m, rng.uniform(0, 200)) for m in missions]
     count, _, end_s = evaluate(*as_items(ATLAS, plans))
     schedule = Schedule(tuple(plans), 0)
     assert (count, end_s) == (len(conflicts(LOOPED.site, passages(schedule))), schedule.duration_s)
 
 
 def test_the_scores_are_the_papers(one_bay):
-    atlas = Atlas(one_bay)
-    head_on = [paper.first_plan(atlas.chart(m.pace), m, 0.0) for m in SWAP]
+    atlas = SearchGraphs(one_bay)
+    head_on = [optimiser.first_plan(atlas.chart(m.pace), m, 0.0) for m in SWAP]
     assert score(*as_items(atlas, head_on), 4) == pytest.approx(-1 + 1e-7 * 30, abs=1e-12)
     solved = genetic.solve(atlas, SWAP)
     assert score(*as_items(atlas, solved.plans), 4) == pytest.approx(4 / 6 / 120)
@@ -115,7 +118,7 @@ def test_only_the_default_takes_the_long_way_round_a_loop(load):
     places = {"L": (0, 0), "J1": (200, 0), "J2": (500, 0), "D": (700, 0), "J3": (350, -50)}
     network = nominal_network(load(sketch(places, "L=J1 J1-J2 J2=D J1-J3 J3-J2")))
     swap = [Mission("a", "L", "D", EMPTY), Mission("b", "D", "L", EMPTY)]
-    ours, theirs = genetic.solve(network, swap), paper.solve(network, swap)
+    ours, theirs = genetic.solve(network, swap), optimiser.solve(network, swap)
     assert "J3" in {passage.target for passage in passages(ours)}
     assert ours.duration_s == pytest.approx(71.6, abs=0.1)
     assert theirs.duration_s > 100

@@ -8,16 +8,16 @@ import pytest
 from haulage.dispatch.request import Request
 from haulage.errors import InputError
 from haulage.messages import Restriction
-from haulage.sim import trials
-from haulage.sim.events import Event, Mishap, read_events
 from haulage.sim.links import Faults
-from haulage.sim.scenario import default_fleet
+from haulage.sim.scenarios import traffic_trials
+from haulage.sim.scenarios.events import Event, EventKind, read_events
+from haulage.sim.scenarios.workload import default_fleet
 from haulage.sim.shift import Shift
 from haulage.site.fleet import Truck
-from haulage.traffic.escort import Escort
+from haulage.traffic.baseline.optimiser import Optimiser
+from haulage.traffic.capacity import room
+from haulage.traffic.execution.deadlock_resolver import DeadlockResolver
 from haulage.traffic.nominal import nominal_network
-from haulage.traffic.paper import Optimiser
-from haulage.traffic.room import room
 
 
 def shift(site, model, trucks, **options):
@@ -27,19 +27,19 @@ def shift(site, model, trucks, **options):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_random_shift_has_no_conflict_and_recovers(model, seed):
-    logbook = trials.random_trial(seed, model).shift.run(trials.SHIFT_S)
-    assert logbook.incidents == trials.left_standing(logbook) == []
-    assert logbook.deliveries[-1].at_s > trials.TROUBLE_S
+    logbook = traffic_trials.random_trial(seed, model).shift.run(traffic_trials.SHIFT_S)
+    assert logbook.incidents == traffic_trials.left_standing(logbook) == []
+    assert logbook.deliveries[-1].at_s > traffic_trials.TROUBLE_S
     assert any("is out of service" in alarm.text for alarm in logbook.alarms)
 
 
 def test_a_random_shift_replays_from_its_seed(model):
-    first, again = (trials.random_trial(3, model).shift.run(1500) for _ in range(2))
+    first, again = (traffic_trials.random_trial(3, model).shift.run(1500) for _ in range(2))
     assert (first.passages, first.alarms) == (again.passages, again.alarms)
 
 
 def test_of_two_trucks_that_would_reach_a_junction_together_one_waits_a_headway(model):
-    logbook = trials.same_instant(model).run(1200)
+    logbook = traffic_trials.same_instant(model).run(1200)
     first, second = (
         p.arrive_s for p in logbook.passages if p.source in ("B1", "B2") and p.depart_s < 30
     )
@@ -48,24 +48,24 @@ def test_of_two_trucks_that_would_reach_a_junction_together_one_waits_a_headway(
 
 
 def test_two_trucks_swap_ends_fifty_times_past_one_bay_without_dithering(model):
-    logbook = trials.swapping_ends(model).run(6 * 3600)
+    logbook = traffic_trials.swapping_ends(model).run(6 * 3600)
     assert min(diary.traversals for diary in logbook.diaries.values()) >= 50
-    assert (trials.most_roads_in_a_traversal(logbook), logbook.incidents) == (4, [])
+    assert (traffic_trials.most_roads_in_a_traversal(logbook), logbook.incidents) == (4, [])
 
 
 def test_an_idle_truck_is_moved_off_anothers_destination(model):
-    logbook = trials.parked_on_the_dump(model).run(900)
+    logbook = traffic_trials.parked_on_the_dump(model).run(900)
     assert (len(logbook.deliveries), logbook.incidents) == (1, [])
     assert logbook.diaries["t2"].status.node == "B"
 
 
 def test_if_nobody_makes_way_the_referee_does_see_a_deadlock(model, monkeypatch):
-    monkeypatch.setattr(Escort, "survey", lambda *_, **__: {})
-    assert trials.parked_on_the_dump(model).run(1200).deadlocks
+    monkeypatch.setattr(DeadlockResolver, "survey", lambda *_, **__: {})
+    assert traffic_trials.parked_on_the_dump(model).run(1200).deadlocks
 
 
 def test_no_truck_starves_on_a_site_that_is_full_to_its_through_roads(model):
-    site = trials.random_site(random.Random(43), through=True)
+    site = traffic_trials.random_site(random.Random(43), through=True)
     logbook = shift(site, model, room(nominal_network(site), 9), seed=43).run(2 * 3600)
     assert logbook.incidents == []
     assert min(diary.traversals for diary in logbook.diaries.values()) >= 2
@@ -130,7 +130,7 @@ def test_an_events_table_is_read(pit, table):
         Event(Restriction("J2", "J3", closed=True), 90, 600),
         Event(Restriction("J1", "J2", speed_mps=5.0), 0, inf),
         Event(Restriction("J1", "J2", reserved_for="the grader"), 120, 180),
-        Event(Mishap.BREAKDOWN, 300, 360, "t1"),
+        Event(EventKind.BREAKDOWN, 300, 360, "t1"),
     ]
 
 

@@ -8,12 +8,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from haulage.messages import Hazard, Permit, Restriction, TruckStatus
 from haulage.messages.control import GateState
 from haulage.server.actions import Action, Verb
-from haulage.server.control.news import Part
-from haulage.server.control.room import ISSUER, Room
-from haulage.server.desk import Desk
+from haulage.server.control.control_room import ISSUER, ControlRoom
+from haulage.server.control.telemetry import Part
+from haulage.server.intake import RequestIntake
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import from_message, stamp_of, to_message
+from haulage_ros.conversions.messages import from_message, stamp_of, to_message
 from haulage_ros.node import TickingNode
 from haulage_ros.topics.control import GATE_STATE, ORDERS
 from haulage_ros.topics.hazards import CLEANUPS, SITE_HAZARDS
@@ -28,17 +28,17 @@ UNHEEDED = ("/simulator", "/request_server")
 class ControlLink:
     """An order goes out from the thread that took it, and waits for no tick of any clock."""
 
-    def __init__(self, node: TickingNode, desk: Desk) -> None:
-        self.room = room = Room(desk, lambda: node.survey.stretches)
+    def __init__(self, node: TickingNode, desk: RequestIntake) -> None:
+        self.room = room = ControlRoom(desk, lambda: node.survey.stretches)
         self._node, self._desk = node, desk
         self._trucks = {topics.namespace(truck.name): truck.name for truck in node.fleet}
         self._orders, self._closures, self._cleanups = (
             node.publisher(topic) for topic in (ORDERS, RESTRICTIONS, CLEANUPS)
         )
         for truck in node.fleet:
-            self._pass_on(topics.STATUS.of(truck.name), TruckStatus, room.hear_status)
-            self._pass_on(topics.PERMIT.of(truck.name), Permit, room.hear_permit)
-            self._pass_on(GATE_STATE.of(truck.name), GateState, room.hear_gate)
+            self._pass_on(topics.STATUS.of(truck.name), TruckStatus, room.on_status)
+            self._pass_on(topics.PERMIT.of(truck.name), Permit, room.on_permit)
+            self._pass_on(GATE_STATE.of(truck.name), GateState, room.on_gate)
         node.subscribe(topics.DIAGNOSTICS, self._on_diagnostics, optional=True)
         node.subscribe(SITE_HAZARDS, self._on_hazards, optional=True)
         node.subscribe(RESTRICTIONS, self._on_restrictions, optional=True)
@@ -67,11 +67,11 @@ class ControlLink:
                 space, _, name = status.name.lstrip("/").partition("/")
                 truck = self._trucks.get(space, "") if name else ""
                 part = Part(name, truck) if truck else Part(status.name.lstrip("/"))
-                self.room.hear_health(part, status.level[0], status.message)
+                self.room.on_health(part, status.level[0], status.message)
 
     def _on_hazards(self, message: msg.Hazards) -> None:
-        self.room.hear_hazards([from_message(Hazard, each) for each in message.hazards])
+        self.room.on_hazards([from_message(Hazard, each) for each in message.hazards])
 
     def _on_restrictions(self, message: msg.Restrictions) -> None:
         rules = [from_message(Restriction, each) for each in message.restrictions]
-        self.room.hear_restrictions(message.issuer, rules)
+        self.room.on_restrictions(message.issuer, rules)

@@ -19,7 +19,7 @@ from haulage.messages.dispatch import Candidacy
 from haulage.paths.blocks import surveyed_network
 from haulage.server.client import Client, in_background
 from haulage_msgs import msg
-from haulage_ros.convert import from_message, stamp_of, to_message
+from haulage_ros.conversions.messages import from_message, stamp_of, to_message
 from haulage_ros.node import OK, WARN, Health, TickingNode
 from haulage_ros.topics.dispatch import TOKEN
 
@@ -114,7 +114,7 @@ class Elected:
         node.wall_timer(PUMP_S, self._on_timer)
 
     def hear(self, status: TruckStatus) -> None:
-        self._agent.hear(status, time.monotonic())
+        self._agent.on_status(status, time.monotonic())
 
     def restrict(self, restrictions: Sequence[Restriction]) -> None:
         self._restrictions = restrictions
@@ -145,7 +145,7 @@ class Elected:
         return WARN, f"no truck holds the token{trouble}"
 
     def _on_candidacy(self, message: msg.Candidacy) -> None:
-        self._agent.election.hear(from_message(Candidacy, message), time.monotonic())
+        self._agent.election.on_candidacy(from_message(Candidacy, message), time.monotonic())
 
     def _on_timer(self) -> None:
         agent, now_s = self._agent, time.monotonic()

@@ -9,7 +9,7 @@ from haulage.driving.gate.inputs import Inputs
 from haulage.errors import JobError
 from haulage.messages.control import GateState, Orders
 from haulage_msgs import msg
-from haulage_ros.convert import from_message, stamp_of, to_message
+from haulage_ros.conversions.messages import from_message, stamp_of, to_message
 from haulage_ros.node import SiteNode
 from haulage_ros.topics.control import GATE_STATE, ORDERS
 
@@ -27,7 +27,7 @@ class GateLink:
         node.subscribe(ORDERS, self._on_orders, optional=True)
 
     def _on_orders(self, message: msg.Orders) -> None:
-        self._hold.hear(from_message(Orders, message))
+        self._hold.on_orders(from_message(Orders, message))
         self._inputs.is_held = self._hold.is_held
 
     def tell(self, now_s: float, verdict: Verdict) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from haulage.errors import InputError, exit_on_error
-from haulage_ros.misspelt import warn_of_misspelt_parameters
+from haulage_ros.parameter_check import warn_of_misspelt_parameters
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 LEAVING_S = 10

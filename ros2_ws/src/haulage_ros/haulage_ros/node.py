@@ -22,8 +22,8 @@ from haulage.site.fleet import Truck, read_fleet
 from haulage.site.geojson import load_site
 from haulage_msgs.msg import Heartbeat
 from haulage_ros import topics
-from haulage_ros.convert import stamp_of
-from haulage_ros.leftovers import Leftovers
+from haulage_ros.conversions.messages import stamp_of
+from haulage_ros.time_jump_filter import TimeJumpFilter
 from haulage_ros.topics import Topic
 from haulage_ros.topics.paths import PLANNED_ROUTE
 
@@ -61,7 +61,7 @@ class SiteNode(Node):
         self.is_outdated = False
         """The clock has jumped back. The node does nothing more, so it stores nothing wrong."""
         self.dropped, self._last_dropped = 0, ""
-        self._leftovers = Leftovers(self) if self._has_started_over else None
+        self._leftovers = TimeJumpFilter(self) if self._has_started_over else None
         self._optional: list[Any] = []
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self._diagnosed_s = -DIAGNOSTICS_PERIOD_S

@@ -13,7 +13,7 @@ from haulage.radio.envelope import read_key
 from haulage.radio.xbee import XBee
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import stamp_of, to_message
+from haulage_ros.conversions.messages import stamp_of, to_message
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
 from haulage_ros.topics import Topic
 

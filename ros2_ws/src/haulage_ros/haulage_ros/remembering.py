@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Generic
 
 from haulage.errors import JobError
-from haulage.files.memory import Memory, Record
+from haulage.files.state_file import Record, StateFile
 from haulage_ros import topics
 from haulage_ros.node import SiteNode
 
@@ -16,7 +16,7 @@ class NodeMemory(Generic[Record]):
         folder = node.setting("memory", "", "A folder for what it needs to go on after a restart.")
         name, self._logger = node.get_name(), node.get_logger()
         file = Path(folder, f"{topics.namespace(truck)}.{name}.db")
-        self._memory = Memory(file, kind, f"{truck} {name}") if folder else None
+        self._memory = StateFile(file, kind, f"{truck} {name}") if folder else None
         self.recalled = self._memory.record if self._memory else None
 
     def keep(self, record: Record | None) -> None:

@@ -15,18 +15,18 @@ from haulage.radio.envelope import write_key
 from haulage.radio.frames import Family
 from haulage.radio.module import Module
 from haulage.radio.terminals import Terminals
-from haulage.sim.beams import FARTHEST_M
-from haulage.sim.chronicle import Chronicle
-from haulage.sim.road_scanner import ANGLES_RAD, RATE_HZ
-from haulage.sim.rockfall import Rockfall
-from haulage.sim.scanning import Scanners, warm_up
-from haulage.sim.world import STEP_S, World
+from haulage.sim.metrics.hazard_log import HazardLog
+from haulage.sim.scenarios.rockfall import Rockfall
+from haulage.sim.sensors.beams import FARTHEST_M
+from haulage.sim.sensors.road_scanner import ANGLES_RAD, RATE_HZ
+from haulage.sim.sensors.road_scanners import Scanners, warm_up
+from haulage.sim.world.mine import STEP_S, World
 from haulage.site.fleet import Truck
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import from_message, seconds_of, stamp_of, to_message
+from haulage_ros.conversions.messages import from_message, seconds_of, stamp_of, to_message
+from haulage_ros.conversions.road_scans import Writer
 from haulage_ros.node import SiteNode, TickingNode
-from haulage_ros.road_scans import Writer
 from haulage_ros.topics.hazards import CLEANUPS, HAZARDS, ROAD_GYRO, ROAD_SCAN, SITE_HAZARDS
 from haulage_ros.topics.traffic import RESTRICTIONS
 
@@ -67,7 +67,7 @@ def node_parameters(folder: Path, fleet: Sequence[Truck]) -> dict[str, dict[str,
 
 class Roadside:
     def __init__(self, node: SiteNode, world: World, seed: int, duration_s: float) -> None:
-        self._world, self._site, self._chronicle = world, node.site, Chronicle()
+        self._world, self._site, self._chronicle = world, node.site, HazardLog()
         self._active, model = active_trucks(node.fleet), node.survey.model
         self._mount = Mount.on(model, LOOK_AHEAD_M)
         self._scanners = Scanners(world, model, self._active, self._mount, seed)

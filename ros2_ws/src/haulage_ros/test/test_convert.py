@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from haulage.messages import DriveCommand, Load, Permit, Phase, TruckStatus
 from haulage.site.path import Path, Route
 from haulage_msgs import msg
-from haulage_ros import convert
+from haulage_ros.conversions import messages
 from haulage_ros.topics import namespace
 
 ROUTE = Route(
@@ -35,9 +35,9 @@ def over_the_wire(message):
     ],
 )
 def test_each_plain_object_has_a_message_with_the_same_fields(plain):
-    message = over_the_wire(convert.to_message(plain))
+    message = over_the_wire(messages.to_message(plain))
     assert set(message.get_fields_and_field_types()) - {"stamp"} == {f.name for f in fields(plain)}
-    assert convert.from_message(type(plain), message) == plain
+    assert messages.from_message(type(plain), message) == plain
 
 
 def test_the_phases_have_the_messages_numbers():
@@ -46,15 +46,15 @@ def test_the_phases_have_the_messages_numbers():
 
 def test_a_pose_follows_rep_103():
     pose = Pose()
-    convert.set_pose(pose, 1, 2, 3, yaw=2.5, grade=0.1)
+    messages.set_pose(pose, 1, 2, 3, yaw=2.5, grade=0.1)
     q = pose.orientation
     east, north, up = Rotation.from_quat([q.x, q.y, q.z, q.w]).apply([1, 0, 0])
     assert (math.atan2(north, east), up / math.hypot(east, north)) == pytest.approx((2.5, 0.1))
-    assert convert.yaw_and_grade(pose) == pytest.approx((2.5, 0.1))
+    assert messages.yaw_and_grade(pose) == pytest.approx((2.5, 0.1))
 
 
 def test_a_route_keeps_its_gears_and_its_unwrapped_yaw():
-    route = convert.route_of(over_the_wire(convert.route_message(ROUTE, convert.stamp_of(1.0))))
+    route = messages.route_of(over_the_wire(messages.route_message(ROUTE, messages.stamp_of(1.0))))
     assert route.path.poses == pytest.approx(ROUTE.path.poses)
     assert route.path.gears.tolist() == [1, -1]
     assert (route.trip, route.height_m[2], route.speed_mps[2]) == (3, 7, 0.5)
@@ -69,10 +69,10 @@ def test_a_route_keeps_its_gears_and_its_unwrapped_yaw():
     ],
 )
 def test_a_route_that_cannot_be_driven_is_refused(spoil):
-    message = convert.route_message(ROUTE, convert.stamp_of(1.0))
+    message = messages.route_message(ROUTE, messages.stamp_of(1.0))
     spoil(message)
     with pytest.raises(ValueError, match="a route needs"):
-        convert.route_of(message)
+        messages.route_of(message)
 
 
 def test_any_trucks_name_makes_a_namespace():

@@ -1,4 +1,4 @@
-from haulage_ros.lockstep import Lockstep
+from haulage_ros.simulation.lockstep import Lockstep
 
 
 def test_the_clock_waits_for_each_node_at_the_start_and_after_each_period():

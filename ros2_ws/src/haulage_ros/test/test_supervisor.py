@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from haulage_ros import graph, supervisor
+from haulage_ros.bringup import graph, supervisor
 
 TRAFFIC = graph.SITE[0]
 

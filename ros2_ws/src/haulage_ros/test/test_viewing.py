@@ -13,13 +13,13 @@ from haulage.messages import Motion
 from haulage.site.geojson import load_site
 from haulage.site.path import Path, Route
 from haulage_msgs import msg
-from haulage_ros import rviz
-from haulage_ros.convert import stamp_of
-from haulage_ros.frames import Frames
-from haulage_ros.markers import site_markers
-from haulage_ros.picture import GREY, RED, Picture
-from haulage_ros.sensor_messages import blank_odometry, set_odometry
-from haulage_ros.settings import load_fleet
+from haulage_ros.bringup.settings import load_fleet
+from haulage_ros.conversions.messages import stamp_of
+from haulage_ros.conversions.sensors import blank_odometry, set_odometry
+from haulage_ros.viz import rviz
+from haulage_ros.viz.fleet_markers import GREY, RED, FleetMarkers
+from haulage_ros.viz.frames import Frames
+from haulage_ros.viz.markers import site_markers
 
 DAPAI = load_site("dapai")
 
@@ -37,7 +37,7 @@ def pose_of(message):
 
 @pytest.fixture
 def picture():
-    picture = Picture(DAPAI, load_fleet("dapai", DAPAI))
+    picture = FleetMarkers(DAPAI, load_fleet("dapai", DAPAI))
     heard, line = picture.trucks["truck1"], Path.through(np.linspace((0, 0), (100, 0), 101))
     heard.odometry, heard.route = odometry(10, 20, 0), Route(3, line, np.zeros(101), np.ones(101))
     heard.status, heard.permit = msg.TruckStatus(trip=3, progress_m=20.0), msg.Permit(trip=3)

@@ -52,7 +52,7 @@ def infer(
     """Run the network on one scan, as on an empty truck without GNSS."""
     from haulage.driving.fusion.inference import infer_scan
     from haulage.driving.fusion.prediction import Lateral, Longitudinal
-    from haulage.driving.scan_files import read_scan
+    from haulage.perception.scan_files import read_scan
 
     points, network = read_scan(scan), _network(weights, backend, device)
     result = infer_scan(
@@ -96,10 +96,10 @@ def sense(
     seed: Seed = 0,
 ) -> None:
     """Put a truck on a road with a rock, a pothole and a machine ahead, and save what it senses."""
-    from haulage.report.senses import write_senses
+    from haulage.report.sensor_plot import write_senses
     from haulage.sim.sensors import weather as air
     from haulage.sim.sensors.profiles import lidar_profile
-    from haulage.sim.sensors.showcase import chosen_road, showcase
+    from haulage.sim.sensors.sample_scene import chosen_road, showcase
     from haulage.sim.sensors.suite import Conditions
     from haulage.site.fit import check_fit
     from haulage.site.geojson import load_site

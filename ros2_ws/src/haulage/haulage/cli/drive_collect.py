@@ -97,8 +97,8 @@ def _from_simulator(
     from haulage.driving.learning.data_set import SUFFIX, write_shard
     from haulage.paths.cache import surveyed
     from haulage.paths.surveyor import survey
-    from haulage.sim.lessons import lessons
-    from haulage.sim.pits import generated_pit
+    from haulage.sim.scenarios.data_collection import lessons
+    from haulage.sim.sitegen.training_pits import generated_pit
     from haulage.site.geojson import load_site
 
     pupil = FastNetwork(read_weights(weights)) if weights else None

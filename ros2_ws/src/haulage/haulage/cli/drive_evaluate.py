@@ -69,7 +69,7 @@ def evaluate(
     from haulage.driving.fusion.history import Mode
     from haulage.driving.fusion.weights import SHIPPED, mismatch, read_weights
     from haulage.paths.cache import surveyed
-    from haulage.report.driven import plot_episodes
+    from haulage.report.episode_plot import plot_episodes
     from haulage.sim.mining_nav import courses
     from haulage.sim.mining_nav.episode import Handicaps
     from haulage.sim.mining_nav.evaluation import Evaluation, scores, scores_by_kind

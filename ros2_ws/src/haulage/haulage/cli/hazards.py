@@ -52,8 +52,8 @@ def evaluate(
     """Strew a simulated shift with hazards, and score how the fleet finds and shares them."""
     from haulage.hazards.sharing import Policy
     from haulage.radio.air import Channel
-    from haulage.sim.hazard_scores import Network, score
     from haulage.sim.hazard_shift import HazardShift
+    from haulage.sim.metrics.hazard_scores import Network, score
     from haulage.site.geojson import load_site
     from haulage.site.truck import load_model
 

@@ -36,10 +36,10 @@ def serve(
 ) -> None:
     """Serve the page and the API without ROS, until interrupted. It prints the page's link."""
     from haulage.server.access import link, own_token
-    from haulage.server.control.room import Room
+    from haulage.server.control.control_room import ControlRoom
     from haulage.server.control.routes import control_routes
-    from haulage.server.desk import Desk
-    from haulage.server.guard import is_loopback
+    from haulage.server.intake import RequestIntake
+    from haulage.server.middleware import is_loopback
     from haulage.server.serving import Server
     from haulage.site.fleet import read_fleet
     from haulage.site.geojson import load_site
@@ -47,13 +47,15 @@ def serve(
     mine = load_site(site)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as closing, suppress(KeyboardInterrupt):
-        desk = Desk(store, mine, read_fleet(fleet, mine) if fleet else ())
+        desk = RequestIntake(store, mine, read_fleet(fleet, mine) if fleet else ())
         closing.callback(desk.database.close)
         token = own_token(token_file or store.with_name(f"{store.name}.token"))
         if requests:
             rows, new = desk.submit_table(requests)
             note(f"{requests}: {counted(rows, 'request')}, {new:,} new")
-        server = Server(desk, token, host, port, [control_routes(Room(desk, is_linked=False))])
+        server = Server(
+            desk, token, host, port, [control_routes(ControlRoom(desk, is_linked=False))]
+        )
         closing.callback(server.close)
         if not is_loopback(host):
             note("warning: HTTP is not encrypted, and anyone who reaches this address can read")

@@ -35,16 +35,17 @@ def schedule(
 ) -> None:
     """Plan each case of a missions table so that no two trucks conflict."""
     from haulage.site.geojson import load_site
-    from haulage.traffic import genetic, paper
-    from haulage.traffic.chart import Atlas
+    from haulage.traffic.baseline import optimiser
     from haulage.traffic.mission_table import plan_document, read_missions
     from haulage.traffic.nominal import nominal_network
+    from haulage.traffic.scheduling import genetic
+    from haulage.traffic.search.graph import SearchGraphs
 
     if seconds and iterations:
         raise InputError("give --seconds or --iterations, not both")
     mine = load_site(site)
-    cases, atlas = read_missions(missions, mine), Atlas(nominal_network(mine))
-    solve = paper.solve if scheduler is Scheduler.PAPER else genetic.solve
+    cases, atlas = read_missions(missions, mine), SearchGraphs(nominal_network(mine))
+    solve = optimiser.solve if scheduler is Scheduler.PAPER else genetic.solve
     if seconds:  # Compile the search first, so that the first case has its whole time.
         solve(atlas, next(iter(cases.values()))[:1], lambda done, _: done > genetic.POPULATION)
     failed = []

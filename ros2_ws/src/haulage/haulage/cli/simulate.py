@@ -53,9 +53,9 @@ def simulate(
     from haulage.dispatch.request import read_requests
     from haulage.report.outputs import write_results
     from haulage.report.summary import summarise
-    from haulage.sim.events import read_events
     from haulage.sim.links import Faults
-    from haulage.sim.scenario import default_fleet
+    from haulage.sim.scenarios.events import read_events
+    from haulage.sim.scenarios.workload import default_fleet
     from haulage.sim.shift import Shift
     from haulage.site.checks import site_warnings
     from haulage.site.fleet import read_fleet

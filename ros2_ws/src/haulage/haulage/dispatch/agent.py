@@ -7,7 +7,7 @@ from math import inf
 from haulage.dispatch.election import BEACON_S, Election, burden
 from haulage.dispatch.planner import Planner
 from haulage.dispatch.protocol import LEASE_S, Call, Ledger, Reply, Report
-from haulage.dispatch.sighting import essence
+from haulage.dispatch.truck_state import essence
 from haulage.dispatch.work import Decision
 from haulage.messages import TruckStatus
 from haulage.messages.dispatch import Candidacy
@@ -46,7 +46,7 @@ class Agent:
         """One that the store has not answered for two leases falls silent, but keeps calling."""
         return bool(self.term) and now_s - self._renewed_s < 2 * self.lease_s
 
-    def hear(self, status: TruckStatus, now_s: float) -> None:
+    def on_status(self, status: TruckStatus, now_s: float) -> None:
         last = self._statuses.get(status.truck)
         if self.term and (last is None or essence(last[0]) != essence(status)):
             self._call_s = -inf

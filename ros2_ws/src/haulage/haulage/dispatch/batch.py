@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from haulage.dispatch.insertion import CRUMB_T, Haul, TravelTimes, haul_s, refusal
-from haulage.dispatch.posing import Standing, pose
+from haulage.dispatch.problem_builder import TruckStart, pose
 from haulage.dispatch.request import Request
 from haulage.dispatch.solvers.budget import Budget
 from haulage.dispatch.solvers.hauls import shortest_hauls
@@ -63,7 +63,7 @@ def allocation_document(
         Haul(r, r.tonnes, (r.priority, newest_s - r.created_s > PATIENCE_S))
         for r in sorted(accepted, key=lambda request: request.created_s)
     ]
-    problem = pose([Standing(truck, truck.start) for truck in fleet], work, times)
+    problem = pose([TruckStart(truck, truck.start) for truck in fleet], work, times)
     if paper and work:  # Insertion places whatever the paper's search found no truck for.
         routes = shortest_hauls(problem, Budget(0), seed, paper_routes(problem, budget, seed))
     else:

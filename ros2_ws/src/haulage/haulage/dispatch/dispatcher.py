@@ -9,7 +9,7 @@ from math import inf
 from haulage.dispatch.insertion import CRUMB_T, TravelTimes
 from haulage.dispatch.planner import HAULS_AHEAD, Planner
 from haulage.dispatch.request import Request
-from haulage.dispatch.work import PATIENCE_S, Books, Grant, Work
+from haulage.dispatch.work import PATIENCE_S, Grant, LoadBook, Work
 from haulage.messages import Load, Restriction, TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.model import Site
@@ -88,7 +88,7 @@ class Dispatcher:
             return []
         changed: list[Load] = []
         while planner.due_s <= now_s:
-            decision = planner.decide(now_s, Books(self._open, self.loads, self._worked_s))
+            decision = planner.decide(now_s, LoadBook(self._open, self.loads, self._worked_s))
             self.waiting = dict(decision.waiting)
             for load in [load for load in self.loads.values() if load.id in decision.recalls]:
                 self.loads[load.truck] = replace(load, recalled=True)

@@ -35,7 +35,7 @@ class Election:
         self._free_s = now_s + 2 * BEACON_S
         self._outdone_s = inf
 
-    def hear(self, candidacy: Candidacy, now_s: float) -> None:
+    def on_candidacy(self, candidacy: Candidacy, now_s: float) -> None:
         if candidacy.truck != self.own.truck:
             self._heard[candidacy.truck] = candidacy, now_s
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from haulage.dispatch.custody import SCALE_ERROR, Custody
+from haulage.dispatch.load_record import SCALE_ERROR, LoadRecord
 from haulage.messages import Load, Permit, TruckStatus
 
 __all__ = ["SCALE_ERROR", "Executor", "Journey"]
@@ -25,13 +25,17 @@ class Executor:
     """
 
     def __init__(
-        self, truck: str, start: str, custody: Custody | None = None, journey: Journey | None = None
+        self,
+        truck: str,
+        start: str,
+        custody: LoadRecord | None = None,
+        journey: Journey | None = None,
     ) -> None:
         journey = journey or Journey(Permit(truck, 0, (), start))
         self.permit = journey.permit
         """The trip that the truck is on, or has finished."""
         self._offered = self.permit
-        self.custody = custody or Custody(truck)
+        self.custody = custody or LoadRecord(truck)
         self.fault = ""
         """Why the truck is out of service, if it is. Dispatch then asks for its load back."""
         self._progress_m = journey.progress_m

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from haulage.dispatch.custody import Custody
+from haulage.dispatch.load_record import LoadRecord
 from haulage.errors import InputError, quoted
 from haulage.files.durable import write_durably
 from haulage.files.text import read_text
@@ -19,23 +19,23 @@ class Journal:
 
     def __init__(self, path: Path, truck: str) -> None:
         self._path = path
-        self.custody = _read(path) if path.exists() else Custody(truck)
+        self.custody = _read(path) if path.exists() else LoadRecord(truck)
         if self.custody.truck != truck:
             raise InputError(f"{path}: is the journal of {quoted(self.custody.truck)}")
 
-    def keep(self, custody: Custody) -> None:
+    def keep(self, custody: LoadRecord) -> None:
         if custody == self.custody:
             return
         write_durably(self._path, json.dumps({"format": FORMAT, **asdict(custody)}).encode())
         self.custody = custody
 
 
-def _read(path: Path) -> Custody:
+def _read(path: Path) -> LoadRecord:
     text = read_text(path, 2**20)
     try:
         document = json.loads(text)
         if (found := document["format"]) <= FORMAT:
-            return TypeAdapter(Custody).validate_python(document)
+            return TypeAdapter(LoadRecord).validate_python(document)
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: not a truck's journal") from None
     raise InputError(f"{path}: format {found} is newer than this release reads ({FORMAT})")

@@ -7,14 +7,14 @@ from math import ceil, inf
 import numpy as np
 
 from haulage.dispatch.insertion import CRUMB_T, Haul, TravelTimes, drive_s, haul_s, refusal
-from haulage.dispatch.posing import Standing, pose
+from haulage.dispatch.problem_builder import TruckStart, pose
 from haulage.dispatch.request import Request
 from haulage.dispatch.roads import Roads
 from haulage.dispatch.shortlist import Shortlist, kind_of
-from haulage.dispatch.sighting import Sighting, essence
-from haulage.dispatch.solvers.lookahead import NONE, Outlook, look_ahead
+from haulage.dispatch.solvers.lookahead import NONE, LookaheadProblem, look_ahead
 from haulage.dispatch.solvers.problem import NEVER_S
-from haulage.dispatch.work import PATIENCE_S, Books, Decision, Grant, Work
+from haulage.dispatch.truck_state import TruckState, essence
+from haulage.dispatch.work import PATIENCE_S, Decision, Grant, LoadBook, Work
 from haulage.messages import Load, Phase, Restriction, TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.model import Site
@@ -38,7 +38,7 @@ class Planner:
     ) -> None:
         self.fleet = {truck.name: truck for truck in fleet}
         self.roads = Roads(times)
-        self.sightings: dict[str, Sighting] = {}
+        self.sightings: dict[str, TruckState] = {}
         self.due_s = -inf
         """When to decide again. Whoever changes the books sets it to minus infinity."""
         self._silent: frozenset[str] = frozenset()
@@ -57,9 +57,11 @@ class Planner:
         if sighting := self.sightings.get(status.truck):
             if essence(status) != essence(sighting.status):
                 self.due_s = -inf
-            sighting.hear(status, now_s)
+            sighting.on_status(status, now_s)
         elif truck := self.fleet.get(status.truck):
-            self.sightings[truck.name] = Sighting(truck, status, status.node or truck.start, now_s)
+            self.sightings[truck.name] = TruckState(
+                truck, status, status.node or truck.start, now_s
+            )
             self.due_s = -inf
 
     def restrict(self, site: Site, restrictions: Iterable[Restriction]) -> None:
@@ -74,11 +76,11 @@ class Planner:
 
     def warm_up(self) -> None:
         """Do now what would make the first decision slow: time the roads, and compile."""
-        trucks = [Standing(truck, truck.start) for truck in self.fleet.values()]
+        trucks = [TruckStart(truck, truck.start) for truck in self.fleet.values()]
         visit = Request("", trucks[0].node, trucks[0].node, 0.0)
         self._search(0.0, trucks, {}, [Haul(visit, 0.0)], is_all=True)
 
-    def decide(self, now_s: float, books: Books) -> Decision:
+    def decide(self, now_s: float, books: LoadBook) -> Decision:
         self.due_s = now_s + REVIEW_S
         recalls, trucks = [], []
         for name, truck in self.fleet.items():
@@ -88,12 +90,12 @@ class Planner:
             status, worked_s = sighting.status, books.worked_s.get(name, 0.0)
             if load is None:
                 if status.phase is Phase.IDLE and not status.fault:
-                    trucks.append(Standing(truck, sighting.node, worked_s))
+                    trucks.append(TruckStart(truck, sighting.node, worked_s))
             elif status.fault or not self._has_a_way(sighting, load, now_s):
                 if status.phase <= Phase.TO_LOAD and not load.recalled:
                     recalls.append(load.id)
             elif not load.recalled:
-                trucks.append(Standing(truck, load.target, worked_s))
+                trucks.append(TruckStart(truck, load.target, worked_s))
         shortlist = Shortlist(books.work, trucks, self.roads)
         waiting = self._reasons(shortlist.stuck, books.resting)
         if not shortlist.work or all(t.truck.name in books.loads for t in trucks):
@@ -103,8 +105,8 @@ class Planner:
         )
 
     def choose(
-        self, now_s: float, trucks: Sequence[Standing], books: Books, shortlist: Shortlist
-    ) -> list[tuple[Standing, Work]]:
+        self, now_s: float, trucks: Sequence[TruckStart], books: LoadBook, shortlist: Shortlist
+    ) -> list[tuple[TruckStart, Work]]:
         """Return the next work of each free truck that is to have some. A policy overrides this."""
         offers = {entry.request.id: entry for entry in shortlist.work}
         free = [standing for standing in trucks if standing.truck.name not in books.loads]
@@ -130,7 +132,7 @@ class Planner:
     def _search(
         self,
         now_s: float,
-        trucks: Sequence[Standing],
+        trucks: Sequence[TruckStart],
         loads: dict[str, Load],
         hauls: list[Haul],
         is_all: bool,
@@ -155,7 +157,7 @@ class Planner:
         hauls_s = problem.haul_s[problem.haul_s < NEVER_S]
         # Of equal requests, the one whose turn is first is worth a hair more.
         worth = RANK_WORTH ** np.minimum(problem.rank, 12) * (1 - 1e-4 * np.arange(len(hauls)))
-        outlook = Outlook(
+        outlook = LookaheadProblem(
             due_s,
             is_loaded,
             worth,
@@ -171,7 +173,7 @@ class Planner:
             for standing, row in zip(trucks, best.tolist(), strict=True)
         }
 
-    def _grants(self, chosen: list[tuple[Standing, Work]]) -> list[Grant]:
+    def _grants(self, chosen: list[tuple[TruckStart, Work]]) -> list[Grant]:
         grants: list[Grant] = []
         left: dict[str, Work] = {}
         for (truck, node, _), entry in chosen:
@@ -189,7 +191,7 @@ class Planner:
             rest.left_t, rest.loads = rest.left_t - tonnes, rest.loads + 1
         return grants
 
-    def _has_a_way(self, sighting: Sighting, load: Load, now_s: float) -> bool:
+    def _has_a_way(self, sighting: TruckState, load: Load, now_s: float) -> bool:
         if sighting.status.loaded:
             return sighting.due_s(load.target, now_s, self.roads) < inf
         loaded_s = drive_s(sighting.truck, load.source, load.target, True, self.roads)

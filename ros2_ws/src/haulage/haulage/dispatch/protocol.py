@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from haulage.dispatch.work import Books, Decision
+from haulage.dispatch.work import Decision, LoadBook
 from haulage.messages import Phase
 
 LEASE_S = 1.5
@@ -47,7 +47,7 @@ class Ledger:
     """The books, with the count of all open requests and the latest refusals."""
 
     version: str = ""
-    books: Books = field(default_factory=Books)
+    books: LoadBook = field(default_factory=LoadBook)
     open_requests: int = 0
     refused: Mapping[str, str] = field(default_factory=dict)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import ceil, inf
 
 from haulage.dispatch.insertion import TravelTimes, drive_s, haul_s
-from haulage.dispatch.posing import Standing
+from haulage.dispatch.problem_builder import TruckStart
 from haulage.dispatch.request import Request
 from haulage.dispatch.work import Work
 
@@ -22,7 +22,7 @@ class Shortlist:
     `servable` is all that some truck could take, and `stuck` is the rest.
     """
 
-    def __init__(self, work: Sequence[Work], trucks: Sequence[Standing], times: TravelTimes):
+    def __init__(self, work: Sequence[Work], trucks: Sequence[TruckStart], times: TravelTimes):
         self.work: list[Work] = []
         self.servable: list[Work] = []
         self.stuck: list[Work] = []
@@ -58,7 +58,7 @@ def kind_of(request: Request) -> tuple[object, ...]:
     return request.source, request.target, request.needs, request.truck
 
 
-def _can(standing: Standing, request: Request, times: TravelTimes) -> bool:
+def _can(standing: TruckStart, request: Request, times: TravelTimes) -> bool:
     work_s = haul_s(standing.truck, request, times)
     if work_s < inf:
         work_s += drive_s(standing.truck, standing.node, request.source, False, times)

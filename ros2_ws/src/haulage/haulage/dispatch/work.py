@@ -29,7 +29,7 @@ class Work:
 
 
 @dataclass(frozen=True)
-class Books:
+class LoadBook:
     """`work` is in the order of its turns. `loads` and `worked_s` are by truck.
 
     The `resting` trucks are to have no new load.

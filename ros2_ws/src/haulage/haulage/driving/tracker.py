@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from haulage.driving.pedals import STANDSTILL_MPS, pedals
-from haulage.driving.place import Place, followed, found
+from haulage.driving.route_progress import RouteProgress, followed, found
 from haulage.messages import DriveCommand, Motion
-from haulage.site.finding import LOST_M
 from haulage.site.path import Route
+from haulage.site.route_matching import LOST_M
 from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, TruckModel
 
 SPEED_GAIN = 1.2
@@ -33,7 +33,7 @@ class Tracker:
         """Along the route, as a permit counts. It never falls, and never passes the limit."""
         self.offset_m = 0.0
         """To the left of the path."""
-        self.place: Place | None = None
+        self.place: RouteProgress | None = None
         self.is_seeking = False
         """Whether it has restarted under way, and has yet to find the truck on its route."""
         self._reported, self._is_revised = (0, 0.0), False
@@ -50,7 +50,11 @@ class Tracker:
     def follow(self, route: Route, station_m: float = 0.0) -> None:
         """Start on a route at `station_m`, or go on with its next revision. Ignore an older one."""
         if route.trip > self.trip:
-            self.progress_m, self.place, self.is_seeking = 0.0, Place(route, station_m), False
+            self.progress_m, self.place, self.is_seeking = (
+                0.0,
+                RouteProgress(route, station_m),
+                False,
+            )
         before, self.place = self.place, followed(self.place, route)
         self._is_revised |= self.place is not before
         self.hint(*self._reported)
@@ -99,7 +103,7 @@ class Tracker:
         wanted_mps2 = min(wanted_mps2, max(SPEED_GAIN * (most_mps - speed_mps), -2 * BRAKING_MPS2))
         return pedals(self._model, motion, gear, steering_rad, wanted_mps2)
 
-    def _steering_rad(self, place: Place, speed_mps: float) -> float:
+    def _steering_rad(self, place: RouteProgress, speed_mps: float) -> float:
         model, path, gear, leg_m = self._model, place.route.path, place.gear, place.leg_m
         # The wheels take time to turn, so look ahead, and spread a sudden change over some metres.
         ahead_m = place.at_m + speed_mps * (model.steering_lag_s + 0.05)
@@ -113,7 +117,7 @@ class Tracker:
         steering_rad = math.atan(curvature * model.wheelbase_m)
         return min(max(steering_rad, -model.max_steering_rad), model.max_steering_rad)
 
-    def _acceleration_mps2(self, place: Place, speed_mps: float, to_go_m: float) -> float:
+    def _acceleration_mps2(self, place: RouteProgress, speed_mps: float, to_go_m: float) -> float:
         """Follow the lower of the route's speed and the speed that still stops in time."""
         route, lead_m = place.route, max(speed_mps, 0.0) * self._model.drive_lag_s
         at_m = place.at_m + lead_m

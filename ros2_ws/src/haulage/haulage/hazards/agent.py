@@ -51,7 +51,7 @@ class Agent:
     def talk(self, now_s: float, radio: XBee, period_s: float, radios: int = 2) -> None:
         """Call this every `period_s`. `radios` is how many the site has."""
         for datagram in radio.poll(now_s):
-            self.sharing.hear(now_s, datagram)
+            self.sharing.on_datagram(now_s, datagram)
         # A Zigbee network carries one broadcast a second in all. Beacons take half of that.
         is_zigbee = radio.family is Family.ZIGBEE
         self.sharing.beacon_s = max(2.0 * radios, 5.0) if is_zigbee else BEACON_S

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haulage.hazards.dead_reckoning import TIME, TRAVEL, YAW, DeadReckoning, X, Y
 from haulage.hazards.features import SIDE_M, Feature, Patch, features
 from haulage.hazards.mount import Mount
-from haulage.hazards.reckoning import TIME, TRAVEL, YAW, Reckoning, X, Y
 from haulage.hazards.roads import Fix
 from haulage.hazards.surface import LEVEL, LINE_M, WIDTH_M, Flags, points_of, relief
 from haulage.messages import HazardKind
@@ -49,7 +49,7 @@ class Sweep(NamedTuple):
 
 class Detector:
     def __init__(self, mount: Mount) -> None:
-        self.mount, self.reckoning = mount, Reckoning()
+        self.mount, self.reckoning = mount, DeadReckoning()
         self.scans = self.unplaced = 0
         """How many have come, and how many of them at a time when the chassis' pose was unknown."""
         self._angles_rad = np.empty(0)

@@ -8,7 +8,7 @@ import shapely
 
 from haulage.hazards.belief import Belief
 from haulage.hazards.record import Key
-from haulage.hazards.warning import in_words
+from haulage.hazards.speed_limit import in_words
 from haulage.messages import Cleanup, Hazard, Restriction
 from haulage.site.truck import TruckModel
 
@@ -35,7 +35,7 @@ class Response:
         """Those that are open, and the latest that are done."""
         return list(self._calls.values())
 
-    def hear(self, cleanups: Iterable[Cleanup]) -> None:
+    def on_cleanups(self, cleanups: Iterable[Cleanup]) -> None:
         """A crew's word that it has cleared a hazard removes it at once."""
         done = {cleanup.id for cleanup in cleanups if cleanup.done}
         for key in [key for key, hazard in self._belief.shown.items() if hazard.id in done]:

@@ -62,7 +62,7 @@ class Sharing:
         self._beaconed_s = 0.0
         self._serial = count()
 
-    def hear(self, now_s: float, datagram: Datagram) -> None:
+    def on_datagram(self, now_s: float, datagram: Datagram) -> None:
         """Take in a frame. One that is not to be trusted or understood is only counted."""
         if not (opened := self.envelopes.open(datagram.payload)):
             return

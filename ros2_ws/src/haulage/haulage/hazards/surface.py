@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haulage.compiled import compiled
+from haulage.hazards.dead_reckoning import PITCH, ROLL, YAW, X, Y
 from haulage.hazards.mount import Mount
-from haulage.hazards.reckoning import PITCH, ROLL, YAW, X, Y
 from haulage.site.model import Floats
 
 Flags = NDArray[np.bool_]

@@ -14,7 +14,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from haulage.messages import Permit
-from haulage.paths.ground import footprints
+from haulage.paths.drivable_area import footprints
 from haulage.paths.speeds import driving_times_s, speed_limits
 from haulage.paths.survey import Stretch, Survey
 from haulage.site.model import Floats, Pace

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
-from haulage.paths.ground import MARGIN_M, Ground
+from haulage.paths.drivable_area import MARGIN_M, DrivableArea
 from haulage.paths.turns import turn
 from haulage.site.model import Floats, Road
 from haulage.site.path import Path
@@ -17,7 +17,9 @@ LANE_SHARE = 0.44
 """On a narrower road, the lane is this share of the way from the centre line to the edge."""
 
 
-def lane(ground: Ground, road: Road, from_m: float, to_m: float, on_left: bool) -> Path | None:
+def lane(
+    ground: DrivableArea, road: Road, from_m: float, to_m: float, on_left: bool
+) -> Path | None:
     """Return the lane between two distances along the road, less any end that does not fit."""
     along_m = np.linspace(0, road.length_m, math.ceil(road.length_m) + 1)
     smoothing = round(0.8 * ground.model.length_m)
@@ -39,7 +41,7 @@ def smoothed(points: Floats, sigma: int) -> Floats:
     return np.asarray(gaussian_filter1d(padded, sigma, axis=0)[pad:-pad])
 
 
-def _offset_m(ground: Ground, centre: Path, sigma: int) -> Floats:
+def _offset_m(ground: DrivableArea, centre: Path, sigma: int) -> Floats:
     half_m = ground.model.width_m / 2
     widest_m = half_m + PASSING_GAP_M / 2
     line = shapely.LineString(centre.poses[:, :2])
@@ -50,7 +52,7 @@ def _offset_m(ground: Ground, centre: Path, sigma: int) -> Floats:
     return np.asarray(gaussian_filter1d(minimum_filter1d(offset_m, 4 * sigma), 1.5 * sigma))
 
 
-def _mended(ground: Ground, line: Path, kept: np.ndarray) -> Path | None:
+def _mended(ground: DrivableArea, line: Path, kept: np.ndarray) -> Path | None:
     """Join the runs of `kept` points, with a turn across each gap between them."""
     parts, start = [], int(kept[0])
     for gap in np.flatnonzero(np.diff(kept) > 1):

@@ -8,7 +8,7 @@ import numpy as np
 
 from haulage.compiled import compiled
 from haulage.paths.arcs import advance, arc_straight_arc
-from haulage.paths.ground import CELL_M, MARGIN_M, Ground
+from haulage.paths.drivable_area import CELL_M, MARGIN_M, DrivableArea
 from haulage.site.model import Floats
 from haulage.site.path import Path, Pose
 from haulage.site.truck import TruckModel
@@ -39,7 +39,7 @@ class _Scene(NamedTuple):
     gears: Floats
 
 
-def search(ground: Ground, start: Pose, goal: Pose, gears: tuple[int, ...]) -> Path | None:
+def search(ground: DrivableArea, start: Pose, goal: Pose, gears: tuple[int, ...]) -> Path | None:
     """Find a short way that uses only `gears`. It prefers the last of them, and arrives in it."""
     tightest, body = ground.max_curvature, _perimeter(ground.model)
     raster = ground.raster(

@@ -17,7 +17,7 @@ from scipy.ndimage import gaussian_filter1d
 from shapely.geometry.base import BaseGeometry
 
 from haulage.paths.arcs import advance
-from haulage.paths.ground import MARGIN_M, Ground, footprints
+from haulage.paths.drivable_area import MARGIN_M, DrivableArea, footprints
 from haulage.paths.lanes import lane
 from haulage.paths.search import search
 from haulage.paths.survey import Spot, Stretch, Survey
@@ -50,7 +50,7 @@ def survey(site: Site, model: TruckModel) -> Survey:
 class _Surveyor:
     def __init__(self, site: Site, model: TruckModel) -> None:
         self._site, self._model = site, model
-        self._bare = Ground(site.outline, model)
+        self._bare = DrivableArea(site.outline, model)
         self._radius_m = 1 / self._bare.max_curvature
         self._spots: dict[Way, _End] = {}
         """By the way that each faces."""
@@ -119,7 +119,7 @@ class _Surveyor:
         behind = advance(pose, 0.0, -self._model.length_m - 3.0)
         return footprints(np.array([behind]), self._model, 1.0)[0]
 
-    def _grounds(self, *but: str) -> tuple[Ground, Ground]:
+    def _grounds(self, *but: str) -> tuple[DrivableArea, DrivableArea]:
         """Keep off the faces and other nodes' spots, or else, if need be, do not."""
         others = [shape for (node, _), shape in self._parked.items() if node not in but]
         return self._bare.with_obstacles([*others, *self._faces]), self._bare
@@ -195,7 +195,7 @@ class _Surveyor:
         return Stretch(name, start.name, end.name, walk, tuple(marks), path, height_m)
 
 
-def _connect(ground: Ground, start: _End, end: _End) -> Path | None:
+def _connect(ground: DrivableArea, start: _End, end: _End) -> Path | None:
     """The way into a spot is found as a way out, played backwards: that is the cramped end."""
     if end.spot:
         way_out = search(ground, end.pose, start.pose, gears=(1, -1))

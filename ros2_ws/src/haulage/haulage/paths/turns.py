@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from haulage.paths.ground import Ground
+from haulage.paths.drivable_area import DrivableArea
 from haulage.paths.search import search
 from haulage.site.path import Path, Pose
 
@@ -13,7 +13,7 @@ HANDLES = (0.15, 0.25, 0.33, 0.42, 0.55, 0.7, 0.9)
 """Lengths of a curve's two handles, as shares of the distance between its ends."""
 
 
-def turn(ground: Ground, start: Pose, goal: Pose, may_reverse: bool = True) -> Path | None:
+def turn(ground: DrivableArea, start: Pose, goal: Pose, may_reverse: bool = True) -> Path | None:
     curves = [
         curve
         for curve in _curves(start, goal)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from haulage.server import drawing
-from haulage.sim.diary import Activity, Diary, Span
-from haulage.sim.logbook import Logbook
+from haulage.sim.metrics.run_log import RunLog
+from haulage.sim.metrics.truck_log import Activity, Span, TruckLog
 
 PAGE = Path(__file__).parent / "page"
 SCRIPTS = (
@@ -22,7 +22,7 @@ MOST_TRACK_POINTS = 200_000
 """About 5 MB. A longer run's tracks are thinned."""
 
 
-def report_html(logbook: Logbook, summary: dict[str, Any]) -> str:
+def report_html(logbook: RunLog, summary: dict[str, Any]) -> str:
     diaries = logbook.diaries.values()
     stride = sum(len(diary.track) for diary in diaries) // MOST_TRACK_POINTS + 1
     data = {
@@ -43,7 +43,7 @@ def report_html(logbook: Logbook, summary: dict[str, Any]) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], template)
 
 
-def _truck(diary: Diary, stride: int) -> dict[str, Any]:
+def _truck(diary: TruckLog, stride: int) -> dict[str, Any]:
     track = np.array(diary.track[::stride]).reshape(-1, 4)
     track[:, :3], track[:, 3] = track[:, :3].round(1), np.unwrap(track[:, 3]).round(2)
     return {
@@ -67,7 +67,7 @@ def _place(span: Span) -> str:
     return f"before {span.node}" if span.on_road else f"at {span.node}"
 
 
-def _waits(logbook: Logbook) -> list[dict[str, Any]]:
+def _waits(logbook: RunLog) -> list[dict[str, Any]]:
     """Total the waiting at each place, longest first, with the reason for most of it."""
     reasons: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
     stops: Counter[tuple[str, str]] = Counter()

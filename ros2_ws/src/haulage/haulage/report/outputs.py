@@ -12,7 +12,7 @@ from typing import Any
 
 from haulage.errors import InputError, JobError
 from haulage.report.html import report_html
-from haulage.sim.logbook import Logbook
+from haulage.sim.metrics.run_log import RunLog
 
 RESULTS = ("summary.json", "moves.csv", "report.html", "hazards.geojson", "bag", "ros_graph")
 REPLAY_RESULTS = ("replay.json", "track.csv")
@@ -38,7 +38,7 @@ def prepare_folder(out: Path | None, site_name: str) -> tuple[Path, Path | None]
     return out, None
 
 
-def write_results(out: Path, logbook: Logbook, summary: dict[str, Any], hazards: str = "") -> None:
+def write_results(out: Path, logbook: RunLog, summary: dict[str, Any], hazards: str = "") -> None:
     """`hazards` is GeoJSON. The summary comes last, so a folder that has one is whole."""
     moves = (
         (truck, source, target, f"{depart_s:.3f}", f"{arrive_s:.3f}", "yes" if loaded else "no")

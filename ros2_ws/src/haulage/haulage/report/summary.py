@@ -3,14 +3,14 @@
 from typing import Any
 
 from haulage.dispatch.batch import refusals
-from haulage.sim.logbook import Logbook
+from haulage.sim.metrics.run_log import RunLog
 from haulage.site.model import Kind
 
 FORMAT = 1
 
 
 def summarise(
-    logbook: Logbook,
+    logbook: RunLog,
     driver: str,
     seed: int,
     wall_s: float,

@@ -12,10 +12,10 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 
 from haulage.errors import InputError, quoted
-from haulage.server import guard
+from haulage.server import middleware
 from haulage.server.actions import UnsavedError
-from haulage.server.desk import Desk
 from haulage.server.fleet_routes import fleet_routes
+from haulage.server.intake import RequestIntake
 from haulage.server.request_routes import request_routes
 from haulage.server.store import ConflictError, UnknownError
 
@@ -23,19 +23,20 @@ PAGES = Path(__file__).parent / "page"
 STATUSES: dict[type, int] = {UnknownError: 404, ConflictError: 409, UnsavedError: 503}
 ABOUT = f"""Ask a mine's trucks for hauls. Every change needs the server's token, as a bearer token.
 
-A body may have {guard.MOST_BYTES // 2**10} kB, and a table \
-{guard.MOST_BYTES_AT["/api/tables"] // 2**20} MB. Each address may make {guard.PER_SECOND:g} \
-requests a second, in bursts of {guard.BURST:g}. An error is `{{"detail": "its cause"}}`."""
+A body may have {middleware.MOST_BYTES // 2**10} kB, and a table \
+{middleware.MOST_BYTES_AT["/api/tables"] // 2**20} MB. Each address may make \
+{middleware.PER_SECOND:g} requests a second, in bursts of {middleware.BURST:g}. \
+An error is `{{"detail": "its cause"}}`."""
 
 
 def create_app(
-    desk: Desk, token: str, is_local: bool = True, routers: Iterable[APIRouter] = ()
+    desk: RequestIntake, token: str, is_local: bool = True, routers: Iterable[APIRouter] = ()
 ) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(
         title="haulage requests", version="1", description=ABOUT, docs_url=None, redoc_url=None
     )
-    app.add_middleware(guard.Guard, token=token, is_local=is_local)
+    app.add_middleware(middleware.RequestGuard, token=token, is_local=is_local)
     for kind in (InputError, RequestValidationError, sqlite3.OperationalError):
         app.add_exception_handler(kind, _explain)
     for router in (request_routes(desk), fleet_routes(desk), *routers):

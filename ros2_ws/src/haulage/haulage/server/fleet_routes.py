@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from haulage.dispatch.protocol import Call, Reply, Report
 from haulage.errors import InputError, quoted
 from haulage.server.access import FLEET_PATH
-from haulage.server.desk import Desk
+from haulage.server.intake import RequestIntake
 from haulage.server.request_routes import NEEDS_TOKEN
 from haulage.server.store import UnknownError
 from haulage.site.model import Kind
@@ -39,7 +39,7 @@ class FleetShown(BaseModel):
     trucks: list[TruckShown]
 
 
-def fleet_routes(desk: Desk) -> APIRouter:
+def fleet_routes(desk: RequestIntake) -> APIRouter:
     router = APIRouter(tags=["fleet"])
 
     @router.get("/api/site")
@@ -81,7 +81,7 @@ def fleet_routes(desk: Desk) -> APIRouter:
     return router
 
 
-def _fleet(desk: Desk) -> FleetShown:
+def _fleet(desk: RequestIntake) -> FleetShown:
     with desk.database.transaction() as sql:
         holder, term = sql.execute("SELECT holder, term FROM site").fetchone()
         query = "SELECT truck, id FROM loads WHERE outcome IS NULL AND state != 'written off'"

@@ -16,8 +16,8 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 from haulage.dispatch.request import MAX_TONNES, Request
 from haulage.errors import InputError
 from haulage.server.actions import Action, Verb
-from haulage.server.desk import CLEANUP, LONGEST_ID, Desk
-from haulage.server.guard import address_of
+from haulage.server.intake import CLEANUP, LONGEST_ID, RequestIntake
+from haulage.server.middleware import address_of
 from haulage.server.store import Progress, State
 from haulage.site.model import Kind
 
@@ -91,7 +91,7 @@ def download(name: str, rows: Iterable[Iterable[object]]) -> Response:
     return Response(text.getvalue().encode("utf-8-sig"), media_type="text/csv", headers=saved_as)
 
 
-def request_routes(desk: Desk) -> APIRouter:
+def request_routes(desk: RequestIntake) -> APIRouter:
     router, store = APIRouter(prefix="/api", tags=["requests"]), desk.store
 
     def shown(id_: str) -> Shown:
@@ -148,7 +148,7 @@ def request_routes(desk: Desk) -> APIRouter:
     return router
 
 
-def _upload(desk: Desk, contents: bytes, name: str) -> Upload:
+def _upload(desk: RequestIntake, contents: bytes, name: str) -> Upload:
     with tempfile.NamedTemporaryFile() as file:
         file.write(contents)
         file.flush()
@@ -159,7 +159,7 @@ def _upload(desk: Desk, contents: bytes, name: str) -> Upload:
     return Upload(rows=rows, new=new)
 
 
-def _exported(desk: Desk) -> Iterator[Iterable[object]]:
+def _exported(desk: RequestIntake) -> Iterator[Iterable[object]]:
     yield "id", "from", "to", "tonnes", "priority", "needs", "state", "delivered_t", "why"
     for each in desk.store.everything(desk.clock()):
         r = each.request

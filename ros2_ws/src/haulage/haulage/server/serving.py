@@ -10,8 +10,8 @@ from fastapi import APIRouter
 from haulage.errors import JobError
 from haulage.server.access import url_of
 from haulage.server.app import create_app
-from haulage.server.desk import Desk
-from haulage.server.guard import is_loopback
+from haulage.server.intake import RequestIntake
+from haulage.server.middleware import is_loopback
 
 CLOSING_S = 2
 
@@ -20,7 +20,12 @@ class Server:
     """It listens as soon as it is made. A `port` of zero takes any that is free."""
 
     def __init__(
-        self, desk: Desk, token: str, host: str, port: int, routers: Iterable[APIRouter] = ()
+        self,
+        desk: RequestIntake,
+        token: str,
+        host: str,
+        port: int,
+        routers: Iterable[APIRouter] = (),
     ) -> None:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:

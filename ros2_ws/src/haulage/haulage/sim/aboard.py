@@ -7,22 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from haulage.dispatch.executor import Executor, Journey
+from haulage.driving.gate.checkpoint import GateCheckpoint
 from haulage.driving.gate.gate import Gate, Verdict
-from haulage.driving.gate.recollection import Recollection
-from haulage.driving.localiser import Localiser
 from haulage.driving.permits import HeldPermits
 from haulage.driving.tracker import Tracker
-from haulage.driving.waking import LastPose
+from haulage.localisation.heading_recovery import LastPose
+from haulage.localisation.localiser import Localiser
 from haulage.messages import DriveCommand, Motion, Permit, TruckStatus
 from haulage.paths.onboard.navigator import Navigator
-from haulage.paths.onboard.outlook import Outlook
+from haulage.paths.onboard.world_model import WorldModel
 from haulage.paths.survey import Survey
-from haulage.sim.collisions import Referee
-from haulage.sim.drive_by_wire import DriveByWire
-from haulage.sim.obstacles import Obstacle
-from haulage.sim.physics import Body
+from haulage.sim.metrics.collisions import Referee
 from haulage.sim.sensors.navigation import Gnss, GnssErrors, Odometers
-from haulage.sim.world import STEP_S
+from haulage.sim.world.drive_by_wire import DriveByWire
+from haulage.sim.world.mine import STEP_S
+from haulage.sim.world.obstacles import Obstacle
+from haulage.sim.world.physics import Body
 from haulage.site.model import Pace
 from haulage.site.path import Route
 
@@ -42,7 +42,7 @@ class Aboard:
         self, survey: Survey, moves: Sequence[str], payload_t: float = 0.0, seed: int = 0
     ) -> None:
         model, rng = survey.model, random.Random(seed)
-        self.outlook, self.obstacles = Outlook(), list[Obstacle]()
+        self.outlook, self.obstacles = WorldModel(), list[Obstacle]()
         self.collisions: list[str] = []
         self.steps, self.status = 0, TruckStatus(NAME)
         self.verdict = Verdict(DriveCommand(brake=1.0))
@@ -58,7 +58,7 @@ class Aboard:
         self._scan = np.column_stack([east, north, level, np.ones(len(east))]).astype(np.float32)
         self._journey: Journey | None = None
         self._last: LastPose | None = None
-        self._recollection: Recollection | None = None
+        self._recollection: GateCheckpoint | None = None
         self._planned: Route | None = None
         self._down: dict[str, float] = {}
         for node in NODES:
@@ -92,13 +92,13 @@ class Aboard:
             self._tick(motion)
         if motion and "driver" not in down:
             limit_m = self._permits.limit_m(self.tracker.place.route) if self.tracker.place else 0.0
-            self.gate.inputs.hear(now_s, self.tracker.command(motion, limit_m))
+            self.gate.inputs.on_command(now_s, self.tracker.command(motion, limit_m))
         if "gate" not in down:
             if motion:
-                self.gate.inputs.feel(now_s, motion, self.localiser.sigma_m)
-            self.gate.inputs.see(now_s, self._scan)
+                self.gate.inputs.on_odometry(now_s, motion, self.localiser.sigma_m)
+            self.gate.inputs.on_scan(now_s, self._scan)
             self.verdict = self.gate.decide(now_s)
-            self._wire.hear(now_s, self.verdict.command)
+            self._wire.on_command(now_s, self.verdict.command)
         self.body.step(self._wire.command(now_s), STEP_S)
         self.steps += 1
         hits = self._referee.new_collisions({NAME: self.body.motion}, self.obstacles)
@@ -132,7 +132,7 @@ class Aboard:
         if "localiser" not in down:
             self._last = self.localiser.last
         if "gate" not in down:
-            self._recollection = Recollection.of(self.gate)
+            self._recollection = GateCheckpoint.of(self.gate)
         if "driver" not in down:
             inputs.hint(tracker.trip, tracker.progress_m)
         if "executor" not in down:

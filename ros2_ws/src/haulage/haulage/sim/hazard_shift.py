@@ -15,13 +15,13 @@ from haulage.hazards.detector import Detector, Sweep
 from haulage.hazards.locator import Locator
 from haulage.hazards.mount import Mount
 from haulage.hazards.roads import Fix, RoadMap
-from haulage.sim.obstacles import Obstacle, Thing
-from haulage.sim.proving_road import WHEEL_SCALE
-from haulage.sim.road_scanner import ANGLES_RAD, RATE_HZ, Dust, Ground, RoadScanner
-from haulage.sim.scanning import thinned
-from haulage.sim.scenario import default_fleet
+from haulage.sim.scenarios.tracks import SPEED, STEP_S, TIME, TRAVEL, YAW, Track, X, Y, sampled
+from haulage.sim.scenarios.workload import default_fleet
+from haulage.sim.sensors.road_scanner import ANGLES_RAD, RATE_HZ, Dust, RoadScanner, RoadSurface
+from haulage.sim.sensors.road_scanners import thinned
 from haulage.sim.shift import Shift
-from haulage.sim.tracks import SPEED, STEP_S, TIME, TRAVEL, YAW, Track, X, Y, sampled
+from haulage.sim.sitegen.proving_road import WHEEL_SCALE
+from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.model import Floats, Site
 from haulage.site.truck import TruckModel
 from haulage.traffic.nominal import nominal_network
@@ -75,7 +75,7 @@ class HazardShift:
         ]
         self.steps = np.array([track.steps for track in self.tracks])
         self.hazards = self._strew(np.random.default_rng([seed, 2]))
-        self._ground = Ground(site.outline, seed)
+        self._ground = RoadSurface(site.outline, seed)
         self.looks = cache(self._looks)
 
     def _strew(self, rng: np.random.Generator) -> list[Lying]:
@@ -150,13 +150,13 @@ class HazardShift:
                 row = sampled(self.tracks[other].rows, own[:1])[0].tolist()
                 x, y = Fix(row[X], row[Y], row[YAW]).at(model.middle_m, 0.0)
                 sizes_m = model.length_m, model.width_m, model.roof_m
-                yield Obstacle(Thing.MACHINE, x, y, *sizes_m, row[YAW]), row[SPEED]
+                yield Obstacle(ObstacleKind.MACHINE, x, y, *sizes_m, row[YAW]), row[SPEED]
 
 
 def _drawn(rng: np.random.Generator, x: float, y: float, yaw: float) -> Obstacle:
     share, size = rng.random(2).tolist()
     if share < 0.55:
-        return Obstacle(Thing.ROCK, x, y, *[0.3 + 0.6 * size**2] * 3)
+        return Obstacle(ObstacleKind.ROCK, x, y, *[0.3 + 0.6 * size**2] * 3)
     if share < 0.9:
-        return Obstacle(Thing.POTHOLE, x, y, 1 + size, 1 + size, -0.15 - 0.15 * size**2)
-    return Obstacle(Thing.DITCH, x, y, 5 + 4 * size, 1.2, -0.25, yaw + rng.uniform(0.8, 2.3))
+        return Obstacle(ObstacleKind.POTHOLE, x, y, 1 + size, 1 + size, -0.15 - 0.15 * size**2)
+    return Obstacle(ObstacleKind.DITCH, x, y, 5 + 4 * size, 1.2, -0.25, yaw + rng.uniform(0.8, 2.3))

@@ -13,16 +13,16 @@ from functools import partial
 import simpy
 
 from haulage.dispatch.agent import Agent
-from haulage.dispatch.custody import Custody
 from haulage.dispatch.election import BEACON_S
 from haulage.dispatch.executor import Executor
+from haulage.dispatch.load_record import LoadRecord
 from haulage.dispatch.planner import Planner
 from haulage.dispatch.protocol import Call, Reply
 from haulage.dispatch.request import Request
 from haulage.messages import Load, Permit, Phase, TruckStatus
 from haulage.messages.dispatch import Candidacy
-from haulage.server.arbiter import Arbiter
 from haulage.server.database import Database
+from haulage.server.leader_lease import LeaderLease
 from haulage.server.store import Store
 from haulage.sim.links import Faults, Links
 from haulage.site.fleet import Truck
@@ -57,7 +57,7 @@ class Storm:
         self.links, self.outcome = Links(self.clock, rough, seed), Outcome()
         self.new_planner = partial(Planner, fleet, PathMatrix(site), seed, steps=100)
         self.database = Database(None, site.name)
-        self.arbiter: Arbiter | None = Arbiter(self.database, 0.0)
+        self.arbiter: LeaderLease | None = LeaderLease(self.database, 0.0)
         self.trucks = {truck.name: _Truck(self, truck) for truck in fleet}
         self._requests, self._store = requests, Store(self.database)
         self._acknowledged: set[str] = set()
@@ -135,7 +135,7 @@ class Storm:
 
     def _restart_server(self) -> Callable[[], None]:
         self.arbiter = None
-        return lambda: setattr(self, "arbiter", Arbiter(self.database, self.clock.now))
+        return lambda: setattr(self, "arbiter", LeaderLease(self.database, self.clock.now))
 
     def _audit(self) -> None:
         dumped, faults, events = self.outcome.dumped, self.outcome.faults, self.outcome.events
@@ -164,7 +164,7 @@ class _Truck:
     """Its journal, its place and its payload outlive a crash. Its agent and executor do not."""
 
     def __init__(self, storm: Storm, truck: Truck) -> None:
-        self.name, self.fault, self.journal = truck.name, "", Custody(truck.name)
+        self.name, self.fault, self.journal = truck.name, "", LoadRecord(truck.name)
         self.agent: Agent | None = None
         self._storm, self._node, self._payload_t = storm, truck.start, 0.0
         self._awaited: Call | None = None
@@ -235,11 +235,11 @@ class _Truck:
 
     def _hear_status(self, status: TruckStatus) -> None:
         if self.agent:
-            self.agent.hear(status, self._storm.clock.now)
+            self.agent.on_status(status, self._storm.clock.now)
 
     def _hear(self, candidacy: Candidacy) -> None:
         if self.agent:
-            self.agent.election.hear(candidacy, self._storm.clock.now)
+            self.agent.election.on_candidacy(candidacy, self._storm.clock.now)
 
     def _assign(self, load: Load) -> None:
         if self.agent:

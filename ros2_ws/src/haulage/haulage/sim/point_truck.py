@@ -10,9 +10,9 @@ import simpy
 
 from haulage.dispatch.executor import Executor
 from haulage.messages import Load, Permit, Phase, TruckStatus
-from haulage.sim.events import Mishap
-from haulage.sim.logbook import Delivery, Logbook
-from haulage.sim.scenario import service_s
+from haulage.sim.metrics.run_log import Delivery, RunLog
+from haulage.sim.scenarios.events import EventKind
+from haulage.sim.scenarios.workload import service_s
 from haulage.site.fleet import Truck
 from haulage.site.network import HAIR_M, Network
 
@@ -25,7 +25,7 @@ class Mine(Protocol):
     network: Network
     delays: float
     clock: simpy.Environment
-    logbook: Logbook
+    logbook: RunLog
     pose: Callable[[str, float], tuple[float, float, float]]
 
     def hear(self, truck: Truck, status: TruckStatus) -> None: ...
@@ -39,7 +39,7 @@ class PointTruck:
 
     def __init__(self, shift: Mine, truck: Truck, seed: int) -> None:
         self.executor = Executor(truck.name, truck.start)
-        self.mishaps: Counter[Mishap] = Counter()
+        self.mishaps: Counter[EventKind] = Counter()
         self._shift, self._truck = shift, truck
         self._diary = shift.logbook.diaries[truck.name]
         self._service_rng = random.Random(f"{seed} service {truck.name}")
@@ -84,14 +84,14 @@ class PointTruck:
         clock, executor = self._shift.clock, self.executor
         while True:
             self._news = clock.event()
-            executor.fault = "broken down" if self.mishaps[Mishap.BREAKDOWN] else ""
+            executor.fault = "broken down" if self.mishaps[EventKind.BREAKDOWN] else ""
             status = self._status = executor.update(self._trip, self._progress_m, self._payload_t)
             if (status.trip, executor.permit.revision) != (self._trip, self._revision):
                 self._follow(executor.permit, status.loaded)
             self._tell()
             self._diary.observe(clock.now, status, executor.permit)
             self._diary.locate(clock.now, *self._pose)
-            if executor.fault or self.mishaps[Mishap.STALL]:
+            if executor.fault or self.mishaps[EventKind.STALL]:
                 yield self._news
             elif status.phase.is_being_served:
                 yield from self._be_served(status)

@@ -10,17 +10,16 @@ import numpy as np
 
 from haulage.driving.gate.gate import Action, Gate, Verdict
 from haulage.driving.gate.limits import Limits
-from haulage.driving.localiser import Localiser
-from haulage.driving.sparse.voxels import Singles
 from haulage.driving.tracker import Tracker
+from haulage.localisation.localiser import Localiser
 from haulage.messages import DriveCommand, Motion
-from haulage.sim.collisions import Referee
-from haulage.sim.obstacles import Obstacle
-from haulage.sim.physics import Body
+from haulage.sim.metrics.collisions import Referee
 from haulage.sim.sensors.scene import Scene, Solid
 from haulage.sim.sensors.suite import Conditions, Suite
-from haulage.sim.terrain import Terrain
-from haulage.site.model import Site
+from haulage.sim.world.obstacles import Obstacle
+from haulage.sim.world.physics import Body
+from haulage.sim.world.terrain import Terrain
+from haulage.site.model import Singles, Site
 from haulage.site.path import Path, Pose, Route
 from haulage.site.truck import TruckModel
 
@@ -28,7 +27,7 @@ SCAN_PERIOD_S = 0.1
 
 
 class Driver(Protocol):
-    def see(self, at_s: float, scan: Singles, has_gnss: bool) -> None: ...
+    def on_scan(self, at_s: float, scan: Singles, has_gnss: bool) -> None: ...
 
     def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand | None:
         """A driver that returns None has said nothing."""
@@ -43,7 +42,7 @@ class Classical:
         self.tracker, self._dies_s = Tracker(model), dies_s
         self.tracker.follow(route, at_m)
 
-    def see(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
+    def on_scan(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
         """The tracker has no use for it."""
 
     def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand | None:
@@ -124,9 +123,9 @@ class Run:
         if gate:
             gate.inputs.permits.add(self._trial.route.trip, self.limit_m)
             if motion:
-                gate.inputs.feel(now_s, motion, self.localiser.sigma_m)
+                gate.inputs.on_odometry(now_s, motion, self.localiser.sigma_m)
             if asked:
-                gate.inputs.hear(now_s, asked)
+                gate.inputs.on_command(now_s, asked)
             self.verdict = gate.decide(now_s)
         elif asked:
             self.verdict = Verdict(asked)
@@ -150,6 +149,6 @@ class Run:
         if fix := sensors.gnss.fix(now_s, true):
             self.localiser.fix(now_s, fix)
         scan = sensors.scan(true, [Solid(obstacle) for obstacle in self.obstacles])
-        self._driver.see(now_s, scan, fix is not None)
+        self._driver.on_scan(now_s, scan, fix is not None)
         if self.gate:
-            self.gate.inputs.see(now_s, scan)
+            self.gate.inputs.on_scan(now_s, scan)

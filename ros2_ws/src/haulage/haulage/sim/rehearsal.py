@@ -9,9 +9,9 @@ from haulage.driving.tracker import Tracker
 from haulage.messages import Restriction, TruckStatus
 from haulage.paths.blocks import permit_route, surveyed_network
 from haulage.paths.onboard.navigator import Navigator
-from haulage.paths.onboard.outlook import Outlook
+from haulage.paths.onboard.world_model import WorldModel
 from haulage.paths.survey import Survey
-from haulage.sim.world import World
+from haulage.sim.world.mine import World
 from haulage.site.fleet import Truck
 from haulage.site.path import Route
 from haulage.traffic.controller import TrafficController
@@ -42,7 +42,7 @@ class _Crew:
         if route and self.navigator:
             progress_m = tracker.progress_m if tracker.trip == route.trip else 0.0
             route = self.navigator.update(
-                world.now_s, world.sense(name), route, progress_m, permit, Outlook()
+                world.now_s, world.sense(name), route, progress_m, permit, WorldModel()
             )
         if route:
             tracker.follow(route)
@@ -69,7 +69,7 @@ def rehearse(
                 dispatcher.submit(request)
             for name, crew in crews.items():
                 status = crew.report(world)
-                world.hear(world.now_s, status, crew.executor.permit)
+                world.on_status(world.now_s, status, crew.executor.permit)
                 traffic.report(status, world.now_s)
                 dispatcher.report(status)
                 if crew.navigator and issued[name] != list(crew.navigator.restrictions):

@@ -12,17 +12,17 @@ from haulage.dispatch.dispatcher import Dispatcher
 from haulage.dispatch.request import Arrivals, Request
 from haulage.errors import InputError, quoted
 from haulage.messages import Restriction, TruckStatus
-from haulage.sim.audit import conflicts
-from haulage.sim.events import Event, Mishap
 from haulage.sim.links import Faults, Links
-from haulage.sim.logbook import Logbook
+from haulage.sim.metrics.audit import conflicts
+from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.point_truck import PointTruck, Process
-from haulage.sim.scenario import EMPTY, RandomWork
+from haulage.sim.scenarios.events import Event, EventKind
+from haulage.sim.scenarios.workload import EMPTY, RandomWork
 from haulage.site.fleet import Truck
 from haulage.site.network import Network
-from haulage.traffic.control import Control
+from haulage.traffic.base_controller import BaseController
+from haulage.traffic.baseline.controller import PaperController
 from haulage.traffic.controller import TrafficController
-from haulage.traffic.paper_controller import PaperController
 
 WATCH_S = 30.0
 REPEAT_S, SILENCE_S = 10.0, 55.0
@@ -52,11 +52,11 @@ class Shift:
         self.network, self.delays = network, delays
         self.clock = simpy.Environment()
         self._links = Links(self.clock, faults, seed) if faults and faults != Faults() else None
-        self._repeats = bool(self._links) or any(e.what is Mishap.SILENCE for e in events)
+        self._repeats = bool(self._links) or any(e.what is EventKind.SILENCE for e in events)
         silence_s = SILENCE_S + (faults or Faults()).longest_delay_s if self._repeats else math.inf
         self.traffic = _controller(scheduler, network, fleet, silence_s, seed)
         self.dispatcher = dispatcher or Dispatcher(fleet, network, seed=seed)
-        self.logbook = Logbook(network.site, fleet, network.moves(EMPTY).named)
+        self.logbook = RunLog(network.site, fleet, network.moves(EMPTY).named)
         self.pose: Callable[[str, float], tuple[float, float, float]] = cache(self._pose_on_road)
         self._random_work = RandomWork(network, fleet, seed) if requests is None else None
         self._arrivals = Arrivals(requests or ())
@@ -70,7 +70,7 @@ class Shift:
         for each in self._trucks.values() if self._repeats else ():
             self.clock.process(each.repeat(REPEAT_S))
 
-    def run(self, duration_s: float, tick: Callable[[float], None] = lambda _: None) -> Logbook:
+    def run(self, duration_s: float, tick: Callable[[float], None] = lambda _: None) -> RunLog:
         """Run to the end and audit the roads as driven. `tick` is told the time now and then."""
         try:
             while self.clock.now < duration_s:
@@ -89,7 +89,7 @@ class Shift:
         self._send(truck.name, SITE, partial(self._receive, truck, status, self._told[truck.name]))
 
     def _send(self, sender: str, receiver: str, deliver: Callable[[], object]) -> None:
-        if self._repeats and self._trucks[sender or receiver].mishaps[Mishap.SILENCE]:
+        if self._repeats and self._trucks[sender or receiver].mishaps[EventKind.SILENCE]:
             return
         if self._links:
             self._links.send(sender, receiver, deliver)
@@ -152,7 +152,7 @@ class Shift:
     def _apply(self, event: Event, change: int) -> None:
         if event.blocks:
             self.logbook.excuse(self.clock.now)
-        if isinstance(event.what, Mishap):
+        if isinstance(event.what, EventKind):
             self._trucks[event.truck].mishaps[event.what] += change
             self._trucks[event.truck].wake()
             return
@@ -170,7 +170,7 @@ class Shift:
 
 def _controller(
     scheduler: str, network: Network, fleet: Sequence[Truck], silence_s: float, seed: int
-) -> Control:
+) -> BaseController:
     if scheduler == "paper":
         return PaperController(network, fleet, silence_s, seed)
     if scheduler != "default":

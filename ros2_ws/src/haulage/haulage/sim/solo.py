@@ -7,10 +7,10 @@ from dataclasses import replace
 from haulage.driving.tracker import Tracker
 from haulage.messages import Motion, Permit
 from haulage.paths.onboard.navigator import Navigator
-from haulage.paths.onboard.outlook import Outlook
+from haulage.paths.onboard.world_model import WorldModel
 from haulage.paths.survey import Survey
-from haulage.sim.physics import Body
-from haulage.sim.world import POSITION_NOISE_M, STEP_S, YAW_NOISE_RAD
+from haulage.sim.world.mine import POSITION_NOISE_M, STEP_S, YAW_NOISE_RAD
+from haulage.sim.world.physics import Body
 from haulage.site.model import Pace
 from haulage.site.path import Route
 
@@ -26,7 +26,7 @@ class Solo:
     def __init__(
         self, survey: Survey, moves: Sequence[str], payload_t: float = 0.0, seed: int = 0
     ) -> None:
-        self.outlook, self.reach_m = Outlook(), 110.0
+        self.outlook, self.reach_m = WorldModel(), 110.0
         self.single_file: tuple[str, ...] = ()
         self.navigator, self.tracker = Navigator(survey, seed), Tracker(survey.model)
         self.body = Body(survey.model, *survey.stretches[moves[0]].path.pose(0))

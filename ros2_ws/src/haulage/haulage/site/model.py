@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 
 ASSUMED_WIDTH_M = {1: 14.0, 2: 22.0}
 """The width of a road that states none, by its lanes: room for a 4 m truck with wide shoulders."""

@@ -9,16 +9,16 @@ from haulage.messages import TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.model import Pace
 from haulage.site.network import Network
-from haulage.traffic.chart import SHUT_S, Atlas, Chart
-from haulage.traffic.control import Control
-from haulage.traffic.escort import Escort
-from haulage.traffic.gridlock import Ground
-from haulage.traffic.journal import Journal
+from haulage.traffic.base_controller import BaseController
+from haulage.traffic.capacity import check_fleet_size
+from haulage.traffic.execution.deadlock_resolver import DeadlockResolver
+from haulage.traffic.execution.journal import Journal
+from haulage.traffic.execution.make_way import Occupancy
 from haulage.traffic.mission import Item, Plan
-from haulage.traffic.outlook import Outlook
-from haulage.traffic.replan import WORTH_MOVING_S, Population, Replan
-from haulage.traffic.room import check_fleet_size
-from haulage.traffic.wants import DETOUR_COST, Want
+from haulage.traffic.scheduling.objective import DETOUR_COST, Objective
+from haulage.traffic.scheduling.replan import WORTH_MOVING_S, Population, Replan
+from haulage.traffic.scheduling.snapshot import ScheduleSnapshot
+from haulage.traffic.search.graph import SHUT_S, SearchGraph, SearchGraphs
 
 __all__ = ["DETOUR_COST", "NEAR_FIRST", "WORTH_MOVING_S", "TrafficController", "check_fleet_size"]
 
@@ -34,7 +34,7 @@ AGEING_S = 900.0
 """For each such time that a truck has lost on its way, its own time counts once more."""
 
 
-class TrafficController(Control):
+class TrafficController(BaseController):
     """There is always a feasible plan in hand, which a replan retimes and then improves.
 
     A plan ends with the truck standing for ever, so every truck always has somewhere safe to be.
@@ -59,9 +59,9 @@ class TrafficController(Control):
         self.replans = 0
         self._revise, self._iterations = revise, iterations
         self._rng = random.Random(f"{seed} traffic")
-        self._atlas = Atlas(network, self._office.rules)
-        self._ground = Ground(network, self._chart(fleet[0].name))
-        self._escort = Escort(self._office, self._ground)
+        self._atlas = SearchGraphs(network, self._office.rules)
+        self._ground = Occupancy(network, self._chart(fleet[0].name))
+        self._escort = DeadlockResolver(self._office, self._ground)
         self._population: Population = {}
         self._asked_s: dict[str, float] = {}
         self._due_s: dict[str, float] = {}
@@ -100,7 +100,7 @@ class TrafficController(Control):
 
     def _disturb(self) -> None:
         if self._atlas.rules is not self._office.rules:
-            self._atlas = Atlas(self._network, self._office.rules)
+            self._atlas = SearchGraphs(self._network, self._office.rules)
         self._escort.abandon()
         self._news.update(dict.fromkeys(self._fleet))
         self._must_replan = True
@@ -120,7 +120,7 @@ class TrafficController(Control):
             else:
                 self._escort.alarms, self._held_up = [], {}
 
-    def _replan(self, news: list[str], wants: dict[str, Want], now_s: float) -> None:
+    def _replan(self, news: list[str], wants: dict[str, Objective], now_s: float) -> None:
         """Move idle trucks out of the way, or else improve the plan and then see who is stuck."""
         self.replans += 1
         escort, numbers = self._escort, {truck: number for number, truck in enumerate(wants)}
@@ -143,8 +143,8 @@ class TrafficController(Control):
         if has_ended:
             self._news = dict.fromkeys(wants)
 
-    def _begin(self, wants: dict[str, Want], now_s: float) -> Replan | None:
-        outlook = Outlook(self._office, self._atlas, self._stuck, now_s)
+    def _begin(self, wants: dict[str, Objective], now_s: float) -> Replan | None:
+        outlook = ScheduleSnapshot(self._office, self._atlas, self._stuck, now_s)
         self._is_broken = not outlook.courses
         if self._is_broken:
             return None
@@ -177,7 +177,7 @@ class TrafficController(Control):
         self._held_up.pop(truck, None)
         return True
 
-    def _want(self, truck: str, now_s: float) -> Want:
+    def _want(self, truck: str, now_s: float) -> Objective:
         trip, to_go_s = self._office.trips[truck], self._to_go_s(truck)
         goal = self._status[truck].destination if to_go_s < inf else ""
         left_s = trip.starts_s[-1] - trip.drive_s(trip.progress_m) + to_go_s
@@ -191,7 +191,7 @@ class TrafficController(Control):
             is_known = truck not in self._unconfirmed and not self._escort.is_moving(truck)
             may_change = self._revise and bool(trip.waiting) and is_known
         served_s = now_s - self._served_s[truck] if truck in self._served_s else None
-        return Want(self._pace(truck), self._chart(truck), goal, weight, may_change, served_s)
+        return Objective(self._pace(truck), self._chart(truck), goal, weight, may_change, served_s)
 
     def _to_go_s(self, truck: str) -> float:
         """From the end of its trip to its destination; infinite if it has none, or no way to it."""
@@ -200,7 +200,7 @@ class TrafficController(Control):
             return inf
         return float(chart.to_go_s(goal)[chart.vertex[self._office.trips[truck].plan.end]])
 
-    def _chart(self, truck: str) -> Chart:
+    def _chart(self, truck: str) -> SearchGraph:
         return self._atlas.chart(self._pace(truck), self._fleet[truck].model.length_m)
 
     def _pace(self, truck: str) -> Pace:

@@ -8,7 +8,7 @@ from haulage.files.table import Columns, Table
 from haulage.site.model import Pace, Site
 from haulage.site.names import NodeNames
 from haulage.traffic.mission import Mission
-from haulage.traffic.prioritised import Schedule
+from haulage.traffic.scheduling.prioritised import Schedule
 
 NUMBERS = ("speed_kmh", "length_m")
 COLUMNS = Columns(("truck", "start", "goal", "loaded"), ("case", "priority", *NUMBERS), NUMBERS)

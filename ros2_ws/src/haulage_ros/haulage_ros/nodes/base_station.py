@@ -9,7 +9,7 @@ from haulage.hazards.store import belief_bytes, records_in
 from haulage.hazards.wire import Role
 from haulage.messages import Cleanup
 from haulage_msgs import msg
-from haulage_ros.convert import from_message, stamp_of, to_message
+from haulage_ros.conversions.messages import from_message, stamp_of, to_message
 from haulage_ros.host import host
 from haulage_ros.radio_node import RadioNode
 from haulage_ros.topics.hazards import BELIEFS, CLEANUPS, SITE_HAZARDS
@@ -34,7 +34,7 @@ class BaseStation(RadioNode):
 
     def _on_cleanups(self, message: msg.Cleanups) -> None:
         if message.issuer != ISSUER:
-            self._response.hear(from_message(Cleanup, each) for each in message.cleanups)
+            self._response.on_cleanups(from_message(Cleanup, each) for each in message.cleanups)
 
     def _on_belief(self, message: UInt8MultiArray) -> None:
         self.agent.belief.merge(records_in(bytes(message.data), self.site.digest))

@@ -3,7 +3,7 @@
 from haulage.messages import Restriction, TruckStatus
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import from_message, stamp_of
+from haulage_ros.conversions.messages import from_message, stamp_of
 from haulage_ros.dispatching import Alone, Elected
 from haulage_ros.host import host
 from haulage_ros.node import Health, TickingNode

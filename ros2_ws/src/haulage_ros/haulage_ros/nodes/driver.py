@@ -10,13 +10,13 @@ from sensor_msgs.msg import NavSatFix, PointCloud2
 from haulage.driving.permits import HeldPermits
 from haulage.driving.tracker import Tracker
 from haulage.errors import InputError, quoted
-from haulage.paths.ground import MARGIN_M
+from haulage.paths.drivable_area import MARGIN_M
 from haulage.site.fleet import Truck
 from haulage_msgs import msg
-from haulage_ros.convert import motion_of, route_of, seconds_of, stamp_of, to_message
+from haulage_ros.conversions.messages import motion_of, route_of, seconds_of, stamp_of, to_message
 from haulage_ros.host import host
+from haulage_ros.latency_log import LatencyLog
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
-from haulage_ros.stopwatch import Stopwatch
 from haulage_ros.topics import HELD_PERMIT, STATUS
 from haulage_ros.topics import driving as topics
 from haulage_ros.topics.hazards import SPEED_LIMIT
@@ -38,7 +38,7 @@ class Driver(TickingNode):
         self._tracker = self._learned.tracker if self._learned else Tracker(truck.model)
         self._chassis, self._permits = msg.Chassis(), HeldPermits()
         self._most_mps, self._has_gnss = math.inf, False
-        self._stopwatch, self._scan_s = Stopwatch(self, truck.name), math.nan
+        self._stopwatch, self._scan_s = LatencyLog(self, truck.name), math.nan
         gated = self.setting("gated", False, "Whether a gate stands between it and the truck.")
         output = topics.DRIVER_COMMAND if gated else topics.DRIVE_COMMAND
         self._commands = self.publisher(output.of(truck.name))
@@ -52,11 +52,11 @@ class Driver(TickingNode):
 
     def _fusion(self, truck: Truck) -> "FusionDriver":
         """Only the learned driver loads the compiler, and reads the LiDAR."""
-        from haulage.driving.clouds import scan_of
         from haulage.driving.fusion.driver import MANOEUVRE_M, FusionDriver
         from haulage.driving.fusion.fast import FastNetwork
         from haulage.driving.fusion.history import Mode
         from haulage.driving.fusion.weights import SHIPPED, mismatch, read_weights
+        from haulage.perception.clouds import scan_of
 
         file = self.setting("weights", "", "The network's weights file, if not the shipped one.")
         mode = self.setting(
@@ -72,7 +72,7 @@ class Driver(TickingNode):
         driver = FusionDriver(truck.model, network, Mode(mode), MANOEUVRE_M, on_left=on_left)
 
         def on_cloud(cloud: PointCloud2) -> None:
-            driver.see(at_s := seconds_of(cloud.header.stamp), scan_of(cloud), self._has_gnss)
+            driver.on_scan(at_s := seconds_of(cloud.header.stamp), scan_of(cloud), self._has_gnss)
             self._scan_s = at_s
 
         self.subscribe(topics.POINTS.of(truck.name), on_cloud, depth=1)

@@ -10,7 +10,7 @@ from haulage.messages import Load, Permit, TruckStatus
 from haulage.paths.blocks import permit_route
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import from_message, route_message, stamp_of, to_message
+from haulage_ros.conversions.messages import from_message, route_message, stamp_of, to_message
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, OK, Health, TickingNode
 from haulage_ros.remembering import NodeMemory

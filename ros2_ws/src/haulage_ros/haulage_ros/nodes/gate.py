@@ -8,19 +8,26 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool
 
-from haulage.driving.clouds import scan_of
 from haulage.driving.gate import gate
+from haulage.driving.gate.checkpoint import GateCheckpoint
 from haulage.driving.gate.limits import Limits
-from haulage.driving.gate.recollection import Recollection
 from haulage.messages import DriveCommand
+from haulage.perception.clouds import scan_of
 from haulage.site.schema import validated
 from haulage_msgs import msg
-from haulage_ros.convert import from_message, motion_of, route_of, seconds_of, stamp_of, to_message
+from haulage_ros.conversions.messages import (
+    from_message,
+    motion_of,
+    route_of,
+    seconds_of,
+    stamp_of,
+    to_message,
+)
 from haulage_ros.gate_link import GateLink
 from haulage_ros.host import host
+from haulage_ros.latency_log import LatencyLog
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
 from haulage_ros.remembering import NodeMemory
-from haulage_ros.stopwatch import Stopwatch
 from haulage_ros.topics import HELD_PERMIT
 from haulage_ros.topics import driving as topics
 
@@ -43,10 +50,10 @@ class Gate(TickingNode):
         )
         self._gate = gate.Gate(truck.model, self.site.outline, limits, lidar_m)
         self._gate.warm_up()
-        self._memory = NodeMemory(self, truck.name, Recollection)
+        self._memory = NodeMemory(self, truck.name, GateCheckpoint)
         if self._memory.recalled:
             self._memory.recalled.remind(self._gate)
-        self._stopwatch = Stopwatch(self, truck.name)
+        self._stopwatch = LatencyLog(self, truck.name)
         self._inputs, self._decided_s = self._gate.inputs, -math.inf
         self._verdict = gate.Verdict(
             DriveCommand(brake=1.0), gate.Action.STOP, "it has just started"
@@ -80,23 +87,23 @@ class Gate(TickingNode):
         self._odometry = odometry
 
     def _on_cloud(self, cloud: PointCloud2) -> None:
-        self._inputs.see(seconds_of(cloud.header.stamp), scan_of(cloud))
+        self._inputs.on_scan(seconds_of(cloud.header.stamp), scan_of(cloud))
 
     def _on_button(self, button: str, message: Bool) -> None:
         self._inputs.emergency(button, message.data)
         if message.data and not self._is_simulated:
             self._decide(self.now_s, stamp_of(self.now_s))
-        self._memory.try_to_keep(Recollection.of(self._gate))
+        self._memory.try_to_keep(GateCheckpoint.of(self._gate))
 
     def _on_command(self, message: msg.DriveCommand) -> None:
         at_s, now_s = seconds_of(message.stamp), self.now_s
-        self._inputs.hear(at_s, from_message(DriveCommand, message))
+        self._inputs.on_command(at_s, from_message(DriveCommand, message))
         # A simulated clock's step can arrive after the command that answers it.
         is_ahead = self._is_simulated and 0 < at_s - now_s < self._gate.limits.stale_s
         self._decide(at_s if is_ahead else now_s, message.stamp)
 
     def tick(self, now_s: float) -> None:
-        self._memory.try_to_keep(Recollection.of(self._gate))
+        self._memory.try_to_keep(GateCheckpoint.of(self._gate))
 
     def watch(self) -> None:
         """A simulator waits for the driver, so there the gate speaks only for a silent one."""
@@ -118,7 +125,7 @@ class Gate(TickingNode):
             )
             if abs(at_s - seconds_of(self._chassis.stamp)) <= self._gate.limits.stale_s:
                 sigma_m = math.sqrt(abs(east + north) / 2)
-                self._inputs.feel(at_s, motion_of(odometry, self._chassis), sigma_m)
+                self._inputs.on_odometry(at_s, motion_of(odometry, self._chassis), sigma_m)
         before, self._verdict, self._decided_s = self._verdict, self._gate.decide(now_s), now_s
         self._commands.publish(to_message(self._verdict.command, stamp=stamp))
         self._stopwatch.note(seconds_of(stamp))

@@ -8,20 +8,20 @@ from scipy.spatial.transform import Rotation
 
 from haulage.errors import InputError, quoted
 from haulage.hazards.locator import Locator
-from haulage.hazards.lookout import Lookout
 from haulage.hazards.mount import LOOK_AHEAD_M, Mount
+from haulage.hazards.pipeline import DetectionPipeline
 from haulage.hazards.roads import Fix
-from haulage.hazards.warning import Limit, Warner
+from haulage.hazards.speed_limit import Limit, SpeedLimiter
 from haulage.hazards.wire import Role
 from haulage.site.model import Floats
 from haulage.site.truck import TruckModel
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import route_of, seconds_of, stamp_of, yaw_and_grade
+from haulage_ros.conversions.messages import route_of, seconds_of, stamp_of, yaw_and_grade
+from haulage_ros.conversions.road_scans import read_rates, read_scan
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, WARN, Health
 from haulage_ros.radio_node import RadioNode
-from haulage_ros.road_scans import read_rates, read_scan
 from haulage_ros.topics.hazards import HAZARDS, ROAD_GYRO, ROAD_SCAN, SPEED_LIMIT
 
 ROLES = {role.name.lower(): role for role in (Role.ACTIVE, Role.PASSIVE, Role.PARKED)}
@@ -38,13 +38,15 @@ class Hazards(RadioNode):
         if role not in ROLES:
             raise InputError(f"hazards: role is {quoted(role)}, not one of {', '.join(ROLES)}")
         self.join(truck.name, ROLES[role], HAZARDS.of(truck.name))
-        self._locator, self._warner = Locator(self.agent.belief.roads), Warner(truck.model)
+        self._locator, self._warner = Locator(self.agent.belief.roads), SpeedLimiter(truck.model)
         self._progress, self._limit = msg.Progress(), Limit()
         self._blind_m = self._swept_m = self._speed_mps = 0.0
         self._limits = self.publisher(SPEED_LIMIT.of(truck.name))
-        self._lookout: Lookout | None = None
+        self._lookout: DetectionPipeline | None = None
         if role == "active":
-            self._lookout = Lookout(self.agent.belief, self._locator, self._mount(truck.model))
+            self._lookout = DetectionPipeline(
+                self.agent.belief, self._locator, self._mount(truck.model)
+            )
             self._gyro_to_truck = self._gyro_turn()
             self._rates: list[tuple[float, ...]] = []
             self.subscribe(ROAD_SCAN.of(truck.name), self._on_scan, raw=True)

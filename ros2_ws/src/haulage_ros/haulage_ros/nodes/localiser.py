@@ -4,17 +4,17 @@ import math
 
 from sensor_msgs.msg import Imu, NavSatFix
 
-from haulage.driving import localiser
-from haulage.driving.readings import fix_of, inertial_of
-from haulage.driving.waking import MOST_OFF_S, LastPose
 from haulage.errors import InputError
+from haulage.localisation import localiser
+from haulage.localisation.heading_recovery import MOST_OFF_S, LastPose
+from haulage.localisation.readings import fix_of, inertial_of
 from haulage.site.geodesy import Geodesy
 from haulage_msgs.msg import Chassis
-from haulage_ros.convert import seconds_of
+from haulage_ros.conversions.messages import seconds_of
+from haulage_ros.conversions.sensors import blank_odometry, set_odometry
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
 from haulage_ros.remembering import NodeMemory
-from haulage_ros.sensor_messages import blank_odometry, set_odometry
 from haulage_ros.topics import driving as topics
 
 COASTING_S = 1.0

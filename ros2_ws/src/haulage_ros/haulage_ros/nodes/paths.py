@@ -9,10 +9,10 @@ from haulage.messages import Hazard, Permit, Restriction
 from haulage.messages.paths import Machine, Spotting, Target
 from haulage.paths.evolution.planner import warm_up
 from haulage.paths.onboard.navigator import GENERATIONS, Navigator
-from haulage.paths.onboard.outlook import Outlook
+from haulage.paths.onboard.world_model import WorldModel
 from haulage.site.path import Route
 from haulage_msgs import msg
-from haulage_ros.convert import (
+from haulage_ros.conversions.messages import (
     from_message,
     motion_of,
     route_message,
@@ -41,7 +41,7 @@ class Paths(TickingNode):
         warm_up(self.survey.model)
         self._route: Route | None = None
         self._odometry: Odometry | None = None
-        self._permit, self._outlook = Permit(name, 0, (), ""), Outlook()
+        self._permit, self._outlook = Permit(name, 0, (), ""), WorldModel()
         self._chassis, self._progress = msg.Chassis(), msg.Progress()
         self._status: msg.TruckStatus | None = None
         self._stated: tuple[Restriction, ...] | None = None

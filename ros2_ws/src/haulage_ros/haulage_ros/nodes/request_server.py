@@ -8,11 +8,11 @@ from haulage.messages import Cleanup
 from haulage.server.access import DEFAULT_URL, address, own_token
 from haulage.server.actions import Action, Verb
 from haulage.server.control.routes import control_routes
-from haulage.server.desk import CLEANUP, Desk
+from haulage.server.intake import CLEANUP, RequestIntake
 from haulage.server.serving import Server
 from haulage_msgs import msg
 from haulage_ros import control_link
-from haulage_ros.convert import from_message
+from haulage_ros.conversions.messages import from_message
 from haulage_ros.host import host
 from haulage_ros.node import OK, WARN, Health, TickingNode
 from haulage_ros.topics.hazards import CLEANUPS
@@ -30,7 +30,7 @@ class RequestServer(TickingNode):
         store = self.setting("store", "", "The SQLite file.", required=True)
         token_file = self.setting("token_file", f"{store}.token", "Made if it is missing.")
         table = self.setting("requests", "", "A table of requests to start with.")
-        self.desk = Desk(Path(store), self.site, self.fleet, lambda: self.now_s)
+        self.desk = RequestIntake(Path(store), self.site, self.fleet, lambda: self.now_s)
         if table:
             self.desk.submit_table(Path(table))
         can_clean = any(CLEANUP in truck.sensors for truck in self.fleet)

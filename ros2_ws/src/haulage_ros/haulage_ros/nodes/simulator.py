@@ -16,17 +16,18 @@ from haulage.errors import InputError
 from haulage.messages import DriveCommand, Load, Permit, TruckStatus
 from haulage.report.outputs import write_results
 from haulage.report.summary import summarise
-from haulage.sim.drive_by_wire import DriveByWire
-from haulage.sim.world import STEP_S, World
+from haulage.sim.world.drive_by_wire import DriveByWire
+from haulage.sim.world.mine import STEP_S, World
 from haulage_msgs import msg
-from haulage_ros import graph, topics
-from haulage_ros.convert import from_message, seconds_of, stamp_of
+from haulage_ros import topics
+from haulage_ros.bringup import graph
+from haulage_ros.conversions.messages import from_message, seconds_of, stamp_of
 from haulage_ros.host import host
-from haulage_ros.lockstep import Lockstep
-from haulage_ros.markers import site_markers, truck_markers
 from haulage_ros.node import ERROR, OK, Health, SiteNode
 from haulage_ros.rigs.odometry import OdometryRig
 from haulage_ros.roadside import Roadside
+from haulage_ros.simulation.lockstep import Lockstep
+from haulage_ros.viz.markers import site_markers, truck_markers
 
 if TYPE_CHECKING:
     from haulage_ros.rigs.sensors import SensorRig
@@ -111,7 +112,7 @@ class Simulator(SiteNode):
                 self._is_unplaced[truck] = status.level == ERROR
 
     def _on_command(self, truck: str, message: msg.DriveCommand) -> None:
-        self._wires[truck].hear(self._world.now_s, from_message(DriveCommand, message))
+        self._wires[truck].on_command(self._world.now_s, from_message(DriveCommand, message))
         self._lockstep.answered(truck, seconds_of(message.stamp))
         self._step_if_ready()
 
@@ -121,7 +122,9 @@ class Simulator(SiteNode):
     def _on_status(self, message: msg.TruckStatus) -> None:
         permit = self._permits.get(message.truck)
         if permit and permit.trip == message.trip:
-            self._world.hear(seconds_of(message.stamp), from_message(TruckStatus, message), permit)
+            self._world.on_status(
+                seconds_of(message.stamp), from_message(TruckStatus, message), permit
+            )
 
     def _on_assignments(self, message: msg.Assignments) -> None:
         self._world.loads = {load.truck: from_message(Load, load) for load in message.loads}

@@ -6,10 +6,10 @@ from haulage.messages import Restriction, TruckStatus
 from haulage.messages.control import Orders
 from haulage.paths.blocks import surveyed_network
 from haulage.traffic.controller import TrafficController
-from haulage.traffic.journal import Journal
+from haulage.traffic.execution.journal import Journal
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import from_message, stamp_of, to_message
+from haulage_ros.conversions.messages import from_message, stamp_of, to_message
 from haulage_ros.host import host
 from haulage_ros.node import ERROR, OK, WARN, Health, TickingNode
 from haulage_ros.topics.control import ORDERS

@@ -8,16 +8,16 @@ from tf2_msgs.msg import TFMessage
 
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.convert import route_of
-from haulage_ros.frames import Frames, mounted
+from haulage_ros.conversions.messages import route_of
 from haulage_ros.host import host
-from haulage_ros.markers import site_markers
 from haulage_ros.node import OK, Health, SiteNode
-from haulage_ros.picture import Heard, Picture
 from haulage_ros.topics.driving import DRIVER_COMMAND
 from haulage_ros.topics.hazards import HAZARDS, SITE_HAZARDS
 from haulage_ros.topics.traffic import RESTRICTIONS
 from haulage_ros.topics.viewing import LAYERS, TF, TF_STATIC
+from haulage_ros.viz.fleet_markers import FleetMarkers, TruckTelemetry
+from haulage_ros.viz.frames import Frames, mounted
+from haulage_ros.viz.markers import site_markers
 
 PERIOD_S = 0.5
 
@@ -27,7 +27,7 @@ class Viewer(SiteNode):
 
     def __init__(self) -> None:
         super().__init__("viewer")
-        self._routes, self._picture = self.followed_routes(), Picture(self.site, self.fleet)
+        self._routes, self._picture = self.followed_routes(), FleetMarkers(self.site, self.fleet)
         self._frames = {truck.name: Frames(truck.name) for truck in self.fleet}
         self._inputs: list[Any] = []
         self._transforms = self.publisher(TF)
@@ -69,12 +69,12 @@ class Viewer(SiteNode):
             ]
         self._inputs = [self.subscribe(topic, callback) for topic, callback in inputs]
 
-    def _on_odometry(self, heard: Heard, odometry: Odometry) -> None:
+    def _on_odometry(self, heard: TruckTelemetry, odometry: Odometry) -> None:
         if transforms := self._frames[heard.truck.name].transforms(odometry):
             self._transforms.publish(TFMessage(transforms=transforms))
         heard.odometry = odometry
 
-    def _on_route(self, heard: Heard, message: msg.Route) -> None:
+    def _on_route(self, heard: TruckTelemetry, message: msg.Route) -> None:
         heard.route = route_of(message)
 
     def _on_hazards(self, who: str, message: msg.Hazards) -> None:

@@ -10,7 +10,7 @@ import typer
 from haulage.cli.options import Json, Out, positive
 from haulage.cli.terminal import counted, note
 from haulage.errors import InputError
-from haulage_ros.commands import Driver
+from haulage_ros.bringup.commands import Driver
 from haulage_ros.installation import enter_ros
 
 RECORDED = "the recorded run's"

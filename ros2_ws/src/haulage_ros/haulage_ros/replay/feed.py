@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from haulage.bags import BagReader
-from haulage.driving.readings import MOST_TILT_RAD
+from haulage.localisation.readings import MOST_TILT_RAD
 from haulage.messages import Motion
 from haulage.site.model import Floats
 from haulage.site.path import Path, Route
 from haulage_msgs.msg import Chassis, Permit
-from haulage_ros.convert import route_message, stamp_in
-from haulage_ros.replay import adapting
-from haulage_ros.replay.adapting import nanoseconds_of
-from haulage_ros.replay.plan import Plan
-from haulage_ros.sensor_messages import blank_odometry, set_odometry
+from haulage_ros.conversions.messages import route_message, stamp_in
+from haulage_ros.conversions.sensors import blank_odometry, set_odometry
+from haulage_ros.replay import adapters
+from haulage_ros.replay.adapters import nanoseconds_of
+from haulage_ros.replay.plan import ReplayPlan
 from haulage_ros.topics import CHASSIS, CLOCK, HELD_PERMIT, ODOMETRY, ROUTE, Topic
 from haulage_ros.topics.driving import IMU, POINTS
 
@@ -52,7 +52,7 @@ class Feed:
     def __init__(
         self,
         bag: BagReader,
-        plan: Plan,
+        plan: ReplayPlan,
         wanted: Collection[str],
         compared: Collection[str],
         wheelbase_m: float,
@@ -118,21 +118,21 @@ class Feed:
             up = np.median([(pull.x, pull.y, pull.z) for pull in pulls], axis=0)
             size = float(np.linalg.norm(up))
             if 0.5 < size < 20 and up[2] / size < np.cos(MOST_TILT_RAD):
-                line.turn = adapting.levelling(up)
+                line.turn = adapters.levelling(up)
                 axis = f"{'-' * int(-up.min() > up.max())}{'xyz'[np.abs(up).argmax()]}"
                 self._plan.note(f"{source} has its {axis} axis up, so its rates were turned")
         return line
 
     def _adapted(self, line: _Line, time_ns: int, recorded: Any) -> Any:
         if line.topic.type is Chassis and hasattr(recorded, "twist"):
-            message = adapting.chassis_of(recorded, self._wheelbase_m)
+            message = adapters.chassis_of(recorded, self._wheelbase_m)
         else:
-            message = adapting.filled(line.topic.type(), recorded)
+            message = adapters.filled(line.topic.type(), recorded)
         if line.is_restamped:
             stamp = stamp_in(message)
             stamp.sec, stamp.nanosec = divmod(time_ns, 10**9)
         if line.turn is not None:
-            adapting.level(message, line.turn)
+            adapters.level(message, line.turn)
         return message
 
     def _standing(self, time_ns: int, stamp: Any) -> Iterator[Step]:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from haulage.driving.clouds import scan_of
-from haulage.driving.readings import fix_of, inertial_of
 from haulage.driving.sparse.voxels import ScanProfile, voxelise
+from haulage.localisation.readings import fix_of, inertial_of
+from haulage.perception.clouds import scan_of
 from haulage.site.geodesy import Geodesy
-from haulage_ros.convert import seconds_of, stamp_in, yaw_and_grade
+from haulage_ros.conversions.messages import seconds_of, stamp_in, yaw_and_grade
 from haulage_ros.node import ERROR, OK, WARN, SiteNode
 from haulage_ros.topics import CHASSIS, DRIVE_COMMAND, ODOMETRY, Topic
 from haulage_ros.topics.driving import DRIVER_COMMAND, FIX, IMU, POINTS

@@ -18,15 +18,15 @@ from haulage.cli.terminal import LOG_PERIOD_S, clock, note, open_folder
 from haulage.errors import InputError
 from haulage.files.durable import write_durably
 from haulage.report.outputs import table_text
-from haulage_ros import graph
 from haulage_ros.bag import Bag, our_definitions
+from haulage_ros.bringup import graph
+from haulage_ros.bringup.supervisor import keep_dds_on_this_host
 from haulage_ros.host import STOP_SIGNALS, catch_stop_signals
 from haulage_ros.replay.findings import TRACK
-from haulage_ros.replay.plan import Choices, Plan
+from haulage_ros.replay.plan import Choices, ReplayPlan
+from haulage_ros.replay.rviz_bridge import RvizBridge, apart
 from haulage_ros.replay.session import Session
 from haulage_ros.replay.stack import Seat
-from haulage_ros.replay.window import Window, apart
-from haulage_ros.supervisor import keep_dds_on_this_host
 from haulage_ros.topics import DIAGNOSTICS, Topic
 
 FORMAT = 1
@@ -42,9 +42,9 @@ def run_replay(
     with ExitStack() as stack:
         bag = stack.enter_context(open_bag(path, our_definitions()))
         scratch = Path(stack.enter_context(TemporaryDirectory()))
-        plan = Plan(bag, path, choices, scratch)
+        plan = ReplayPlan(bag, path, choices, scratch)
         stack.enter_context(_ros(scratch, is_shown=bool(rate)))
-        window = stack.enter_context(closing(Window(rate))) if rate else None
+        window = stack.enter_context(closing(RvizBridge(rate))) if rate else None
         onlookers = [Seat(n, "", plan.seats[0].parameters) for n in graph.VIEWER.nodes if window]
         with _shown(Session(bag, plan, onlookers), window) as session:
             folder = open_folder(out, f"replay-{source.stem}")
@@ -79,7 +79,7 @@ def _ros(logs: Path, is_shown: bool) -> Iterator[None]:
         rclpy.shutdown()
 
 
-def _shown(session: Session, window: Window | None) -> Session:
+def _shown(session: Session, window: RvizBridge | None) -> Session:
     if window:
         session.taps.append(window.show)
         session.wait = window.wait
@@ -114,7 +114,7 @@ def _watchful(session: Session, signals: Sequence[int]) -> Callable[[], bool]:
     return goes_on
 
 
-def _report(bag: BagReader, plan: Plan, session: Session, is_whole: bool) -> dict[str, Any]:
+def _report(bag: BagReader, plan: ReplayPlan, session: Session, is_whole: bool) -> dict[str, Any]:
     feed = session.feed
     unusable = [
         f"{topic}: {n:,} of its messages were unusable" for topic, n in feed.unusable.items()

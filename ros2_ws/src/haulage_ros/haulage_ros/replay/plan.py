@@ -10,16 +10,16 @@ import numpy as np
 import yaml
 
 from haulage.bags import BagReader
-from haulage.driving.clouds import scan_of
 from haulage.driving.fusion.weights import SHIPPED
 from haulage.driving.gate.limits import Limits
 from haulage.errors import InputError, quoted, suggestion
 from haulage.files.shipped import DEFAULT_MODEL, locate
+from haulage.perception.clouds import scan_of
 from haulage.site.fleet import read_fleet
 from haulage.site.geojson import load_site
-from haulage_ros import graph
+from haulage_ros.bringup import graph
 from haulage_ros.node import LINKS, STORES
-from haulage_ros.replay import ground
+from haulage_ros.replay import recorded_run
 from haulage_ros.replay.stack import Seat
 from haulage_ros.replay.wiring import STRANGER, Wiring, trucks_in
 from haulage_ros.topics import CHASSIS, ODOMETRY, Topic, namespace
@@ -46,13 +46,13 @@ class Choices:
     parameters: Sequence[str] = ()
 
 
-class Plan:
+class ReplayPlan:
     """`notes` says all that was assumed. Stand-in files are written to `folder`."""
 
     def __init__(self, bag: BagReader, path: Path, choices: Choices, folder: Path) -> None:
         self._bag, self._choices, self._folder = bag, choices, folder
         ours = trucks_in(bag)
-        self._is_ours, self._run = bool(ours), ground.Run.beside(path) if ours else None
+        self._is_ours, self._run = bool(ours), recorded_run.Run.beside(path) if ours else None
         self.file = self._run.file if self._run else None
         self.trucks = _chosen("--truck", [*map(namespace, choices.trucks)], ours or [STRANGER])
         self.trucks = self.trucks or ours or [STRANGER]
@@ -76,22 +76,22 @@ class Plan:
             return locate(self._choices.site, "sites")
         if self._run:
             return self._run.path("site")
-        if self._is_ours and (name := ground.named_site(self._bag)):
+        if self._is_ours and (name := recorded_run.named_site(self._bag)):
             self.notes.append(f"took the site to be {name}, which its diagnostics name")
             return locate(name, "sites")
         self._knows_site, truck, origin, bounds = False, self.trucks[0], None, None
         if self._is_ours:
             poses = [self._source(ODOMETRY, each) for each in self.trucks]
-            bounds = ground.track_bounds(self._bag, poses)
+            bounds = recorded_run.track_bounds(self._bag, poses)
         if not bounds:
-            origin = ground.first_fix(self._bag, self._source(FIX, truck))
+            origin = recorded_run.first_fix(self._bag, self._source(FIX, truck))
         where = "its origin at the first fix" if origin else "no place on Earth"
         self.notes.append(f"no --site is known, so took open ground with {where}")
         moves = self._source(ODOMETRY, truck) or self._source(CHASSIS, truck)
         self.stands = bool(self._source(POINTS, truck)) and not moves
         if self.stands:
             self.notes.append("it has scans and no motion, so the truck stands on a straight road")
-        return ground.write_stand_in(self._folder, origin, bounds)
+        return recorded_run.write_stand_in(self._folder, origin, bounds)
 
     def _seats(self, truck: str) -> list[Seat]:
         nodes = _chosen("--node", self._choices.nodes, NODES) or self._usual_nodes(truck)
@@ -124,7 +124,7 @@ class Plan:
         model = self._choices.model or DEFAULT_MODEL
         if not self._choices.model:
             self.note(f"no --model is known, so took the {model}")
-        file = ground.write_fleet(self._folder, self._bag, self.site_file, truck, model)
+        file = recorded_run.write_fleet(self._folder, self._bag, self.site_file, truck, model)
         return {"fleet": str(file), "truck": truck}
 
     def _driving(self, truck: str) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from haulage_ros.host import REWIND_S
 from haulage_ros.replay.bus import Bus
 from haulage_ros.replay.feed import Feed, Step
 from haulage_ros.replay.findings import COMPARED, SENSORS, Findings
-from haulage_ros.replay.plan import Plan
+from haulage_ros.replay.plan import ReplayPlan
 from haulage_ros.replay.stack import Seat, running
 from haulage_ros.topics import CLOCK, Topic
 
@@ -26,7 +26,7 @@ DRAWN = ("haulage_msgs/", "nav_msgs/")
 class Session:
     """`taps` are told of every message on the bus, and `wait` of each step of the clock."""
 
-    def __init__(self, bag: BagReader, plan: Plan, onlookers: Sequence[Seat] = ()) -> None:
+    def __init__(self, bag: BagReader, plan: ReplayPlan, onlookers: Sequence[Seat] = ()) -> None:
         self.taps: list[Callable[[Topic, Any, bytes | None], None]] = []
         self.wait: Callable[[float], None] = lambda step_s: None
         self.findings = {

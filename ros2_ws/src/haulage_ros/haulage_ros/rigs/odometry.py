@@ -2,12 +2,12 @@
 
 from builtin_interfaces.msg import Time
 
-from haulage.sim.world import POSITION_NOISE_M, YAW_NOISE_RAD, World
+from haulage.sim.world.mine import POSITION_NOISE_M, YAW_NOISE_RAD, World
 from haulage.site.fleet import Truck
 from haulage_msgs.msg import Chassis
 from haulage_ros import topics
+from haulage_ros.conversions.sensors import blank_odometry, set_odometry
 from haulage_ros.node import SiteNode
-from haulage_ros.sensor_messages import blank_odometry, set_odometry
 
 
 class OdometryRig:

@@ -15,13 +15,13 @@ from haulage.sim.sensors.profiles import lidar_profile
 from haulage.sim.sensors.scene import Scene, Solid
 from haulage.sim.sensors.suite import Conditions, Suite
 from haulage.sim.sensors.weather import weather
-from haulage.sim.world import STEP_S, World
+from haulage.sim.world.mine import STEP_S, World
 from haulage.site.fleet import Truck
 from haulage.site.geodesy import Geodesy
 from haulage_msgs.msg import Chassis
-from haulage_ros import sensor_messages as messages
+from haulage_ros.conversions import sensors as messages
+from haulage_ros.latency_log import LatencyLog
 from haulage_ros.node import SiteNode
-from haulage_ros.stopwatch import Stopwatch
 from haulage_ros.topics import driving as topics
 
 
@@ -54,7 +54,7 @@ class SensorRig:
         self._suite = Suite(scene, truck.model, conditions, f"{seed} {name}")
         self._geodesy, self._steps_a_scan = Geodesy(node.site), steps_a_scan
         self._turn = node.fleet.index(truck)
-        self._stopwatch = Stopwatch(node, name)
+        self._stopwatch = LatencyLog(node, name)
         always = topics.FIX, topics.IMU, topics.POINTS, topics.CHASSIS
         self._fixes, self._imus, self._clouds, self._chassises, self._radar, *self._cameras = (
             node.publisher(topic.of(name))

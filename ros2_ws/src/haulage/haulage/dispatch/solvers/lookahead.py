@@ -26,7 +26,7 @@ LATE_S = 2e4
 """The cost of leaving a truckload out of a plan that has room for it."""
 
 
-class Outlook(NamedTuple):
+class LookaheadProblem(NamedTuple):
     """A truck with a load in hand gets to its shovel, or if `is_loaded` its dump, at `due_s`.
 
     That is in the past for one that is being served. With `is_endgame`, all the work fits in the
@@ -43,7 +43,12 @@ class Outlook(NamedTuple):
 
 
 def look_ahead(
-    problem: Problem, outlook: Outlook, plan: Indices, offers: int, steps: int, rng: Generator
+    problem: Problem,
+    outlook: LookaheadProblem,
+    plan: Indices,
+    offers: int,
+    steps: int,
+    rng: Generator,
 ) -> Indices:
     """Improve on `plan` with the first `offers` requests. Loads that cannot be had are left out."""
     load_t = float(problem.capacity_t.mean())
@@ -53,7 +58,12 @@ def look_ahead(
 
 @compiled
 def _play(
-    problem: Problem, outlook: Outlook, plan: Indices, clocks: Floats, places: Indices, left: Floats
+    problem: Problem,
+    outlook: LookaheadProblem,
+    plan: Indices,
+    clocks: Floats,
+    places: Indices,
+    left: Floats,
 ) -> float:
     """Return a plan's cost, and make a gap of each load that comes to nothing.
 
@@ -144,7 +154,7 @@ def _loads_left(left_t: Floats, worth: Floats, load_t: float) -> float:
 @compiled
 def _anneal(
     problem: Problem,
-    outlook: Outlook,
+    outlook: LookaheadProblem,
     plan: Indices,
     offers: int,
     steps: int,

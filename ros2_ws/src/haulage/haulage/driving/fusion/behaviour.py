@@ -9,10 +9,9 @@ import numpy as np
 
 from haulage.driving.fusion.architecture import MEASUREMENTS
 from haulage.driving.fusion.prediction import SPEED_SCALE_MPS, Lateral, Longitudinal, Situation
-from haulage.driving.place import Place
-from haulage.driving.sparse.voxels import Singles
+from haulage.driving.route_progress import RouteProgress
 from haulage.messages import Motion
-from haulage.site.model import Floats
+from haulage.site.model import Floats, Singles
 from haulage.site.truck import BRAKING_MPS2, TruckModel
 
 PREVIEW_M = np.array([2.0, 4.0, 7.0, 10.0, 14.0, 19.0, 25.0, 32.0, 40.0])
@@ -29,7 +28,12 @@ SPEED_BAND_MPS = 0.3
 
 
 def situation(
-    model: TruckModel, place: Place, motion: Motion, limit_m: float, most_mps: float, has_gnss: bool
+    model: TruckModel,
+    place: RouteProgress,
+    motion: Motion,
+    limit_m: float,
+    most_mps: float,
+    has_gnss: bool,
 ) -> Situation:
     path, end_m = place.route.path, place.leg_m[1]
     lead_m = place.at_m + abs(motion.speed_mps) * SPEED_LEAD_S
@@ -56,7 +60,7 @@ def situation(
     return Situation(measurements, lateral, longitudinal)
 
 
-def preview(place: Place, motion: Motion) -> tuple[Floats, Floats]:
+def preview(place: RouteProgress, motion: Motion) -> tuple[Floats, Floats]:
     """Return how far ahead of the truck and to its left the route is, at each of `PREVIEW_M`."""
     path, cos, sin = place.route.path, math.cos(motion.yaw), math.sin(motion.yaw)
     along_m = np.minimum(place.at_m + PREVIEW_M, place.leg_m[1])

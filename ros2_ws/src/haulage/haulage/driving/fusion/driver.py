@@ -8,12 +8,12 @@ from haulage.driving.fusion.history import History, Mode
 from haulage.driving.fusion.mirror import mirrored_scan, mirrored_situation
 from haulage.driving.fusion.prediction import Predictor
 from haulage.driving.pedals import STANDSTILL_MPS
-from haulage.driving.place import Place
-from haulage.driving.sparse.voxels import Singles, voxelise
+from haulage.driving.route_progress import RouteProgress
+from haulage.driving.sparse.voxels import voxelise
 from haulage.driving.tracker import Tracker
 from haulage.messages import DriveCommand, Motion
-from haulage.site.finding import LOST_M
-from haulage.site.model import Floats
+from haulage.site.model import Floats, Singles
+from haulage.site.route_matching import LOST_M
 from haulage.site.truck import TruckModel
 
 HANDOVER_M = 15.0
@@ -55,7 +55,7 @@ class FusionDriver:
         self._stalled_s = self._back_at_m = 0.0
         self._scan: tuple[float, Singles, bool] | None = None
 
-    def see(self, at_s: float, scan: Singles, has_gnss: bool = True) -> None:
+    def on_scan(self, at_s: float, scan: Singles, has_gnss: bool = True) -> None:
         """The network runs at the next command, if it is to drive, and only on the newest scan."""
         self._scan = at_s, scan, has_gnss
 
@@ -90,7 +90,7 @@ class FusionDriver:
             return DriveCommand(steering_rad, throttle, retarder, brake, False, fused.uncertainty)
         return replace(classical, throttle=0.0, retarder=1.0, brake=1.0)
 
-    def _is_the_trackers(self, place: Place, limit_m: float) -> bool:
+    def _is_the_trackers(self, place: RouteProgress, limit_m: float) -> bool:
         route, (start_m, end_m) = place.route, place.leg_m
         # A revised path may begin where the truck was, and not where its trip did.
         since_m = place.at_m - start_m if place.leg else route.station_at(place.at_m)

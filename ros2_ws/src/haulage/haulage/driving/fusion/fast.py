@@ -16,7 +16,8 @@ from haulage.driving.fusion.prediction import SPEED_SCALE_MPS, Prediction, Situa
 from haulage.driving.fusion.weights import Weights
 from haulage.driving.sparse import kernel
 from haulage.driving.sparse.maps import Level
-from haulage.driving.sparse.voxels import Keys, Singles, Voxels, voxelise
+from haulage.driving.sparse.voxels import Keys, Voxels, voxelise
+from haulage.site.model import Singles
 
 
 class FastNetwork:

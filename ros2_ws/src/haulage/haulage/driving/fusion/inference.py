@@ -12,8 +12,9 @@ from haulage.driving.fusion.prediction import (
     Predictor,
     Situation,
 )
-from haulage.driving.sparse.voxels import ScanProfile, Singles, voxelise
+from haulage.driving.sparse.voxels import ScanProfile, voxelise
 from haulage.errors import JobError
+from haulage.site.model import Singles
 
 
 def infer_scan(

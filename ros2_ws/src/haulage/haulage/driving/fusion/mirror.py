@@ -4,7 +4,7 @@ import numpy as np
 
 from haulage.driving.fusion.behaviour import HEADING, OFFSET, ROUTE
 from haulage.driving.fusion.prediction import Lateral, Situation
-from haulage.driving.sparse.voxels import Singles
+from haulage.site.model import Singles
 
 
 def mirrored_scan(scan: Singles) -> Singles:

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from haulage.driving.sparse.voxels import ScanProfile, Singles, Voxels
-from haulage.site.model import Floats
+from haulage.driving.sparse.voxels import ScanProfile, Voxels
+from haulage.site.model import Floats, Singles
 
 SPEED_SCALE_MPS = 10.0
 LOWEST = np.array([-1.0, 0.0, 0.0, 0.0])

@@ -11,10 +11,11 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from haulage.driving.fusion.architecture import shapes
-from haulage.driving.sparse.voxels import ScanProfile, Singles
+from haulage.driving.sparse.voxels import ScanProfile
 from haulage.errors import InputError, quoted
 from haulage.files.durable import write_durably
 from haulage.files.shipped import CONFIG
+from haulage.site.model import Singles
 from haulage.site.schema import validated
 from haulage.site.truck import TruckModel
 

@@ -14,14 +14,14 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from haulage.driving.gate import escape
+from haulage.driving.gate import stop_trajectory
 from haulage.driving.gate.edges import Edges
-from haulage.driving.gate.governor import Governor
 from haulage.driving.gate.inputs import Inputs
 from haulage.driving.gate.limits import Limits
-from haulage.driving.gate.lookout import Lookout
+from haulage.driving.gate.obstacle_detector import ObstacleDetector
+from haulage.driving.gate.speed_governor import Governor
 from haulage.driving.pedals import STANDSTILL_MPS, acceleration_mps2, pedals
-from haulage.driving.place import Place
+from haulage.driving.route_progress import RouteProgress
 from haulage.messages import DriveCommand, Motion
 from haulage.site.model import Floats
 from haulage.site.path import Path, Route
@@ -56,8 +56,12 @@ class Gate:
     ) -> None:
         self.limits = limits or Limits()
         self.inputs = Inputs(self.limits)
-        self.lookout = Lookout(model, lidar_m or model.lidar_m)
-        self._model, self._build, self._edges = model, escape.Build.of(model), Edges(outline)
+        self.lookout = ObstacleDetector(model, lidar_m or model.lidar_m)
+        self._model, self._build, self._edges = (
+            model,
+            stop_trajectory.Build.of(model),
+            Edges(outline),
+        )
         self._governor = Governor(model, self.limits)
         self._last, self._last_mps2, self._decided_s = DriveCommand(brake=1.0), 0.0, math.nan
         self._escape: tuple[float, Floats] = 0.0, np.empty((0, 6))
@@ -69,9 +73,9 @@ class Gate:
         poses = np.outer(np.arange(20.0), [1, 0, 0])
         spare.inputs.follow(Route(1, Path(poses), poses[:, 1], poses[:, 1] + 5))
         spare.inputs.permits.add(1, 19.0)
-        spare.inputs.feel(0.0, Motion(0.0, 0.0, 0.0, 1.0))
-        spare.inputs.see(0.0, np.full((9, 4), 20, np.float32))
-        spare.inputs.hear(0.0, DriveCommand())
+        spare.inputs.on_odometry(0.0, Motion(0.0, 0.0, 0.0, 1.0))
+        spare.inputs.on_scan(0.0, np.full((9, 4), 20, np.float32))
+        spare.inputs.on_command(0.0, DriveCommand())
         spare.decide(0.0)
 
     def decide(self, now_s: float) -> Verdict:
@@ -111,13 +115,13 @@ class Gate:
                 self._escape, self._last_mps2 = (now_s, rows), wanted_mps2
                 return verdict
         rows = self._forecast(place, motion, self._last, 0.0, braking_mps2, False)
-        steering_rad = self._slewed(float(rows[0, escape.STEERING]), step_s)
+        steering_rad = self._slewed(float(rows[0, stop_trajectory.STEERING]), step_s)
         stop = _braking(replace(self._last, steering_rad=steering_rad, reverse=place.gear < 0))
         self._escape, self._last_mps2 = (now_s, rows), min(self._last_mps2, 0.0)
         return Verdict(stop, Action.STOP, reason)
 
     def _misplaced(
-        self, place: Place, motion: Motion, asked: DriveCommand, braking_mps2: float
+        self, place: RouteProgress, motion: Motion, asked: DriveCommand, braking_mps2: float
     ) -> str:
         if asked.reverse != (place.gear < 0):
             return "the gear is not the route's"
@@ -127,7 +131,7 @@ class Gate:
             return "it is off the road"
         return "the brakes could not hold it, loaded, on this descent" if braking_mps2 <= 0 else ""
 
-    def _look(self, place: Place, motion: Motion) -> None:
+    def _look(self, place: RouteProgress, motion: Motion) -> None:
         if unseen := self.inputs.take_scan():
             at_s, scan = unseen
             way, aside_m = self._governor.way(place, motion)
@@ -135,7 +139,7 @@ class Gate:
             self.lookout.look(at_s, scan, then, place.gear, way, aside_m)
 
     def _govern(
-        self, place: Place, motion: Motion, step_s: float, braking_mps2: float
+        self, place: RouteProgress, motion: Motion, step_s: float, braking_mps2: float
     ) -> tuple[Verdict, float]:
         """Return the command within the limits of speed, steering rate and jerk, and its push."""
         asked, speed_mps = self.inputs.command, place.gear * motion.speed_mps
@@ -157,7 +161,7 @@ class Gate:
 
     def _forecast(
         self,
-        place: Place,
+        place: RouteProgress,
         motion: Motion,
         command: DriveCommand,
         wanted_mps2: float,
@@ -180,32 +184,38 @@ class Gate:
             max(wanted_mps2, self._last_mps2),
             obeys * self.limits.period_s,
         )
-        start = escape.Start(*map(float, (*truck, *doing, max(braking_mps2, 0.1))))
-        return escape.forecast(start, self._build, path.poses[leg], path.distance_m[leg])
+        start = stop_trajectory.Start(*map(float, (*truck, *doing, max(braking_mps2, 0.1))))
+        return stop_trajectory.forecast(start, self._build, path.poses[leg], path.distance_m[leg])
 
-    def _danger(self, rows: Floats, place: Place) -> str:
+    def _danger(self, rows: Floats, place: RouteProgress) -> str:
         """Name what the forecast runs into. A truck that is too near already may draw away."""
         limits, (x, y) = self.limits, rows[0, :2].tolist()
         stop_m, driven_m = place.stop_m(self.inputs.limit_m), math.dist((x, y), rows[-1, :2])
-        if driven_m > 0 and rows[-1, escape.AT] > stop_m + limits.overrun_m:
+        if driven_m > 0 and rows[-1, stop_trajectory.AT] > stop_m + limits.overrun_m:
             return "it would pass the end of its permit or its route"
-        if _closes_in(escape.gaps_m(rows, self.lookout.points, self._build), limits.obstacle_m):
+        if _closes_in(
+            stop_trajectory.gaps_m(rows, self.lookout.points, self._build), limits.obstacle_m
+        ):
             return "an obstacle is within its stopping distance"
         reach_m = (
             float(np.abs(rows[:, :2] - (x, y)).max()) + self._model.length_m + self._model.width_m
         )
         edge_m = max(limits.edge_m, 2 * self.inputs.sigma_m)
-        if _closes_in(escape.gaps_m(rows, self._edges.near(x, y, reach_m), self._build), edge_m):
+        if _closes_in(
+            stop_trajectory.gaps_m(rows, self._edges.near(x, y, reach_m), self._build), edge_m
+        ):
             return "it would reach the road's edge"
-        if rows[:, escape.STRAY].max() > max(limits.stray_m, rows[0, escape.STRAY]):
+        if rows[:, stop_trajectory.STRAY].max() > max(
+            limits.stray_m, rows[0, stop_trajectory.STRAY]
+        ):
             return "it would leave its route"
         return ""
 
     def _stop_blind(self, now_s: float, step_s: float) -> DriveCommand:
         (then_s, rows), steering_rad = self._escape, self._last.steering_rad
-        step, self._last_mps2 = round((now_s - then_s) / escape.STEP_S), 0.0
+        step, self._last_mps2 = round((now_s - then_s) / stop_trajectory.STEP_S), 0.0
         if 0 <= step < len(rows):
-            steering_rad = self._slewed(float(rows[step, escape.STEERING]), step_s)
+            steering_rad = self._slewed(float(rows[step, stop_trajectory.STEERING]), step_s)
         return _braking(replace(self._last, steering_rad=steering_rad))
 
     def _slewed(self, steering_rad: float, step_s: float) -> float:

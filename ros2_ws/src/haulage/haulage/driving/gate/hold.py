@@ -19,7 +19,7 @@ class Hold:
         self.is_held, self.serial = _read(path, truck) if path and path.exists() else (False, 0)
         self._was_kept_held = self.is_held
 
-    def hear(self, orders: Orders) -> None:
+    def on_orders(self, orders: Orders) -> None:
         self.is_held, self.serial = orders.holds(self._truck, self.is_held), orders.serial
 
     def keep(self) -> None:

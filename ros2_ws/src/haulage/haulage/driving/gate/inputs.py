@@ -6,10 +6,10 @@ from dataclasses import replace
 from haulage.driving.gate.limits import Limits
 from haulage.driving.pedals import STANDSTILL_MPS
 from haulage.driving.permits import HeldPermits
-from haulage.driving.place import BEYOND_M, Place, followed, found
-from haulage.driving.sparse.voxels import Singles
+from haulage.driving.route_progress import BEYOND_M, RouteProgress, followed, found
 from haulage.messages import DriveCommand, Motion
 from haulage.messages.control import HELD
+from haulage.site.model import Singles
 from haulage.site.path import Route
 from haulage.site.truck import TruckModel
 
@@ -32,12 +32,12 @@ class Inputs:
         self._limits = limits
         self._commanded_s = self._moved_s = self._scanned_s = -math.inf
         self._scan: Singles | None = None
-        self._place: Place | None = None
+        self._place: RouteProgress | None = None
         self._progress = 0, 0.0
         self._emergencies: set[str] = set()
         self._is_new, self._is_rejoining, self._woken_s = True, False, math.nan
 
-    def hear(self, at_s: float, command: DriveCommand) -> None:
+    def on_command(self, at_s: float, command: DriveCommand) -> None:
         """Pedals past their ends count as at their ends."""
         pedals = command.throttle, command.retarder, command.brake
         if command.is_finite and not 0 <= min(pedals) <= max(pedals) <= 1:
@@ -45,13 +45,13 @@ class Inputs:
             command = replace(command, throttle=throttle, retarder=retarder, brake=brake)
         self.command, self._commanded_s = command, at_s
 
-    def feel(self, at_s: float, motion: Motion, sigma_m: float = 0.0) -> None:
+    def on_odometry(self, at_s: float, motion: Motion, sigma_m: float = 0.0) -> None:
         self.motion, self.sigma_m, self._moved_s = motion, sigma_m, at_s
         if self._is_rejoining:
             self._woken_s = at_s if math.isnan(self._woken_s) else self._woken_s
             self._is_rejoining = abs(at_s - self._woken_s) < REJOINING_S
 
-    def see(self, at_s: float, scan: Singles) -> None:
+    def on_scan(self, at_s: float, scan: Singles) -> None:
         self._scan, self._scanned_s = scan, at_s
 
     def follow(self, route: Route) -> None:
@@ -117,7 +117,7 @@ class Inputs:
         scan, self._scan = self._scan, None
         return None if scan is None else (self._scanned_s, scan)
 
-    def locate(self, motion: Motion) -> Place | None:
+    def locate(self, motion: Motion) -> RouteProgress | None:
         if (place := self._place) is None:
             return None
         place.locate(motion)
@@ -130,16 +130,18 @@ class Inputs:
         self._place = place
         return place
 
-    def _hinted(self, place: Place, motion: Motion, passed_m: float) -> Place:
+    def _hinted(self, place: RouteProgress, motion: Motion, passed_m: float) -> RouteProgress:
         if self._is_new:
             self._is_new = False
             place = found(place.route, motion, passed_m, self.limit_m) or place
         if abs(place.offset_m) > BEYOND_M:
-            (hinted := Place(place.route, passed_m)).locate(motion)
+            (hinted := RouteProgress(place.route, passed_m)).locate(motion)
             return min(place, hinted, key=lambda each: abs(each.offset_m))
         return place
 
-    def _in_the_other_gear(self, place: Place, motion: Motion, passed_m: float) -> Place:
+    def _in_the_other_gear(
+        self, place: RouteProgress, motion: Motion, passed_m: float
+    ) -> RouteProgress:
         """Go on to the next leg. A restarted driver may be on another, where the two coincide."""
         end_m = place.leg_m[1]
         if end_m - place.at_m < GEAR_CHANGE_M and self.limit_m > place.route.station_at(end_m):
@@ -149,7 +151,7 @@ class Inputs:
             return place if self._changes_gear(other) else other
         return place
 
-    def _changes_gear(self, place: Place) -> bool:
+    def _changes_gear(self, place: RouteProgress) -> bool:
         return self.command.reverse != (place.gear < 0) and self.command.brake < 1
 
     def _is_stale(self, now_s: float, at_s: float) -> bool:

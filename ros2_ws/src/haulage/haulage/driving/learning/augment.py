@@ -21,9 +21,8 @@ from haulage.driving.fusion.behaviour import (
 from haulage.driving.fusion.mirror import mirrored_scan, mirrored_situation
 from haulage.driving.fusion.prediction import SPEED_SCALE_MPS
 from haulage.driving.learning.frames import Frame
-from haulage.driving.sparse.voxels import Singles
 from haulage.driving.tracker import response_m
-from haulage.site.model import Floats
+from haulage.site.model import Floats, Singles
 from haulage.site.truck import TruckModel
 
 SCALES = (0.95, 1.05)

@@ -11,8 +11,9 @@ from haulage.driving.fusion.prediction import Situation
 from haulage.driving.learning.augment import augmented, detoured, mirrored, spoiled
 from haulage.driving.learning.data_set import DataSet
 from haulage.driving.learning.frames import usual
-from haulage.driving.sparse.voxels import ScanProfile, Singles, Voxels, batched, voxelise
+from haulage.driving.sparse.voxels import ScanProfile, Voxels, batched, voxelise
 from haulage.errors import InputError
+from haulage.site.model import Singles
 
 SPOILED_SHARE = 0.05
 MIRRORED_SHARE = 0.06

@@ -13,9 +13,10 @@ from haulage.driving.fusion.architecture import BRANCHES, CONTROLS, LOOK_AHEAD_M
 from haulage.driving.fusion.behaviour import PREVIEW_M
 from haulage.driving.fusion.prediction import Lateral, Longitudinal, Situation
 from haulage.driving.learning.frames import Frame
-from haulage.driving.sparse.voxels import FEATURES, Singles
+from haulage.driving.sparse.voxels import FEATURES
 from haulage.errors import InputError, quoted
 from haulage.files.durable import write_durably
+from haulage.site.model import Singles
 from haulage.site.schema import validated
 from haulage.site.truck import TruckModel
 

@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from haulage.driving.fusion.architecture import LOOK_AHEAD_M
 from haulage.driving.fusion.prediction import Situation
-from haulage.driving.sparse.voxels import Singles
 from haulage.messages import DriveCommand
-from haulage.site.model import Floats
+from haulage.site.model import Floats, Singles
 from haulage.site.truck import TruckModel
 
 KEPT_SHARE = 0.99

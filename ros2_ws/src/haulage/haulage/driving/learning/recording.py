@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from haulage.bags import BagReader
-from haulage.driving.clouds import scan_of
+from haulage.driving.learning.drive_labels import SILENCE_S, Moment, drives
 from haulage.driving.learning.frames import Frame
-from haulage.driving.learning.hindsight import SILENCE_S, Moment, drives
 from haulage.errors import InputError, quoted, suggestion
 from haulage.messages import DriveCommand, Motion
+from haulage.perception.clouds import scan_of
 from haulage.site.orientation import yaw_and_grade
 from haulage.site.truck import TruckModel
 

@@ -18,9 +18,9 @@ from haulage.driving.fusion.architecture import CONTROLS
 from haulage.driving.fusion.network import on_device
 from haulage.driving.fusion.weights import Weights
 from haulage.driving.learning.batches import Batches
-from haulage.driving.learning.beginning import fresh_weights
 from haulage.driving.learning.data_set import DataSet
-from haulage.driving.learning.student import Student
+from haulage.driving.learning.initialisation import fresh_weights
+from haulage.driving.learning.training_model import TrainingModel
 from haulage.driving.sparse.voxels import ScanProfile
 from haulage.errors import InputError, JobError
 from haulage.files.durable import write_durably
@@ -62,7 +62,7 @@ class Trainer:
         self.step, self.recipe, self.batches = 0, recipe, Batches(data, weights.profile)
         self.curves: list[dict[str, float]] = []
         """A row for each `review`."""
-        self._student = Student(network).to(device).train(is_new)
+        self._student = TrainingModel(network).to(device).train(is_new)
         sample = [self.batches.drawn(8, [recipe.seed, part, 0, 1]) for part in range(SAMPLE // 8)]
         self._student.condition_on(sample, keep_answers=not is_new)
         self._adam = torch.optim.Adam(self._student.parameter_groups(), fused=True)

@@ -19,7 +19,8 @@ from haulage.driving.sparse.registers import (
     wide_gradient,
     wide_product,
 )
-from haulage.driving.sparse.voxels import Keys, Rows, Singles
+from haulage.driving.sparse.voxels import Keys, Rows
+from haulage.site.model import Singles
 
 _NO_BIAS, _NO_SKIP = np.empty(0, np.float32), np.empty((0, 0), np.float32)
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from haulage.compiled import compiled
+from haulage.site.model import Singles
 
-Singles = NDArray[np.float32]
 Keys = NDArray[np.int64]
 Rows = NDArray[np.int32]
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from haulage.messages import Hazard
 from haulage.messages.paths import Machine
+from haulage.paths.drivable_area import MARGIN_M
 from haulage.paths.evolution.scene import SIGMAS, TYRE_MARGIN_M, Scene, is_low, outline
-from haulage.paths.ground import MARGIN_M
 from haulage.site.model import Floats
 from haulage.site.path import Path, Pose
 from haulage.site.truck import TruckModel

@@ -10,8 +10,8 @@ from haulage.compiled import compiled
 from haulage.messages import Hazard
 from haulage.messages.paths import Machine
 from haulage.paths.arcs import advance
+from haulage.paths.drivable_area import MARGIN_M
 from haulage.paths.evolution.scene import SIGMAS, TYRE_MARGIN_M, Scene, is_low, outline
-from haulage.paths.ground import MARGIN_M
 from haulage.site.model import Floats
 from haulage.site.path import Pose
 

@@ -39,7 +39,7 @@ REGROUPING = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PlannedPath:
     """A checked path from the planner's origin, with the speed and the expected time at each point.
 
     The truck should not go on before `depart_s`. `sights` has the distance at which it sees each
@@ -97,7 +97,7 @@ class Planner:
     def restart(self, origin: Pose, moving: Arc | None = None) -> None:
         """Drop what is committed, and join the population to another origin."""
         self._origin, self._at_m, tightest = _floats(origin), 0.0, self.scene.tightest
-        self._plan: Plan | None = None
+        self._plan: PlannedPath | None = None
         self._committed = np.zeros((0, 2))
         if moving:
             lead_m = math.copysign(self.scene.ramp_m / 2, moving[1])
@@ -161,7 +161,7 @@ class Planner:
             self._rejoin()
             self._adopt(_part(chain, spawn_m, end_m))
 
-    def best(self) -> Plan | None:
+    def best(self) -> PlannedPath | None:
         """Return the best path that the checker passes. With none, stop by `committed_m`."""
         held, bound = None, INVALID
         if self._plan and (held := self._checked(self._plan.chain, self._plan.path)):
@@ -213,7 +213,7 @@ class Planner:
         task = self._task._replace(targets=targets)
         return cost_of(field, task, chain, len(chain), math.inf, math.inf, seen_m) % INVALID, seen_m
 
-    def _checked(self, chain: Floats, path: Path) -> Plan | None:
+    def _checked(self, chain: Floats, path: Path) -> PlannedPath | None:
         """Pace a path, and have the checker judge all of it that is still to drive."""
         scene, spawn_m = self.scene, _length_m(self._committed)
         seen_m = self._price(chain)[1] + spawn_m
@@ -231,7 +231,7 @@ class Planner:
         if faults(scene, start, Path(path.poses[at:]), speed_mps[at:]):
             return None
         depart_s = self._now_s + stand_s if stand_s else 0.0
-        return Plan(chain, path, speed_mps, now_s + time_s, depart_s, sights)
+        return PlannedPath(chain, path, speed_mps, now_s + time_s, depart_s, sights)
 
     def _adopt(self, chain: Floats) -> None:
         """Put a chain from the spawn point in place of the worst of the stubborn members."""

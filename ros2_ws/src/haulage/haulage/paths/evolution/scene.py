@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from haulage.messages import Hazard
 from haulage.messages.paths import Machine, Target
-from haulage.paths.ground import CURVATURE_SHARE
+from haulage.paths.drivable_area import CURVATURE_SHARE
 from haulage.site.path import Pose
 from haulage.site.truck import TruckModel
 

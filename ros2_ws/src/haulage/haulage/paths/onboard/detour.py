@@ -7,14 +7,14 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from haulage.paths.evolution.planner import Plan, Planner
+from haulage.paths.drivable_area import MARGIN_M, footprints
+from haulage.paths.evolution.planner import PlannedPath, Planner
 from haulage.paths.evolution.scene import Scene
-from haulage.paths.ground import MARGIN_M, footprints
-from haulage.paths.onboard.course import Course, Origin
+from haulage.paths.onboard.active_route import ActiveRoute, Origin
 from haulage.paths.onboard.line import part, point_at
-from haulage.paths.onboard.outlook import is_slight
-from haulage.paths.onboard.territory import Block, Territories
+from haulage.paths.onboard.reserved_area import Block, ReservedAreas
 from haulage.paths.onboard.trip import Window
+from haulage.paths.onboard.world_model import is_slight
 from haulage.site.model import Road
 
 SPAWN_S = 2.0
@@ -32,7 +32,7 @@ RESTING_TICKS = 40
 class Detour:
     def __init__(self, window: Window, seed: int, generations: int) -> None:
         self.window = window
-        self.plan: Plan | None = None
+        self.plan: PlannedPath | None = None
         self.is_engaged = False
         """Whether the driver has been given it, so that its origin can no longer move."""
         self.road: Road | None = None
@@ -43,7 +43,7 @@ class Detour:
         self._seed, self._generations = seed, generations
         self._failures = self._calm_ticks = 0
         self._planner: Planner | None = None
-        self._given: Plan | None = None
+        self._given: PlannedPath | None = None
         self._waived: set[str] = set()
         """The slight hazards that there is no room to miss."""
         self._own: BaseGeometry | None = None
@@ -58,7 +58,7 @@ class Detour:
             self._waived.clear()
         self.borrowed, self._failures = lane, 0
 
-    def next_origin(self, course: Course) -> Origin:
+    def next_origin(self, course: ActiveRoute) -> Origin:
         """A truck that has stopped for want of a path is free to start anew, in either gear."""
         self.is_engaged = self.is_engaged and not (self.plan is None and course.is_held)
         if self.is_engaged:
@@ -67,14 +67,14 @@ class Detour:
         is_same = (old.station_m, old.moving) == (new.station_m, new.moving)
         return old if is_same and math.dist(old.pose[:2], new.pose[:2]) < 0.2 else new
 
-    def ground(self, territories: Territories, held: list[Block]) -> BaseGeometry:
+    def ground(self, territories: ReservedAreas, held: list[Block]) -> BaseGeometry:
         for lane in ("", self.borrowed):
             if (held[0].enter_m, lane) not in self._grounds:
                 self._grounds[held[0].enter_m, lane] = territories.round(held, [lane])
         self._own = self._grounds[held[0].enter_m, ""]
         return self._grounds[held[0].enter_m, self.borrowed]
 
-    def step(self, now_s: float, scene: Scene, origin: Origin, course: Course) -> None:
+    def step(self, now_s: float, scene: Scene, origin: Origin, course: ActiveRoute) -> None:
         """Evolve for a tick. Take the best path at a spawn point, and whenever one is lacking."""
         origin_m, speed_mps = course.line.distance_at(origin.station_m), course.motion.speed_mps
         planner, is_new = self._prepared(self._heeded(scene), origin, course)
@@ -105,7 +105,7 @@ class Detour:
         if is_at_spawn and self.plan:
             planner.commit(course.bound_m - origin_m + SPAWN_S * max(abs(speed_mps), 1.5))
 
-    def is_worthwhile(self, plan: Plan, course: Course) -> bool:
+    def is_worthwhile(self, plan: PlannedPath, course: ActiveRoute) -> bool:
         """Whether to leave a line that could be driven as it is."""
         if self.window.is_for_bumps:
             return not self._waived and len(plan.path.legs) == 1
@@ -113,7 +113,7 @@ class Detour:
             return bool(plan.sights)
         return not self._shunts(plan, course)
 
-    def engage(self, plan: Plan, course: Course, first: Block) -> None:
+    def engage(self, plan: PlannedPath, course: ActiveRoute, first: Block) -> None:
         """Put a plan into the line, unless it is there already.
 
         Its stations stay inside the first block until its last step, so that the truck keeps
@@ -138,7 +138,7 @@ class Detour:
             course.hold(math.inf, [])
         self._given, self.is_engaged = plan, True
 
-    def _shunts(self, plan: Plan, course: Course) -> bool:
+    def _shunts(self, plan: PlannedPath, course: ActiveRoute) -> bool:
         """Whether it changes gear more often than the surveyed line, or than a spot calls for."""
         given, stations_m = course.given, (self.origin.station_m, self.window.end_m)
         first, last = (point_at(given, given.distance_at(m)) for m in stations_m)
@@ -149,7 +149,7 @@ class Detour:
         gone = [h for h in scene.hazards if h.id in self._waived and is_slight(h, scene.model)]
         return replace(scene, hazards=tuple(h for h in scene.hazards if h not in gone))
 
-    def _waive_bumps(self, planner: Planner, course: Course) -> None:
+    def _waive_bumps(self, planner: Planner, course: ActiveRoute) -> None:
         """Slight hazards are worth neither a stop nor a shunt, so then plan without them."""
         scene = planner.scene
         slight = {hazard.id for hazard in scene.hazards if is_slight(hazard, scene.model)}
@@ -160,12 +160,12 @@ class Detour:
             planner.evolve(self._generations * HURRY)
             self.plan = planner.best()
 
-    def _ends(self, course: Course) -> tuple[int, int]:
+    def _ends(self, course: ActiveRoute) -> tuple[int, int]:
         line = course.line
         first, last = (line.distance_at(m) for m in (self.origin.station_m, self.window.end_m))
         return point_at(line, first), point_at(line, last)
 
-    def _prepared(self, scene: Scene, origin: Origin, course: Course) -> tuple[Planner, bool]:
+    def _prepared(self, scene: Scene, origin: Origin, course: ActiveRoute) -> tuple[Planner, bool]:
         """Bring the planner up to date, and say if anything has changed."""
         planner, has_moved, self.origin = self._planner, origin != self.origin, origin
         if planner is None:

@@ -6,18 +6,24 @@ import numpy as np
 
 from haulage.messages import Motion, Permit, Restriction
 from haulage.messages.paths import Target
-from haulage.paths.ground import footprints
-from haulage.paths.onboard import agenda
-from haulage.paths.onboard.course import ASTRAY_M, STAND_OFF_M, STANDING_MPS, Course, Strike
+from haulage.paths.drivable_area import footprints
+from haulage.paths.onboard import window_selector
+from haulage.paths.onboard.active_route import (
+    ASTRAY_M,
+    STAND_OFF_M,
+    STANDING_MPS,
+    ActiveRoute,
+    Strike,
+)
+from haulage.paths.onboard.arrival_time import keep_time
 from haulage.paths.onboard.detour import Detour
 from haulage.paths.onboard.line import stations
-from haulage.paths.onboard.outlook import Lookout, Outlook
 from haulage.paths.onboard.reports import Reports
+from haulage.paths.onboard.reserved_area import ReservedAreas
 from haulage.paths.onboard.resumption import Resumption, has_missed
-from haulage.paths.onboard.staging import staged
-from haulage.paths.onboard.territory import Territories
-from haulage.paths.onboard.timekeeping import keep_time
+from haulage.paths.onboard.scene_builder import staged
 from haulage.paths.onboard.trip import Trip, Window
+from haulage.paths.onboard.world_model import ObstacleMonitor, WorldModel
 from haulage.paths.survey import Survey
 from haulage.site.path import Route
 
@@ -35,9 +41,9 @@ class Navigator:
         """In words, for the operator."""
         self.is_stuck = False
         self._survey, self._seed, self._generations = survey, seed, generations
-        self._territories, self._lookout = Territories(survey), Lookout(survey.model)
+        self._territories, self._lookout = ReservedAreas(survey), ObstacleMonitor(survey.model)
         self._reports, self._resumption = Reports(), Resumption(survey.model)
-        self._course: Course | None = None
+        self._course: ActiveRoute | None = None
         self._trip: Trip | None = None
         self._detour: Detour | None = None
 
@@ -57,7 +63,7 @@ class Navigator:
         route: Route,
         progress_m: float,
         permit: Permit,
-        outlook: Outlook | None = None,
+        outlook: WorldModel | None = None,
     ) -> Route | None:
         """Return the route for the driver, if it has changed.
 
@@ -71,7 +77,7 @@ class Navigator:
             if self._course is None:
                 self.doing = "finding its place on the route, after a restart"
                 return None
-        outlook, lookout = outlook or Outlook(), self._lookout
+        outlook, lookout = outlook or WorldModel(), self._lookout
         course = self._take(now_s, motion, route, progress_m)
         course.locate(motion, progress_m)
         if has_missed(course):
@@ -101,13 +107,13 @@ class Navigator:
             hold_m = course.stop_m
         struck = struck if course.line is line else course.strikes(lookout.things)
         if struck and hold_m == GO:
-            lead_m = agenda.LEAD * course.model.length_m
+            lead_m = window_selector.LEAD * course.model.length_m
             hold_m = max(course.line.station_at(struck[0][0] - lead_m), busy_m)
         course.hold(hold_m, struck)
         course.bumps = course.strikes(lookout.bumps)
         return course.news()
 
-    def _take(self, now_s: float, motion: Motion, route: Route, progress_m: float) -> Course:
+    def _take(self, now_s: float, motion: Motion, route: Route, progress_m: float) -> ActiveRoute:
         """Start a new trip, or go on with the one in hand."""
         old = self._course
         if old and (route.trip, route.revision) <= (old.given.trip, old.given.revision):
@@ -125,8 +131,10 @@ class Navigator:
             is_parked = abs(motion.speed_mps) < STANDING_MPS and progress_m == 0
             is_elsewhere = math.dist(usual[:2], (motion.x, motion.y)) > ASTRAY_M
             stands = (motion.x, motion.y, motion.yaw) if is_parked and is_elsewhere else usual
-        astray = stands if agenda.differ(stands, usual) else None
-        self._course = Course(self._survey.model, route, motion, astray, _first_revision(now_s))
+        astray = stands if window_selector.differ(stands, usual) else None
+        self._course = ActiveRoute(
+            self._survey.model, route, motion, astray, _first_revision(now_s)
+        )
         self._detour = None
         return self._course
 
@@ -143,7 +151,7 @@ class Navigator:
         return trip if abs(trip.length_m - stations(route)[-1]) < 1e-6 else None
 
     def _choose(
-        self, now_s: float, course: Course, trip: Trip, struck: list[Strike]
+        self, now_s: float, course: ActiveRoute, trip: Trip, struck: list[Strike]
     ) -> Detour | None:
         """Go on with the detour in hand, or start one for the next window."""
         old, length_m = self._detour, course.model.length_m
@@ -157,7 +165,7 @@ class Navigator:
             if not (is_over or is_cut_off or (is_end_struck and not old.window.spot)):
                 return old
             old = None
-        window = agenda.next_window(course, trip, struck, self._lookout, now_s)
+        window = window_selector.next_window(course, trip, struck, self._lookout, now_s)
         is_alike = old and window and abs(window.end_m - old.window.end_m) < length_m / 2
         if old and window and is_alike and window.spot == old.window.spot:
             old.window = window._replace(end_m=old.window.end_m)
@@ -167,14 +175,16 @@ class Navigator:
         return self._detour
 
     def _work(
-        self, now_s: float, course: Course, trip: Trip, detour: Detour, struck: list[Strike]
+        self, now_s: float, course: ActiveRoute, trip: Trip, detour: Detour, struck: list[Strike]
     ) -> float:
         """Run a detour for a tick. Return the station from which to hold the truck."""
         window = detour.window
         if self._is_refused(course, trip, window):
             return window.start_m
         causes = [t for first_m, _, t in struck if first_m <= course.line.distance_at(window.end_m)]
-        is_vital = bool(causes) or course.is_astray or agenda.is_moved(course, trip, window)
+        is_vital = (
+            bool(causes) or course.is_astray or window_selector.is_moved(course, trip, window)
+        )
         origin = detour.next_origin(course)
         held = trip.held(self._territories, origin.station_m, window.end_m)
         origin_m = course.line.distance_at(origin.station_m)
@@ -218,7 +228,7 @@ class Navigator:
                 return f"the oncoming lane from {road.source} to {road.target}"
         return "" if trip.covers(detour.window) else "its permit to cover its detour"
 
-    def _is_refused(self, course: Course, trip: Trip, window: Window) -> bool:
+    def _is_refused(self, course: ActiveRoute, trip: Trip, window: Window) -> bool:
         """A truck that has arrived holds only its spot, so a moved one must be on that ground."""
         order = trip.order(window)
         if order.moved:
@@ -228,17 +238,21 @@ class Navigator:
                 self.is_stuck = True
         return self.is_stuck
 
-    def _waiting_m(self, course: Course, trip: Trip, detour: Detour, struck: list[Strike]) -> float:
+    def _waiting_m(
+        self, course: ActiveRoute, trip: Trip, detour: Detour, struck: list[Strike]
+    ) -> float:
         """A permit grows only with progress. So a starved truck gives up blocks, or creeps on."""
         window, line = detour.window, course.line
-        if not agenda.is_starved(course, trip, window) or self._lets_go(course, trip, detour):
+        if not window_selector.is_starved(course, trip, window) or self._lets_go(
+            course, trip, detour
+        ):
             return max(course.stop_m, window.start_m) if course.stop_m < GO else window.start_m
         last_m = struck[0][0] if struck else line.distance_at(window.end_m)
         if course.here_m + CREEP_M < last_m - course.model.length_m and not course.is_astray:
             return line.station_at(course.here_m + CREEP_M)
         return window.start_m
 
-    def _lets_go(self, course: Course, trip: Trip, detour: Detour) -> bool:
+    def _lets_go(self, course: ActiveRoute, trip: Trip, detour: Detour) -> bool:
         """Halted in a detour, claim the progress made, if the blocks from there on suffice."""
         given, pose = course.given, course.pose
         first, last = stations(given).searchsorted([course.progress_m + 1.0, course.rejoined_m])

@@ -6,10 +6,10 @@ import numpy as np
 
 from haulage.messages import Motion, Permit
 from haulage.paths.onboard import line as lines
-from haulage.paths.onboard.agenda import LEAD
-from haulage.paths.onboard.course import STANDING_MPS, Course
-from haulage.site.finding import LOST_M, Find, find
+from haulage.paths.onboard.active_route import STANDING_MPS, ActiveRoute
+from haulage.paths.onboard.window_selector import LEAD
 from haulage.site.path import Route
+from haulage.site.route_matching import LOST_M, RouteMatch, find
 from haulage.site.truck import TruckModel
 
 WATCH_S = 1.5
@@ -21,7 +21,7 @@ BRAKING_M = 60.0
 """How far beyond its last report a truck is looked for, when it is not on its line."""
 
 
-def has_missed(course: Course) -> bool:
+def has_missed(course: ActiveRoute) -> bool:
     """Whether the truck stands off its detour, as when that came after it had passed the start."""
     motion, passed_m = course.motion, course.progress_m
     if course.is_astray or not course.is_standing or passed_m >= course.rejoined_m:
@@ -46,11 +46,11 @@ class Resumption:
         progress_m: float,
         permit: Permit,
         revision: int,
-    ) -> Course | None:
+    ) -> ActiveRoute | None:
         """Return None until it is safe to give the driver a line."""
         if permit.trip != route.trip:
             return None
-        course = Course(self._model, route, motion, None, revision)
+        course = ActiveRoute(self._model, route, motion, None, revision)
         course.locate(motion, progress_m)
         if course.is_over:
             return course
@@ -58,7 +58,7 @@ class Resumption:
         if abs(motion.speed_mps) >= STANDING_MPS:
             if not self._keeps_up(now_s, motion, progress_m):
                 return None
-            place = Find(route.leg_at(course.here_m), course.here_m)
+            place = RouteMatch(route.leg_at(course.here_m), course.here_m)
         elif found := find(route, pose, progress_m, limit_m, ON_THE_LINE_M, ON_THE_LINE_RAD):
             place = found
         else:
@@ -79,7 +79,7 @@ class Resumption:
         driven_m = math.dist((then.x, then.y), (motion.x, motion.y))
         return driven_m > 1.0 and progress_m - then_m > KEEPING_UP * driven_m
 
-    def _rejoining_m(self, course: Course) -> float:
+    def _rejoining_m(self, course: ActiveRoute) -> float:
         """Return a station well ahead of the truck, which may be far past its last report."""
         given, here_m = course.given, course.here_m
         first, last = (lines.point_at(given, at_m) for at_m in (here_m, here_m + BRAKING_M))

@@ -11,7 +11,7 @@ from haulage.messages import Permit
 from haulage.messages.paths import Machine, Spotting
 from haulage.paths.arcs import advance
 from haulage.paths.evolution.checker import strikes
-from haulage.paths.onboard.territory import Block, Territories
+from haulage.paths.onboard.reserved_area import Block, ReservedAreas
 from haulage.paths.survey import Stretch, Survey
 from haulage.site.model import Pace, Road
 from haulage.site.path import Pose
@@ -64,7 +64,7 @@ class Trip:
     def covers(self, window: Window) -> bool:
         return self.permit.limit_m >= window.end_m - PERMIT_SLACK_M
 
-    def held(self, territories: Territories, from_m: float, to_m: float) -> list[Block]:
+    def held(self, territories: ReservedAreas, from_m: float, to_m: float) -> list[Block]:
         """Return the blocks of a truck at `from_m` whose permit reaches `to_m`."""
         return [
             block._replace(enter_m=start_m + block.enter_m, leave_m=start_m + block.leave_m)

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from haulage.server.control.doings import Doing, State, in_words
-from haulage.server.control.news import STALE_S, News, Part
+from haulage.server.control.activity import Activity, State, in_words
+from haulage.server.control.telemetry import STALE_S, Part, TelemetryCache
 
 URGENT_S, WARNING_S = 2.0, 10.0
 SILENT_NODE_S = 15.0
@@ -62,14 +62,14 @@ class Alarms:
         return [Alarm(cause.text, cause.is_urgent, now_s - at_s) for cause, at_s in self._ended]
 
 
-def truck_causes(doings: Mapping[str, Doing]) -> Iterator[Cause]:
+def truck_causes(doings: Mapping[str, Activity]) -> Iterator[Cause]:
     for truck, (state, why, _) in doings.items():
         if state in (State.UNCONFIRMED, State.FAULT, State.SILENT):
             after_s = 0.0 if state is State.SILENT else URGENT_S
             yield Cause(("truck", truck), f"{truck}: {why}", after_s=after_s)
 
 
-def node_causes(news: News, now_s: float) -> Iterator[Cause]:
+def node_causes(news: TelemetryCache, now_s: float) -> Iterator[Cause]:
     """A gate speaks for itself, and the nodes of a silent truck are not missed one by one."""
     if TRAFFIC not in news.health.words:
         yield Cause(TRAFFIC, f"No word from traffic yet: {EXPECTED[TRAFFIC]}", after_s=STALE_S)

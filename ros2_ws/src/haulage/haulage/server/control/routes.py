@@ -9,10 +9,10 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from haulage.errors import InputError, quoted, suggestion
 from haulage.server.actions import STOPS, UNDOES, Action, Verb
-from haulage.server.control.picture import Picture
-from haulage.server.control.room import Room
+from haulage.server.control.control_room import ControlRoom
+from haulage.server.control.fleet_view import FleetView
 from haulage.server.drawing import site_drawing
-from haulage.server.guard import HAS_TOKEN, address_of
+from haulage.server.middleware import HAS_TOKEN, address_of
 from haulage.server.request_routes import NEEDS_TOKEN, download
 from haulage.server.store import UnknownError
 
@@ -45,7 +45,7 @@ class Order(BaseModel):
     )
 
 
-def control_routes(room: Room) -> APIRouter:
+def control_routes(room: ControlRoom) -> APIRouter:
     router, desk = APIRouter(prefix="/api/control", tags=["control room"]), room.desk
 
     @router.get("/map")
@@ -53,7 +53,7 @@ def control_routes(room: Room) -> APIRouter:
         return {"name": desk.site.name, **site_drawing(desk.site)}
 
     @router.get("/picture")
-    def look_at_the_site(http: Request) -> Picture:
+    def look_at_the_site(http: Request) -> FleetView:
         return room.picture(http.scope[HAS_TOKEN])
 
     @router.post("/actions", status_code=201, dependencies=NEEDS_TOKEN)
@@ -84,7 +84,7 @@ def control_routes(room: Room) -> APIRouter:
     return router
 
 
-def _action(room: Room, order: Order) -> Action:
+def _action(room: ControlRoom, order: Order) -> Action:
     """What an order names must be on this site, and it must name nothing else."""
     verb, desk = order.action, room.desk
     fields = {Verb.STOP_ALL: "", Verb.CLOSE: "road", Verb.CLEAR: "hazard"}

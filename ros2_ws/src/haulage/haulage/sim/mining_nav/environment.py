@@ -11,8 +11,8 @@ from gymnasium import spaces
 from haulage.driving.fusion.architecture import BRANCHES, MEASUREMENTS
 from haulage.driving.fusion.behaviour import situation
 from haulage.driving.fusion.prediction import LOWEST
-from haulage.driving.place import Place
-from haulage.driving.sparse.voxels import FEATURES, Singles
+from haulage.driving.route_progress import RouteProgress
+from haulage.driving.sparse.voxels import FEATURES
 from haulage.errors import InputError
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.messages import DriveCommand, Motion
@@ -24,6 +24,7 @@ from haulage.sim.sensors import weather as air
 from haulage.sim.sensors.profiles import lidar_profile
 from haulage.sim.sensors.suite import Conditions
 from haulage.site.geojson import load_site
+from haulage.site.model import Singles
 from haulage.site.truck import load_model
 
 Observation = dict[str, Any]
@@ -39,7 +40,7 @@ class _Seat:
         self.scan, self.has_gnss = np.empty((0, FEATURES), np.float32), False
         self.asked = DriveCommand(brake=1.0)
 
-    def see(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
+    def on_scan(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
         self.scan, self.has_gnss = scan, has_gnss
 
     def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand:
@@ -96,7 +97,7 @@ class MiningNav(gymnasium.Env[Observation, Singles]):
             self._seed, self._ground = seed, Ground(self._survey.site, seed)
         self._number = self._number + 1 if seed is None else 0
         course, model = self._courses.course(self._seed, self._number), self._survey.model
-        self._place = Place(course.route, course.start_m)
+        self._place = RouteProgress(course.route, course.start_m)
         self._episode = Episode(
             self._ground, model, course, self._seat, self._handicaps, (self._seed, self._number)
         )

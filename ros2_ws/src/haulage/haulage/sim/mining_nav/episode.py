@@ -11,13 +11,13 @@ from haulage.driving.fusion.driver import STALLED_S
 from haulage.driving.gate.gate import Action
 from haulage.driving.gate.limits import Limits
 from haulage.driving.pedals import STANDSTILL_MPS
-from haulage.driving.place import Place
-from haulage.driving.sparse.voxels import Singles
+from haulage.driving.route_progress import RouteProgress
 from haulage.messages import DriveCommand, Motion
 from haulage.sim.mining_nav.courses import DISTURBED_M, Course, Task
 from haulage.sim.proving import Driver, Ground, Run, Trial
 from haulage.sim.sensors.suite import Conditions
-from haulage.site.finding import LOST_M
+from haulage.site.model import Singles
+from haulage.site.route_matching import LOST_M
 from haulage.site.truck import TruckModel
 
 RECOVERY_S = 20.0
@@ -78,7 +78,7 @@ class Episode:
         self.outcome: Outcome | None = None
         self.track: list[tuple[float, float, float]] = []
         """The true x, y and offset after each step."""
-        self.place, self.unsure = Place(course.route, course.start_m), 0
+        self.place, self.unsure = RouteProgress(course.route, course.start_m), 0
         self._driver, self._gnss_loss = driver, handicaps.gnss_loss
         self._rng, self._usual = np.random.default_rng([*seed, 9]), Limits()
         self._moving_s = self._away_s = 0.0
@@ -98,8 +98,8 @@ class Episode:
         )
         self.run = Run(ground, trial, self)
 
-    def see(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
-        self._driver.see(at_s, scan, has_gnss and self._rng.random() >= self._gnss_loss)
+    def on_scan(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
+        self._driver.on_scan(at_s, scan, has_gnss and self._rng.random() >= self._gnss_loss)
 
     def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand | None:
         asked = self._driver.command(now_s, motion, limit_m)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from haulage.driving.sparse.voxels import Singles
 from haulage.sim.sensors.relief import Surface
 from haulage.sim.sensors.scene import Frame, Scene, Solid, within
 from haulage.sim.sensors.weather import Weather
+from haulage.site.model import Singles
 
 Bytes = NDArray[np.uint8]
 

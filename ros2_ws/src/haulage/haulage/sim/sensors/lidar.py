@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haulage.compiled import compiled
-from haulage.driving.sparse.voxels import Singles
 from haulage.sim.sensors.profiles import LidarProfile
 from haulage.sim.sensors.relief import Surface
 from haulage.sim.sensors.scene import Frame, Hits, Scene, Solid, fan, within
 from haulage.sim.sensors.weather import Weather
-from haulage.site.model import Floats
+from haulage.site.model import Floats, Singles
 
 NOISE_M = 0.02
 RATED_REFLECTANCE = 0.1

@@ -4,7 +4,7 @@ import math
 import random
 from dataclasses import dataclass
 
-from haulage.driving.readings import Fix, Inertial
+from haulage.localisation.readings import Fix, Inertial
 from haulage.messages import Motion
 from haulage.site.truck import GRAVITY_MPS2, TruckModel
 

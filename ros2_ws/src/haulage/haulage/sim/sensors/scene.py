@@ -9,12 +9,11 @@ import numpy as np
 import open3d
 from numpy.typing import NDArray
 
-from haulage.driving.sparse.voxels import Singles
 from haulage.messages import Motion
-from haulage.sim.obstacles import Obstacle, Thing
 from haulage.sim.sensors.relief import Mesh, Surface, ground_mesh
 from haulage.sim.sensors.shapes import shape
-from haulage.site.model import Floats, Site
+from haulage.sim.world.obstacles import Obstacle, ObstacleKind
+from haulage.site.model import Floats, Singles, Site
 from haulage.site.truck import TruckModel
 
 
@@ -40,7 +39,7 @@ class Solid(NamedTuple):
         x = motion.x + model.middle_m * math.cos(motion.yaw)
         y = motion.y + model.middle_m * math.sin(motion.yaw)
         body = Obstacle(
-            Thing.MACHINE, x, y, model.length_m, model.width_m, model.roof_m, motion.yaw
+            ObstacleKind.MACHINE, x, y, model.length_m, model.width_m, model.roof_m, motion.yaw
         )
         return cls(body, motion.speed_mps, is_truck=True)
 
@@ -77,7 +76,7 @@ class _Caster:
 
 
 @lru_cache(maxsize=256)
-def _shape_caster(kind: Thing, length_m: float, width_m: float, height_m: float) -> _Caster:
+def _shape_caster(kind: ObstacleKind, length_m: float, width_m: float, height_m: float) -> _Caster:
     return _Caster(shape(kind, length_m, width_m, height_m), np.zeros(3))
 
 

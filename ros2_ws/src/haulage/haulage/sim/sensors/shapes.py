@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from haulage.sim.obstacles import Thing
 from haulage.sim.sensors.relief import Mesh, Surface, grid_triangles
+from haulage.sim.world.obstacles import ObstacleKind
 
 
-def shape(kind: Thing, length_m: float, width_m: float, height_m: float) -> Mesh:
-    mesh = _machine() if kind is Thing.MACHINE else _dome(kind)
+def shape(kind: ObstacleKind, length_m: float, width_m: float, height_m: float) -> Mesh:
+    mesh = _machine() if kind is ObstacleKind.MACHINE else _dome(kind)
     return mesh._replace(vertices=mesh.vertices * (length_m / 2, width_m / 2, height_m))
 
 
-def _dome(kind: Thing) -> Mesh:
+def _dome(kind: ObstacleKind) -> Mesh:
     """A negative height makes it a hole. A rock is lumpy, and reaches into the ground."""
     up, around = np.mgrid[0 : math.pi / 2 : 6j, 0 : math.tau : 17j]
-    is_rock = kind is Thing.ROCK
+    is_rock = kind is ObstacleKind.ROCK
     radius = np.cos(up) * (1 - 0.1 * np.sin(3 * around + 5 * up) ** 2 if is_rock else 1.02)
     height = 1.1 * np.sin(up) - 0.1
     vertices = np.stack([radius * np.cos(around), radius * np.sin(around), height], axis=-1)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from haulage.driving.sparse.voxels import Singles
 from haulage.messages import Motion
 from haulage.sim.sensors.cameras import Camera, Pictures
 from haulage.sim.sensors.lidar import Lidar
@@ -14,6 +13,7 @@ from haulage.sim.sensors.profiles import PROFILES, LidarProfile
 from haulage.sim.sensors.radar import Radar, Target
 from haulage.sim.sensors.scene import Frame, Scene, Solid
 from haulage.sim.sensors.weather import Weather
+from haulage.site.model import Singles
 from haulage.site.truck import TruckModel
 
 

@@ -1,0 +1,41 @@
+"""What a gate must not forget in a restart."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from haulage.driving.gate.gate import Gate
+
+CELL_M = 0.2
+MOST_POINTS = 400
+
+
+@dataclass(frozen=True, slots=True)
+class GateCheckpoint:
+    """The emergency stops that are pressed, and x, y and height of the obstacles on its way.
+
+    The truck brakes blind while its gate is down, so any of those may come under the lowest beam.
+    """
+
+    buttons: tuple[str, ...] = ()
+    obstacles: tuple[tuple[float, float, float], ...] = ()
+
+    @classmethod
+    def of(cls, gate: Gate) -> Self:
+        """It has the lowest point of each cell, for the cells that are nearest to the truck."""
+        points, motion = gate.lookout.points, gate.inputs.motion
+        points = points[points[:, 2].argsort()]
+        cells = (points[:, :2] / CELL_M).round() @ (1, 1j)
+        points = points[np.unique(cells, return_index=True)[1]]
+        if motion and len(points) > MOST_POINTS:
+            nearest = np.hypot(points[:, 0] - motion.x, points[:, 1] - motion.y).argsort()
+            points = points[nearest[:MOST_POINTS]]
+        return cls(gate.inputs.buttons, tuple((x, y, z) for x, y, z in points.round(2).tolist()))
+
+    def remind(self, gate: Gate) -> None:
+        """The gate then also waits a while, for any stop that was pressed while it was down."""
+        for button in self.buttons:
+            gate.inputs.emergency(button, True)
+        gate.lookout.remember(np.array(self.obstacles).reshape(-1, 3))
+        gate.inputs.rejoin()

@@ -1,0 +1,93 @@
+"""One record that a node rewrites as it works, and finds again after a restart.
+
+It is an SQLite file, so a write is whole or absent however the process ends, and takes one flush.
+"""
+
+import json
+import sqlite3
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from pydantic import TypeAdapter
+
+from haulage.errors import InputError, JobError, quoted
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+FORMAT = 1
+APPLICATION = int.from_bytes(b"HLme")
+
+Record = TypeVar("Record", bound="DataclassInstance")
+
+
+class StateFile(Generic[Record]):
+    """`record` is what the file holds, if anything. Only one process can have it open."""
+
+    def __init__(self, path: Path, kind: type[Record], owner: str) -> None:
+        self.path, self._owner = path, owner
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(path, timeout=2.0, isolation_level=None)
+        except (OSError, sqlite3.Error) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"{path}: cannot be opened: {cause}") from None
+        try:
+            self.record = self._recall(kind)
+        except InputError:
+            self.close()
+            raise
+
+    def keep(self, record: Record | None) -> None:
+        """Return when it is on the disk. None forgets the last."""
+        if record == self.record:
+            return
+        text = json.dumps(record and asdict(record))
+        try:
+            self._db.execute("REPLACE INTO memory VALUES (0, ?, ?)", (self._owner, text))
+        except sqlite3.Error as error:
+            raise JobError(f"{self.path}: cannot be written: {error}") from None
+        self.record = record
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _recall(self, kind: type[Record]) -> Record | None:
+        try:
+            self._prepare()
+            row = self._db.execute("SELECT owner, record FROM memory").fetchone()
+            owner, text = row or (self._owner, "null")
+            if owner != self._owner:
+                raise InputError(f"{self.path}: is the memory of {quoted(owner)}")
+            fields = json.loads(text)
+            return None if fields is None else TypeAdapter(kind).validate_python(fields)
+        except InputError:
+            raise
+        except sqlite3.Error as error:
+            cause = "another node has it open" if "locked" in str(error) else error
+            raise InputError(f"{self.path}: cannot be a node's memory: {cause}") from None
+        except (ValueError, TypeError):
+            raise InputError(f"{self.path}: is damaged, or is another node's memory") from None
+
+    def _prepare(self) -> None:
+        def ask(pragma: str) -> int:
+            answer: int = (self._db.execute(f"PRAGMA {pragma}").fetchone() or [0])[0]
+            return answer
+
+        ask("locking_mode = EXCLUSIVE")
+        if ask("schema_version") and ask("application_id") != APPLICATION:
+            raise InputError(f"{self.path}: is a database, but not a node's memory")
+        if (found := ask("user_version")) > FORMAT:
+            raise InputError(
+                f"{self.path}: format {found} is newer than this release reads ({FORMAT})"
+            )
+        for pragma in ("journal_mode = WAL", "synchronous = FULL", "wal_autocheckpoint = 64"):
+            ask(pragma)
+        self._db.executescript(
+            f"""BEGIN EXCLUSIVE;
+            PRAGMA application_id = {APPLICATION};
+            PRAGMA user_version = {FORMAT};
+            CREATE TABLE IF NOT EXISTS memory (id INTEGER PRIMARY KEY, owner, record);
+            COMMIT"""
+        )

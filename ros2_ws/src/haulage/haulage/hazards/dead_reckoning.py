@@ -1,0 +1,75 @@
+"""The chassis' pose over the last seconds, from gyroscopes and wheel speed alone.
+
+It drifts, which does no harm: only a few metres of road are ever put together.
+"""
+
+import math
+
+import numpy as np
+
+from haulage.site.model import Floats
+
+LEVELLING_S = 4.0
+"""Roll and pitch are drawn back to zero so slowly that the suspension's swing is kept, and a
+gyroscope's bias or a change of grade is not."""
+MEMORY_S = 3.0
+LONGEST_GAP_S = 0.25
+FASTEST_RADPS, FASTEST_MPS = 10.0, 50.0
+
+TIME, X, Y, ROLL, PITCH, YAW, TRAVEL = range(7)
+
+
+class DeadReckoning:
+    def __init__(self) -> None:
+        self._speeds: list[tuple[float, float]] = []
+        self._rates: list[list[float]] = []
+        self._last: list[float] | None = None
+        self._state = [0.0] * 7
+        self._poses = np.empty((0, 7))
+
+    def add_speed(self, at_s: float, speed_mps: float) -> None:
+        if abs(speed_mps) < FASTEST_MPS and np.isfinite(at_s):
+            earlier = [row for row in self._speeds[-100:] if row[0] < at_s]
+            self._speeds = [*earlier, (at_s, speed_mps)]
+
+    def add_rates(self, rows: Floats) -> None:
+        """Each row is a time and the rates of roll, pitch and yaw. A senseless one is left out."""
+        sound = np.isfinite(rows[:, 0]) & (np.abs(rows[:, 1:]) < FASTEST_RADPS).all(axis=1)
+        self._rates += rows[sound].tolist()
+        del self._rates[:-10_000]
+
+    def advance(self) -> float:
+        """Integrate what has come, and return the time up to which poses are known."""
+        if self._rates and self._speeds:
+            self._integrate()
+        return float(self._poses[-1, TIME]) if len(self._poses) else -np.inf
+
+    def poses(self, times_s: Floats) -> Floats:
+        """Return a row for each time. It holds NaN where the gyroscopes had not spoken."""
+        known_s = self._poses[:, TIME]
+        columns = [np.interp(times_s, known_s, c, left=np.nan) for c in self._poses.T]
+        return np.column_stack(columns)
+
+    def _integrate(self) -> None:
+        speed_s, speeds_mps = np.array(self._speeds).T
+        times_s = np.array([row[0] for row in self._rates])
+        is_known = (speed_s[0] - 1 < times_s) & (times_s < speed_s[-1] + 1)
+        speeds = (np.interp(times_s, speed_s, speeds_mps) * is_known).tolist()
+        rows = self._poses[self._poses[:, TIME] > times_s[0] - MEMORY_S].tolist()
+        _, x, y, roll, pitch, yaw, travel_m = self._state
+        for now, speed_mps in zip(self._rates, speeds, strict=True):
+            last = self._last or now
+            step_s = now[0] - last[0]
+            if -LONGEST_GAP_S < step_s <= 0 and self._last:
+                continue
+            if not 0 <= step_s <= LONGEST_GAP_S:  # What was scanned before cannot be joined on.
+                rows, step_s, travel_m = [], 0.0, travel_m + 100.0
+            keep, half_s = 1 - step_s / LEVELLING_S, step_s / 2
+            roll = keep * roll + half_s * (now[1] + last[1])
+            pitch = keep * pitch + half_s * (now[2] + last[2])
+            turn, step_m = half_s * (now[3] + last[3]), speed_mps * step_s
+            x, y = x + step_m * math.cos(yaw + turn / 2), y + step_m * math.sin(yaw + turn / 2)
+            yaw, travel_m, self._last = yaw + turn, travel_m + step_m, now
+            self._state = [now[0], x, y, roll, pitch, yaw, travel_m]
+            rows.append(self._state)
+        self._poses, self._rates = np.array(rows).reshape(-1, 7), []

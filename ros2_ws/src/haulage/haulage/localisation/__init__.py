@@ -1,0 +1,1 @@
+"""The truck's pose from GNSS, an IMU and wheel speed."""

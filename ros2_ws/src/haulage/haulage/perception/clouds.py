@@ -1,0 +1,78 @@
+"""A `PointCloud2` as a scan: rows of x, y, z and intensity, in the sensor's frame."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from haulage.site.model import Singles
+
+DATATYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    8: "f8",
+    9: "i8",
+    10: "u8",
+}
+INTENSITY_NAMES = ("intensity", "reflectivity", "i", "signal")
+UNKNOWN_INTENSITY = 0.5
+"""For a sensor that measures none. It is bright enough that nothing is taken for dust."""
+
+
+def scan_of(cloud: Any) -> Singles:
+    """Take a message from rclpy or from rosbags. Raises ValueError for one that belies itself.
+
+    Every point is kept, whatever `is_dense` says. Those that use a scan skip what is not finite.
+    """
+    rows, columns, step = int(cloud.height), int(cloud.width), int(cloud.point_step)
+    if rows * columns == 0:
+        return np.empty((0, 4), np.float32)
+    data = np.frombuffer(cloud.data, np.uint8)
+    # Some drivers leave row_step at zero, or at its value before they filtered the cloud.
+    row_step = int(cloud.row_step) if rows > 1 and cloud.row_step else columns * step
+    if row_step < columns * step or len(data) < (rows - 1) * row_step + columns * step:
+        raise ValueError(
+            f"{rows} rows of {columns} points of {step} bytes, with a row step of {row_step}, "
+            f"do not fit its {len(data)} bytes"
+        )
+    fields = {field.name.lower(): field for field in cloud.fields}
+    if missing := [axis for axis in "xyz" if axis not in fields]:
+        raise ValueError(f"it has no field {missing[0]}")
+
+    def column(name: str) -> NDArray[Any]:
+        field = fields[name]
+        if field.datatype not in DATATYPES:
+            raise ValueError(f"its field {name} has the unknown datatype {field.datatype}")
+        kind = np.dtype("<>"[bool(cloud.is_bigendian)] + DATATYPES[field.datatype])
+        if field.offset + kind.itemsize > step:
+            raise ValueError(f"its field {name} ends past the point's {step} bytes")
+        return np.ndarray((rows, columns), kind, data, field.offset, (row_step, step))
+
+    intensity = next((column(name) for name in INTENSITY_NAMES if name in fields), None)
+    return scan_from(column("x"), column("y"), column("z"), intensity)
+
+
+def scan_from(
+    x: NDArray[Any], y: NDArray[Any], z: NDArray[Any], intensity: NDArray[Any] | None
+) -> Singles:
+    scan = np.empty((*x.shape, 4), np.float32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        scan[..., 0], scan[..., 1], scan[..., 2] = x, y, z
+        scan[..., 3] = UNKNOWN_INTENSITY if intensity is None else _unit(intensity)
+    return scan.reshape(-1, 4)
+
+
+def _unit(intensity: NDArray[Any]) -> Singles | float:
+    """Nothing states an intensity's scale, so take the least of 1, 255 and 65,535 that holds it."""
+    values = intensity.astype(np.float32)
+    values[~((values > 0) & (values < np.inf))] = 0
+    largest = float(values.max(initial=0))
+    if largest == 0:
+        return UNKNOWN_INTENSITY
+    scales = (1.0, 255.0, 65535.0) if intensity.dtype.kind == "f" else (255.0, 65535.0)
+    return values / np.float32(next((scale for scale in scales if largest <= scale), largest))

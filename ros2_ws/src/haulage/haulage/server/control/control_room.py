@@ -1,0 +1,218 @@
+"""The control room: it hears the site, and draws one picture of it."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from haulage.hazards.speed_limit import in_words
+from haulage.messages import Hazard, Load, Permit, Restriction, TruckStatus
+from haulage.messages.control import GateState
+from haulage.paths.survey import Stretch
+from haulage.server.actions import Verb
+from haulage.server.control.activity import Activity, doing
+from haulage.server.control.alarms import Alarms, Cause, node_causes, truck_causes
+from haulage.server.control.fleet_view import (
+    FleetView,
+    HazardView,
+    Place,
+    RoadView,
+    Tonnes,
+    Trip,
+    TruckView,
+)
+from haulage.server.control.permit_geometry import PermitGeometry
+from haulage.server.control.telemetry import STALE_S, Health, Part, TelemetryCache
+from haulage.server.intake import RequestIntake
+from haulage.server.request_routes import Shown
+from haulage.site.fleet import Truck
+
+ISSUER = "control room"
+MOST_QUEUED, MOST_LOGGED, HOURS = 20, 30, 12
+UNLINKED = (
+    "This server runs without ROS 2. It hears no truck, and no stop, closure or cleared hazard "
+    "reaches the site until the request_server node runs on this store"
+)
+
+
+class ControlRoom:
+    """Any thread may call it. `stretches` gives the survey's, and `steady` is a steady clock.
+
+    One that is not `is_linked` has nobody to tell it the news or to pass on its orders.
+    """
+
+    def __init__(
+        self,
+        desk: RequestIntake,
+        stretches: Callable[[], Mapping[str, Stretch]] = dict,
+        is_linked: bool = True,
+        steady: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.desk, self._is_linked, self._steady = desk, is_linked, steady
+        self._news, self._alarms, self._lines = (
+            TelemetryCache(),
+            Alarms(),
+            PermitGeometry(stretches),
+        )
+        self._lock = threading.Lock()
+
+    def on_status(self, status: TruckStatus) -> None:
+        with self._lock:
+            self._news.statuses.put(status.truck, status, self._steady())
+
+    def on_permit(self, permit: Permit) -> None:
+        with self._lock:
+            self._news.permits.put(permit.truck, permit, self._steady())
+
+    def on_gate(self, gate: GateState) -> None:
+        with self._lock:
+            self._news.gates.put(gate.truck, gate, self._steady())
+            if math.isfinite(gate.x + gate.y + gate.yaw + gate.speed_mps):
+                self._news.poses.put(gate.truck, gate, self._steady())
+
+    def on_health(self, part: Part, level: int, text: str) -> None:
+        with self._lock:
+            self._news.health.put(part, Health(level, text), self._steady())
+
+    def on_hazards(self, hazards: Sequence[Hazard]) -> None:
+        self._news.hazards = [hazard for hazard in hazards if math.isfinite(hazard.x + hazard.y)]
+
+    def on_restrictions(self, issuer: str, restrictions: Sequence[Restriction]) -> None:
+        self._news.restrictions = {**self._news.restrictions, issuer: restrictions}
+
+    def hazards(self) -> list[HazardView]:
+        return [
+            HazardView(
+                hazard.id,
+                hazard.kind.name.lower(),
+                f"{in_words(hazard)}, between {hazard.road.replace('>', ' and ')}",
+                hazard.x,
+                hazard.y,
+                self.desk.actions.standing(Verb.CLEAR, hazard.id),
+            )
+            for hazard in self._news.hazards
+        ]
+
+    def review(self) -> None:
+        """Call this now and then, so that an alarm is noted while nobody looks."""
+        with self._lock:
+            self._review(self._steady())
+
+    def picture(self, can_act: bool = False) -> FleetView:
+        store, actions, mine_s = self.desk.store, self.desk.actions, self.desk.clock()
+        loads, closures = store.loads_in_hand(), actions.closures()
+        with self._lock:
+            now_s = self._steady()
+            doings = self._review(now_s)
+            trucks = [
+                self._truck(truck, doings[truck.name], loads.get(truck.name), now_s, mine_s)
+                for truck in self.desk.fleet
+            ]
+            roads = list(self._roads({**self._news.restrictions, ISSUER: closures}, now_s))
+            alarms = self._alarms.sounding(now_s), self._alarms.ended(now_s)
+        return FleetView(
+            mine_s,
+            can_act,
+            actions.standing(Verb.STOP_ALL),
+            trucks,
+            roads,
+            self.hazards(),
+            [Shown.of(progress, mine_s) for progress in store.queue(mine_s, MOST_QUEUED)],
+            store.counts()["open"],
+            Tonnes(*store.dumped(mine_s, HOURS)),
+            *alarms,
+            actions.latest(MOST_LOGGED),
+        )
+
+    def _review(self, now_s: float) -> dict[str, Activity]:
+        news, actions = self._news, self.desk.actions
+        doings = {
+            name: doing(
+                news,
+                name,
+                now_s,
+                actions.stop_of(name),
+                bool(actions.standing(Verb.TAKE_OUT, name)),
+            )
+            for name in (truck.name for truck in self.desk.fleet)
+        }
+        causes = [*truck_causes(doings), *node_causes(news, now_s)]
+        if not self._is_linked:
+            causes = [Cause(UNLINKED, UNLINKED, after_s=0.0)]
+        if actions.unsaved:
+            text = "The store cannot be written, so a restart of the server may release a stop"
+            causes.append(Cause(text, text, after_s=0.0))
+        self._alarms.review(causes, now_s)
+        return doings
+
+    def _truck(
+        self, truck: Truck, doing: Activity, load: Load | None, now_s: float, mine_s: float
+    ) -> TruckView:
+        name, gate = truck.name, self._news.gates.words.get(truck.name)
+        return TruckView(
+            name,
+            (truck.model.length_m, truck.model.width_m),
+            *doing,
+            self._place(truck, now_s),
+            self._trip(name, now_s, mine_s),
+            load,
+            bool(gate and gate.held),
+            self.desk.actions.standing(Verb.STOP, name),
+            self.desk.actions.standing(Verb.TAKE_OUT, name),
+        )
+
+    def _place(self, truck: Truck, now_s: float) -> Place | None:
+        if (pose := self._news.poses.words.get(truck.name)) is None:
+            return None
+        ahead_m, age_s = truck.model.middle_m, self._news.poses.age_s(truck.name, now_s)
+        x, y = pose.x + ahead_m * math.cos(pose.yaw), pose.y + ahead_m * math.sin(pose.yaw)
+        return Place(x, y, pose.yaw, pose.speed_mps, age_s, age_s > STALE_S)
+
+    def _trip(self, truck: str, now_s: float, mine_s: float) -> Trip | None:
+        permit = self._news.permits.words.get(truck)
+        if permit is None or not (progress_m := self._progress_m(permit)) < permit.length_m - 0.01:
+            return None
+        is_timed = permit.arrive_s and self._news.permits.fresh(truck, now_s)
+        return Trip(
+            permit.goal,
+            permit.length_m,
+            progress_m,
+            permit.limit_m,
+            permit.arrive_s - mine_s if is_timed else None,
+            *self._lines.ahead(permit, progress_m),
+        )
+
+    def _progress_m(self, permit: Permit) -> float:
+        status = self._news.statuses.words.get(permit.truck)
+        return status.progress_m if status and status.trip == permit.trip else 0.0
+
+    def _roads(
+        self, restrictions: Mapping[str, Sequence[Restriction]], now_s: float
+    ) -> Iterator[RoadView]:
+        """Trucks are held against a shut road only by permits that traffic has just repeated."""
+        permits = {t.name: self._news.permits.fresh(t.name, now_s) for t in self.desk.fleet}
+        uses = {t: p and self._lines.roads(p, self._progress_m(p)) for t, p in permits.items()}
+        for issuer, rules in restrictions.items():
+            for rule in rules:
+                ends, is_shut = (rule.source, rule.target), rule.closed or bool(rule.reserved_for)
+                yield RoadView(
+                    *ends,
+                    issuer,
+                    _rule(rule),
+                    rule.reason,
+                    is_shut,
+                    [
+                        t
+                        for t, roads in uses.items()
+                        if is_shut and frozenset(ends) in (roads or ())
+                    ],
+                    [t for t, roads in uses.items() if is_shut and roads is None],
+                    self.desk.actions.standing(Verb.CLOSE, *ends) if issuer == ISSUER else None,
+                )
+
+
+def _rule(rule: Restriction) -> str:
+    if rule.closed or rule.reserved_for:
+        return "closed" if rule.closed else f"reserved for {rule.reserved_for}"
+    limit = [f"{rule.speed_mps * 3.6:.0f} km/h"] if 0 < rule.speed_mps < math.inf else []
+    return ", ".join(limit + ["single file"] * rule.single_file) or "open"

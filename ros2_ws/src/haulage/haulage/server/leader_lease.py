@@ -1,0 +1,118 @@
+"""The store's side of the leader token: it numbers the terms, and lets only the holder write."""
+
+from collections.abc import Iterable, Mapping
+from math import inf
+from sqlite3 import Connection
+
+from haulage.dispatch.protocol import LEASE_S, Call, Ledger, Reply, Report
+from haulage.dispatch.work import LoadBook, Work
+from haulage.server import loads
+from haulage.server.database import Database
+from haulage.server.store import request_of
+
+OFFERED = 1_000
+"""The holder is told of so many requests in their turn, and a tenth as many of the most overdue."""
+REFUSALS = 1_000
+SETTLING_S = 5.0
+"""A holder has this long to hear the fleet, before a truck that hears more can take over."""
+
+
+class LeaderLease:
+    """The lease is on a steady clock, and only in memory. No guarantee rests on it.
+
+    After a restart, the last holder has two leases in which to call again.
+    """
+
+    def __init__(self, database: Database, steady_s: float) -> None:
+        self.reports: dict[str, Report] = {}
+        """The holder's last word of each truck."""
+        self.lapses_s = steady_s + 2 * LEASE_S
+        self._database = database
+        self._won_s, self._hears = steady_s, inf
+
+    def answer(self, call: Call, steady_s: float, now_s: float) -> Reply:
+        with self._database.transaction() as sql:
+            holder, term = sql.execute("SELECT holder, term FROM site").fetchone()
+            if not call.term and holder != call.truck and self._is_open(holder, call, steady_s):
+                holder, term, self._won_s = call.truck, term + 1, steady_s
+                sql.execute("UPDATE site SET holder = ?, term = ?", (holder, term))
+            if holder != call.truck:
+                return Reply(holder, term, now_s)
+            self.lapses_s, self._hears = steady_s + call.lease_s, call.hears
+            if call.term == term:
+                self._write(sql, call, now_s)
+                if call.release:
+                    sql.execute("UPDATE site SET holder = ''")
+                    return Reply("", term, now_s)
+        with self._database.transaction() as sql:
+            query = "SELECT count(*) FROM requests WHERE state = 'open' AND created_s <= ?"
+            (due,) = sql.execute(query, (now_s,)).fetchone()
+            version = f"{sql.execute('SELECT revision FROM site').fetchone()[0]}.{due}"
+            version += f".{len(self.reports)}"  # A stop of all is also for a truck that is new.
+            if (call.term, call.version) == (term, version):
+                return Reply(holder, term, now_s)
+            query = (
+                "SELECT id, reason FROM requests WHERE state = 'refused' ORDER BY -number LIMIT ?"
+            )
+            refused = dict(reversed(sql.execute(query, (REFUSALS,)).fetchall()))
+            books = _books(sql, now_s, _resting(sql, self.reports))
+            return Reply(holder, term, now_s, Ledger(version, books, due, refused))
+
+    def _is_open(self, holder: str, call: Call, steady_s: float) -> bool:
+        """A holder that reaches the store, but few trucks, must not keep the rest from work."""
+        is_outvoted = call.hears > self._hears and steady_s > self._won_s + SETTLING_S
+        return not holder or steady_s >= self.lapses_s or is_outvoted
+
+    def _write(self, sql: Connection, call: Call, now_s: float) -> None:
+        self.reports = {report.truck: report for report in call.reports}
+        for report in call.reports:
+            loads.settle(sql, report, now_s)
+        if decision := call.decision:
+            for load_id in decision.recalls:
+                loads.recall(sql, load_id)
+            resting = _resting(sql, self.reports) if decision.grants else ()
+            for grant in decision.grants:
+                if (heard := self.reports.get(grant.load.truck)) and heard.truck not in resting:
+                    loads.give(sql, grant, call.term, heard.serial, now_s)
+            _explain(sql, decision.waiting, now_s)
+        sql.executemany(
+            "UPDATE requests SET state = 'refused', reason = ?"
+            " WHERE id = ? AND state = 'open' AND loads = 0",
+            [(reason, id_) for id_, reason in call.refused.items()],
+        )
+
+
+def _explain(sql: Connection, waiting: Mapping[str, str], now_s: float) -> None:
+    query = (
+        "SELECT id, reason FROM requests WHERE state = 'open' AND reason != '' AND created_s <= ?"
+    )
+    known = dict(sql.execute(query, (now_s,)).fetchall())
+    sql.executemany(
+        "UPDATE requests SET reason = ? WHERE id = ? AND state = 'open'",
+        [
+            (waiting.get(id_, ""), id_)
+            for id_ in {**known, **waiting}
+            if known.get(id_) != waiting.get(id_)
+        ],
+    )
+
+
+def _resting(sql: Connection, fleet: Iterable[str]) -> list[str]:
+    """Return the trucks that the control room has stopped or taken out of service."""
+    query = "SELECT subject FROM latest_actions WHERE verb IN ('stop', 'stop_all', 'take_out')"
+    named = {truck for (truck,) in sql.execute(query)}
+    return sorted(named.union(fleet if "" in named else ()) - {""})
+
+
+def _books(sql: Connection, now_s: float, resting: list[str]) -> LoadBook:
+    wanted = "SELECT * FROM requests WHERE state = 'open' AND wanted AND created_s <= ? ORDER BY"
+    rows = sql.execute(f"{wanted} priority DESC, created_s, number LIMIT {OFFERED}", (now_s,))
+    offered = {row["id"]: row for row in rows}
+    if len(offered) == OFFERED:  # Those that are known to be stuck must not hide the others.
+        rows = sql.execute(f"{wanted} reason != '', since_s LIMIT {OFFERED // 10}", (now_s,))
+        offered |= {row["id"]: row for row in rows}
+    work = [Work(request_of(r), r["left_t"], r["since_s"], r["loads"]) for r in offered.values()]
+    worked_s = dict(sql.execute("SELECT truck, worked_s FROM trucks").fetchall())
+    return LoadBook(
+        sorted(work, key=lambda entry: entry.turn), loads.all_in_hand(sql), worked_s, resting
+    )

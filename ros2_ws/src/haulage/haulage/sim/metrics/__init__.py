@@ -1,0 +1,1 @@
+"""Referees, logs and scores. They read the simulator's ground truth."""

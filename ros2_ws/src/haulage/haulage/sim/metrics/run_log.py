@@ -1,0 +1,117 @@
+"""The record of a run, the same for both simulators."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from haulage.sim.metrics.passage import Passage
+from haulage.sim.metrics.truck_log import Activity, Marked, TruckLog
+from haulage.site.fleet import Truck
+from haulage.site.model import Kind, Site
+
+STALL_S = 300.0
+"""Trucks that have waited this long, and only for each other, are deadlocked."""
+STOP_S = 1.0
+"""A shorter wait is one that a real truck would make by easing off."""
+
+
+class Delivery(NamedTuple):
+    at_s: float
+    truck: str
+    request: str
+    tonnes: float
+
+
+class Incident(NamedTuple):
+    at_s: float
+    text: str
+
+
+class RunLog:
+    def __init__(self, site: Site, fleet: Sequence[Truck], moves: Mapping[str, Marked]) -> None:
+        self.site = site
+        self.diaries = {truck.name: TruckLog(truck, moves) for truck in fleet}
+        self.deliveries: list[Delivery] = []
+        self.collisions: list[Incident] = []
+        self.deadlocks: list[Incident] = []
+        self.alarms: list[Incident] = []
+        """What traffic told the operator."""
+        self._deadlocked: set[str] = set()
+        self._excused_s = -STALL_S
+        self._sounding: set[str] = set()
+
+    @property
+    def duration_s(self) -> float:
+        return max(diary.spans[-1].end_s for diary in self.diaries.values())
+
+    @property
+    def tonnes(self) -> float:
+        return sum(delivery.tonnes for delivery in self.deliveries)
+
+    @property
+    def incidents(self) -> list[Incident]:
+        return sorted([*self.collisions, *self.deadlocks])
+
+    @property
+    def passages(self) -> list[Passage]:
+        passages = (passage for diary in self.diaries.values() for passage in diary.passages)
+        return sorted(passages, key=lambda passage: passage.depart_s)
+
+    def close(self, now_s: float) -> None:
+        """End the run. Each truck has gone on with what it was last seen to do."""
+        for diary in self.diaries.values():
+            diary.spans[-1].end_s = now_s
+
+    def idle_fraction(self, *kinds: Kind) -> float:
+        """The share of the fleet's time spent standing at such nodes without being served."""
+        idle_s = sum(
+            span.end_s - span.start_s
+            for diary in self.diaries.values()
+            for span in diary.spans
+            if span.activity in (Activity.WAITING, Activity.IDLE)
+            and not span.on_road
+            and self.site.nodes[span.node].kind in kinds
+        )
+        return idle_s / (len(self.diaries) * self.duration_s) if idle_s else 0.0
+
+    def loaded_stops(self) -> tuple[int, int]:
+        """Count the times that a loaded truck under way had to stop: on the road, and in a bay."""
+        counts = [0, 0]
+        for diary in self.diaries.values():
+            runs = (list(spans) for _, spans in groupby(diary.spans, lambda span: span.activity))
+            for (*_, before), spans in pairwise(runs):
+                first = spans[0]
+                stopped = before.activity is Activity.LOADED and first.activity is Activity.WAITING
+                if stopped and spans[-1].end_s - first.start_s >= STOP_S:
+                    counts[not first.on_road and self.site.nodes[first.node].kind.is_stop] += 1
+        return counts[0], counts[1]
+
+    def note_alarms(self, now_s: float, alarms: Sequence[str]) -> None:
+        """Log those of the alarms that sound now which did not sound the last time."""
+        self.alarms += [Incident(now_s, text) for text in alarms if text not in self._sounding]
+        self._sounding = set(alarms)
+
+    def excuse(self, now_s: float) -> None:
+        """Note that a road is shut or a truck is out of order: to wait for that is no deadlock."""
+        self._excused_s = now_s
+
+    def look_for_deadlock(self, now_s: float) -> None:
+        """Log a ring of waiting trucks, or a fleet that has work and all stands still."""
+        if now_s - self._excused_s < STALL_S:
+            return
+        quiet = {t for t, diary in self.diaries.items() if diary.quiet_s(now_s) > STALL_S}
+        stuck = {t for t in quiet if self.diaries[t].spans[-1].activity is not Activity.IDLE}
+        if len(quiet) < len(self.diaries):
+            stuck = {truck for truck in stuck if self._in_ring(truck, stuck)}
+        if stuck and stuck.isdisjoint(self._deadlocked):
+            text = f"{', '.join(sorted(stuck))} made no progress for {STALL_S:.0f} s"
+            self.deadlocks.append(Incident(now_s, text))
+        self._deadlocked = stuck
+
+    def _in_ring(self, truck: str, stalled: set[str]) -> bool:
+        other = truck
+        for _ in stalled:
+            other = self.diaries[other].permit.waiting_for
+            if other == truck or other not in stalled:
+                break
+        return other == truck

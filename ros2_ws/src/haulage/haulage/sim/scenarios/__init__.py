@@ -1,0 +1,1 @@
+"""Set-ups of the simulation: workloads, events, faults and test courses."""

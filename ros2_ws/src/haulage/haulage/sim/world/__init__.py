@@ -1,0 +1,1 @@
+"""The simulated mine: terrain, vehicle physics, shovels, dumps and obstacles."""

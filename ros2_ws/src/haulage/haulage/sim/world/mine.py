@@ -1,0 +1,86 @@
+"""The simulated mine: trucks with bodies, which move only as their drivers command."""
+
+import random
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from haulage.messages import DriveCommand, Load, Motion, Permit, TruckStatus
+from haulage.paths.survey import Survey
+from haulage.sim.metrics.collisions import Referee
+from haulage.sim.metrics.run_log import Delivery, Incident, RunLog
+from haulage.sim.world.ground_truth import GroundTruth
+from haulage.sim.world.obstacles import Obstacle
+from haulage.sim.world.physics import Body
+from haulage.sim.world.terminals import Service
+from haulage.sim.world.terrain import Terrain
+from haulage.site.fleet import Truck
+
+STEP_S = 0.1
+STEPS_PER_TRACK_POINT = 10
+
+# Standard deviations of the odometry, about those of an RTK receiver fused with an IMU.
+POSITION_NOISE_M = 0.02
+YAW_NOISE_RAD = 0.002
+
+
+class World:
+    """Shovels and dumps work `haste` times as fast as real ones."""
+
+    def __init__(
+        self, survey: Survey, fleet: Sequence[Truck], seed: int, haste: float = 1.0
+    ) -> None:
+        site, self._haste = survey.site, haste
+        self.steps = 0
+        self.bodies = {t.name: Body(t.model, *survey.pose_at(t.start)) for t in fleet}
+        self.referee = Referee(site.outline, {truck.name: truck.model for truck in fleet})
+        self.logbook = RunLog(site, fleet, survey.stretches)
+        self.loads: dict[str, Load] = {}
+        """Each truck's load, as the shovels and dumps have been told."""
+        self.obstacles: list[Obstacle] = []
+        self._whereabouts = {truck.name: GroundTruth(survey) for truck in fleet}
+        self._terrain = Terrain(site)
+        self._noise = random.Random(f"{seed} odometry")
+        self._services = {
+            name: Service(site, body, random.Random(f"{seed} service {name}"))
+            for name, body in self.bodies.items()
+        }
+        self._settle()
+
+    @property
+    def now_s(self) -> float:
+        return self.steps * STEP_S
+
+    def sense(self, truck: str) -> Motion:
+        """Return what a truck's sensors say."""
+        true, gauss = self.bodies[truck].motion, self._noise.gauss
+        x, y = gauss(true.x, POSITION_NOISE_M), gauss(true.y, POSITION_NOISE_M)
+        return replace(true, x=x, y=y, yaw=gauss(true.yaw, YAW_NOISE_RAD))
+
+    def on_status(self, at_s: float, status: TruckStatus, permit: Permit) -> None:
+        """Log a truck's status, with the permit that it holds."""
+        body = self.bodies[status.truck]
+        progress_m = self._whereabouts[status.truck].progress_m(status, permit, body.x, body.y)
+        status = replace(status, progress_m=progress_m)
+        self.logbook.diaries[status.truck].observe(at_s, status, permit)
+
+    def step(self, commands: Mapping[str, DriveCommand]) -> None:
+        self.steps += 1
+        for truck, body in self.bodies.items():
+            body.step(commands[truck], STEP_S)
+            status, load = self.logbook.diaries[truck].status, self.loads.get(truck)
+            if load is None or load.id != status.load:
+                continue
+            if tonnes := self._services[truck].step(status.phase, load, self._haste * STEP_S):
+                self.logbook.deliveries.append(Delivery(self.now_s, truck, load.request, tonnes))
+        self._settle()
+
+    def _settle(self) -> None:
+        for body in self.bodies.values():
+            body.z, body.grade = self._terrain.under(body.x, body.y, body.yaw)
+        motions = {truck: body.motion for truck, body in self.bodies.items()}
+        for truck, other in self.referee.new_collisions(motions, self.obstacles):
+            self.logbook.collisions.append(Incident(self.now_s, f"{truck} hit {other}"))
+        if self.steps % STEPS_PER_TRACK_POINT == 0:
+            self.logbook.look_for_deadlock(self.now_s)
+            for truck, body in self.bodies.items():
+                self.logbook.diaries[truck].locate(self.now_s, *body.middle, body.yaw)

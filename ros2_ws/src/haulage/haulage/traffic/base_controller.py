@@ -1,0 +1,216 @@
+"""What any traffic controller does, however it plans: statuses and restrictions in, permits out."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from math import inf
+
+from haulage.errors import InputError
+from haulage.messages import Permit, Restriction, TruckStatus
+from haulage.site.fleet import Truck
+from haulage.site.network import Network
+from haulage.traffic.capacity import check_fleet_size
+from haulage.traffic.execution import progress_monitor
+from haulage.traffic.execution.journal import Journal
+from haulage.traffic.execution.permits import PermitIssuer
+from haulage.traffic.mission import Mission, Plan
+from haulage.traffic.restrictions import Rules, check_restrictions
+
+WATCH_S = 10.0
+
+
+class BaseController:
+    """A truck that is not heard for `silence_s` keeps its ground, and is given no more.
+
+    With a `journal`, it starts from the permits in it, and records each before giving it.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        fleet: Sequence[Truck],
+        silence_s: float = inf,
+        journal: Journal | None = None,
+        reach_m: float | None = None,
+    ) -> None:
+        check_fleet_size(network, len(fleet), (truck.start for truck in fleet))
+        self._network, self._silence_s, self._journal = network, silence_s, journal
+        self._fleet = {truck.name: truck for truck in fleet}
+        self._office = PermitIssuer(network, reach_m)
+        self._status = {truck.name: TruckStatus(truck.name) for truck in fleet}
+        self._heard_s: dict[str, float] = {}
+        self._stuck: dict[str, str] = {}
+        self._withheld: set[str] = set()
+        """The stuck trucks whose permits do not grow."""
+        self._stopped: frozenset[str] = frozenset()
+        self._held_up: dict[str, tuple[str, str]] = {}
+        """For a truck with no plan to its destination: the reason, and the truck that causes it."""
+        self._restrictions: dict[str, tuple[Restriction, ...]] = {}
+        self._strangers: dict[str, str] = {}
+        """The trucks that drive by a permit which is not ours."""
+        self._start_s: float | None = None
+        self._watch_s = self._resume_s = -inf
+        self._is_paused = False
+        for truck in fleet:
+            start = network.place_at(truck.start)
+            if start is None:
+                raise InputError(f"{truck.name} cannot stand at its start, {truck.start}")
+            if others := self._office.timetable.rivals(network.places[start].hold, truck.name):
+                raise InputError(f"{truck.name} and {others[0].truck} start too close together")
+            pace, length_m = truck.pace(False), truck.model.length_m
+            self._office.start(
+                Plan(Mission(truck.name, start, truck.start, pace, False, length_m), ())
+            )
+        self._unconfirmed: set[str] = set()
+        """The trucks that have not yet shown that they are where the journal has them."""
+        if journal and (restored := journal.restore(self._office, self._fleet)) is not None:
+            self._restrictions, self._unconfirmed = restored, set(self._fleet)
+
+    def report(self, status: TruckStatus, now_s: float) -> None:
+        """Take in a truck's status. One from an unknown truck or an earlier trip is dropped."""
+        truck, trip = status.truck, self._office.trips.get(status.truck)
+        if trip is None or not self._is_ours(status):
+            return
+        self._heard_s[truck], old = now_s, self._status[truck]
+        is_current = status.trip == trip.permit.trip
+        is_stale = is_current and status.progress_m < trip.progress_m
+        if status.trip >= max(trip.permit.trip - 1, old.trip) and not is_stale:
+            self._status[truck] = status
+            late_s = self._office.advance(truck, status.progress_m, now_s) if is_current else 0.0
+            self._note(old, status, late_s, now_s)
+        if truck in self._stuck or status.fault:
+            self._look_at(truck, now_s)
+
+    def restrict(self, issuer: str, restrictions: Iterable[Restriction], now_s: float) -> None:
+        """Replace all of one issuer's restrictions. One for no road is left out, with an alarm."""
+        self._restrictions[issuer] = tuple(restrictions)
+        rules = Rules(self.restrictions)
+        if rules != self._office.rules:
+            self._office.restrict(rules)
+            self._disturb()
+
+    def stop(self, trucks: Iterable[str], now_s: float) -> None:
+        """Take all the trucks that an operator has stopped. Others are planned round them."""
+        before, self._stopped = self._stopped, frozenset(trucks)
+        for truck in self._fleet:
+            if truck in before:  # The time for which it was stopped is no stall.
+                self._office.trips[truck].moved_s = now_s
+            self._look_at(truck, now_s)
+
+    def update(self, now_s: float) -> list[Permit]:
+        """Plan for the trucks that wait, lengthen permits, and return any that may have changed."""
+        if self._start_s is None:
+            self._start_s = now_s
+            if self._journal and self._journal.resumed:
+                # The journal does not say who passed a node just now.
+                self._resume_s = now_s + self._network.site.headway_s
+                for trip in self._office.trips.values():
+                    trip.moved_s = now_s
+                self._disturb()
+        if now_s >= self._watch_s:
+            self._watch_s = now_s + min(WATCH_S, self._silence_s / 2)
+            for truck in self._fleet:
+                self._look_at(truck, now_s)
+        self._is_paused = bool(self._strangers) or now_s < self._resume_s
+        changed = []
+        if not self._is_paused:
+            self._plan(now_s)
+            changed = self._office.extend(now_s, self._withheld)
+        if self._journal:
+            self._journal.keep(self._office, self._restrictions)
+        return [self.permit(truck) for truck in changed]
+
+    def permit(self, truck: str) -> Permit:
+        """Return a truck's permit as of the last `update`."""
+        permit = self._office.trips[truck].permit
+        if truck in self._unconfirmed:
+            return Permit(truck, 0, (), self._fleet[truck].start)
+        if truck in self._held_up and not permit.reason:
+            reason, other = self._held_up[truck]
+            return replace(permit, reason=reason, waiting_for=other)
+        return permit
+
+    @property
+    def next_change_s(self) -> float:
+        """When `update` will have news even if no truck reports before then."""
+        if self._start_s is None:
+            return inf
+        return self._watch_s if self._is_paused else min(self._office.next_change_s, self._watch_s)
+
+    @property
+    def restrictions(self) -> list[Restriction]:
+        """All that are in force."""
+        return [rule for rules in self._restrictions.values() for rule in rules]
+
+    @property
+    def alarms(self) -> list[str]:
+        """What the operator should know now."""
+        trips = self._office.trips
+        return [
+            *self._strangers.values(),
+            *(
+                f"{truck} {why} {progress_monitor.whereabouts(trips[truck])}, and keeps its ground"
+                for truck, why in self._stuck.items()
+                if why not in (progress_monitor.LATE, progress_monitor.HELD)
+            ),
+            *progress_monitor.reservations(self.restrictions, trips),
+            *(
+                f"{issuer}'s restriction is ignored: {fault}"
+                for issuer, rules in self._restrictions.items()
+                for fault in check_restrictions(self._network.site, rules)
+            ),
+        ]
+
+    @property
+    def is_halted(self) -> bool:
+        """Whether no permit grows, because a truck is not where traffic has it."""
+        return bool(self._strangers)
+
+    def _note(self, old: TruckStatus, status: TruckStatus, late_s: float, now_s: float) -> None:
+        """Hear of a truck's status, and of how late it is."""
+
+    def _disturb(self) -> None:
+        """Hear that the rules have changed, or which trucks are stuck."""
+
+    def _plan(self, now_s: float) -> None:
+        raise NotImplementedError
+
+    def _is_free(self, truck: str) -> bool:
+        """Whether it stands at the end of its trip, and could set off."""
+        trip, status = self._office.trips[truck], self._status[truck]
+        standing = trip.is_over and status.trip == trip.permit.trip and bool(status.node)
+        return standing and not status.phase.is_being_served and truck not in self._stuck
+
+    def _is_ours(self, status: TruckStatus) -> bool:
+        truck, trip = status.truck, self._office.trips[status.truck]
+        ours = trip.permit.trip
+        is_behind = (status.trip, status.progress_m) < (ours, trip.progress_m - 1e-3)
+        is_behind &= trip.progress_m > 0 or status.trip < ours - 1
+        if status.trip > ours or (truck in self._unconfirmed and is_behind):
+            self._strangers[truck] = (
+                f"no permit can be given: {truck} reports {status.progress_m:.0f} m of trip "
+                f"{status.trip}, but traffic has it on trip {ours}. Restart traffic with the "
+                "journal of this shift, or restart everything with each truck at its start"
+            )
+        elif not is_behind:
+            self._unconfirmed.discard(truck)
+            self._strangers.pop(truck, None)
+        return truck not in self._strangers
+
+    def _look_at(self, truck: str, now_s: float) -> None:
+        heard_s = self._heard_s.get(truck, now_s if self._start_s is None else self._start_s)
+        trip, status = self._office.trips[truck], self._status[truck]
+        why = progress_monitor.trouble(trip, status, now_s - heard_s > self._silence_s, now_s)
+        if truck in self._stopped and why in ("", progress_monitor.STALLED, progress_monitor.LATE):
+            why = progress_monitor.HELD
+        if why == self._stuck.get(truck, ""):
+            return
+        self._stuck.pop(truck, None)
+        self._withheld.discard(truck)
+        if why:
+            self._stuck[truck] = why
+            if why not in (progress_monitor.STALLED, progress_monitor.LATE):
+                self._withheld.add(truck)
+        elif trip.progress_m < trip.permit.limit_m:
+            trip.moved_s = now_s
+        self._office.review()
+        self._disturb()

@@ -1,0 +1,1 @@
+"""The fleet paper's scheduler and controller as published, for comparison."""

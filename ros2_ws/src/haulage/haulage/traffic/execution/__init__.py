@@ -1,0 +1,1 @@
+"""Carrying out a schedule: movement permits, progress, retiming and deadlock resolution."""

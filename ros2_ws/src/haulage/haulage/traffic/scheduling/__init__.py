@@ -1,0 +1,1 @@
+"""Conflict-free scheduling of a fleet: prioritised planning and the genetic algorithm."""

@@ -1,0 +1,1 @@
+"""Starting the stack: launch arguments, parameters, the supervisor and the demo."""

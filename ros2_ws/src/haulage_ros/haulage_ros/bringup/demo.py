@@ -1,0 +1,186 @@
+"""Running the whole graph on a simulated mine."""
+
+import json
+import math
+import time
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from haulage.cli.terminal import conclude, counted, note, open_folder, warn
+from haulage.dispatch.request import Request, read_requests
+from haulage.errors import InputError, JobError
+from haulage.files.shipped import locate
+from haulage.paths.blocks import surveyed_network
+from haulage.paths.cache import surveyed
+from haulage.report.outputs import table_text
+from haulage.server.access import Access
+from haulage.sim.scenarios.workload import default_fleet, demo_requests
+from haulage.site.checks import site_warnings
+from haulage.site.fit import check_fit
+from haulage.site.fleet import COLUMNS, Truck
+from haulage.site.geojson import load_site
+from haulage.site.model import Kind
+from haulage.site.truck import TruckModel, load_model
+from haulage_ros import roadside
+from haulage_ros.bringup import graph
+from haulage_ros.bringup.arguments import Scenario
+from haulage_ros.bringup.commands import MOST_TRUCKS, Driver
+from haulage_ros.bringup.parameters import Sections, layered, own_sections, write_sections
+from haulage_ros.bringup.settings import driving_settings, load_fleet
+from haulage_ros.bringup.supervisor import Supervisor
+from haulage_ros.bringup.warm_up import compiling
+from haulage_ros.host import catch_stop_signals
+from haulage_ros.viz import rviz
+
+Files = dict[str, tuple[str, bytes]]
+"""The name and contents of each file that the nodes read, by what it is."""
+
+
+class Run(NamedTuple):
+    """A simulation whose files are written, and whose processes are yet to start."""
+
+    folder: Path
+    fleet: Sequence[Truck]
+    parameters: Path
+    access: Access
+
+    @property
+    def processes(self) -> list[graph.Process]:
+        return graph.simulation([truck.name for truck in self.fleet])
+
+    def greeting(self, domain: str) -> list[str]:
+        return [
+            f"Starting {counted(len(self.fleet), 'truck')} on ROS_DOMAIN_ID={domain}",
+            f"While it runs, ask for hauls at {self.access.link}",
+            f"Its control room is at {self.access.control_link}",
+        ]
+
+    def conclude(self, as_json: bool = False) -> None:
+        summary = json.loads((self.folder / "summary.json").read_text("utf-8"))
+        conclude(summary, self.folder, as_json)
+
+
+def prepare(scenario: Scenario) -> Run:
+    """Survey the site and write the nodes' files. What is wrong is said before any node starts."""
+    site = load_site(scenario.site)
+    listed = load_fleet(scenario.fleet, site) if scenario.fleet else []
+    make = listed[0].model if listed else load_model(scenario.model)
+    check_fit(site, make)
+    settings = _settings(scenario, make)
+    if scenario.requests:
+        read_requests(scenario.requests, site)
+    note(f"Surveying {site.name} for the {make.name}")
+    with compiling(scenario.model):
+        survey = surveyed(site, make)
+    warn(site_warnings(site) + survey.warnings())
+    network = surveyed_network(survey)
+    if not network.stops(Kind.LOAD) or not network.stops(Kind.DUMP):
+        unlinked = f"{scenario.site}: the {make.name} cannot drive between any load point and dump"
+        raise InputError("; ".join([unlinked, *survey.warnings()[:3]]))
+    for truck in listed:
+        if truck.start not in network.stops(Kind.LOAD, Kind.DUMP, Kind.BAY):
+            raise InputError(f"{scenario.fleet}: {truck.name} cannot drive out of {truck.start}")
+    fleet = listed or default_fleet(network, scenario.trucks, make)
+    if len(fleet) > MOST_TRUCKS:
+        raise InputError(f"demo runs up to {MOST_TRUCKS} trucks; simulate runs more")
+    work = scenario.requests or demo_requests(network, fleet, scenario.minutes, scenario.seed)
+    # These may be among the results that are about to move.
+    own = own_sections(scenario.params_file, (truck.name for truck in fleet))
+    files = input_files(scenario.site, scenario.model, fleet, work)
+    files |= _fleet_files(listed) if listed else {}
+    folder = open_folder(scenario.out, site.name)
+    access = Access.create(folder.resolve() / "ros_graph")
+    parameters = write_inputs(folder, files, fleet, own, **settings, **access.parameters)
+    rviz.write_config(parameters.with_name(rviz.SHIPPED.name), site, [t.name for t in fleet])
+    return Run(folder, fleet, parameters, access)
+
+
+def _settings(scenario: Scenario, make: TruckModel) -> dict[str, Any]:
+    from haulage.sim.sensors.profiles import lidar_profile
+    from haulage.sim.sensors.weather import weather
+
+    lidar_profile(scenario.lidar)
+    weather(scenario.weather)
+    if not find_spec("open3d"):
+        raise JobError("a simulation needs Open3D. Install haulage with its extra: [sensors]")
+    as_given = {"minutes", "pace", "seed", "lidar", "weather", "gnss_outages"}
+    driving = driving_settings(scenario.driver, scenario.weights, make)
+    return {
+        **scenario.model_dump(include=as_given),
+        **driving,
+        "whole_stack": True,
+        "scan_period_s": 0.0 if scenario.record_scans else 10.0,
+        "steps_a_scan": 2 if driving["driver"] == Driver.TRACKER else 1,  # The gate needs 5 Hz.
+    }
+
+
+def input_files(
+    site: str, model: str, fleet: Sequence[Truck], requests: Path | Sequence[Request]
+) -> Files:
+    if isinstance(requests, Path):
+        work = requests.read_bytes()
+    else:
+        rows = [(r.id, r.source, r.target, r.tonnes, r.priority) for r in requests]
+        work = table_text(("id", "from", "to", "tonnes", "priority"), rows).encode()
+    crew = table_text(("truck", "model", "start"), [(t.name, "truck.toml", t.start) for t in fleet])
+    site_file = locate(site, "sites")
+    return {
+        "site": (f"{site_file.stem}.geojson", site_file.read_bytes()),
+        "model": ("truck.toml", locate(model, "trucks").read_bytes()),
+        "fleet": ("fleet.csv", crew.encode()),
+        "requests": ("requests.csv", work),
+    }
+
+
+def _fleet_files(fleet: Sequence[Truck]) -> Files:
+    """Write a user's fleet again, since its table may name a model's file beside it."""
+    rows = []
+    for truck in fleet:
+        energy = truck.energy if truck.energy < math.inf else ""
+        numbers = truck.capacity_t, truck.top_speed_mps * 3.6, energy, truck.efficiency
+        sensors = " ".join(sorted(truck.sensors))
+        rows.append((truck.name, "truck.toml", truck.start, *numbers, sensors))
+    table = table_text((*COLUMNS.required, *COLUMNS.optional), rows)
+    figures = fleet[0].model.model_dump(exclude_none=True).items()
+    model = "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in figures)
+    return {"model": ("truck.toml", model.encode()), "fleet": ("fleet.csv", table.encode())}
+
+
+def write_inputs(
+    out: Path, files: Files, fleet: Sequence[Truck], own: Sections | None = None, **settings: Any
+) -> Path:
+    """Put the nodes' files beside the results, and return their parameter file."""
+    folder = out.resolve() / "ros_graph"
+    folder.mkdir(exist_ok=True)
+    for name, contents in files.values():
+        (folder / name).write_bytes(contents)
+    shared = {key: str(folder / files[key][0]) for key in ("site", "fleet", "requests")}
+    settings = {**shared, "out": str(folder.parent), **settings, "use_sim_time": True}
+    whole = bool(settings.get("whole_stack"))
+    sections = layered(
+        graph.simulation([truck.name for truck in fleet], whole),
+        folder if whole else None,
+        settings,
+        {"/simulator": {"use_sim_time": False}},
+        roadside.node_parameters(folder, fleet) if whole else {},
+        own or {},
+    )
+    return write_sections(folder / "params.yaml", sections)
+
+
+def run_graph(
+    fleet: Sequence[Truck], parameters: Path, whole: bool = False, respawn: bool = False
+) -> None:
+    """Run until the simulator is done or a signal comes. Any other end is a failure."""
+    signals = catch_stop_signals()
+    processes = graph.simulation([truck.name for truck in fleet], whole)
+    with Supervisor(processes, parameters, parameters.parent / "log", respawn) as supervisor:
+        while not (ended := supervisor.watch()) and not signals:
+            time.sleep(0.1)
+        early = set(ended) - {graph.SIMULATOR}
+        awaiting_restart = set(supervisor.ended) - set(ended) if respawn else set()
+    for process, status in supervisor.ended.items():
+        if (status and process not in awaiting_restart) or (process in early and not signals):
+            raise JobError(f"the {process} process ended early, with status {status}")

@@ -1,0 +1,61 @@
+"""The executable that answers `launching`, in JSON."""
+
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+from haulage.cli.terminal import conclude, note
+from haulage.errors import InputError, exit_on_error
+from haulage_ros.bringup.arguments import KINDS, declared, parsed
+
+USAGE = "launch_plan arguments KIND | plan KIND JSON | conclude FOLDER"
+
+
+def answer(*words: str) -> None:
+    match words:
+        case ("arguments", kind) if kind in KINDS:
+            print(json.dumps(list(declared(KINDS[kind]))))
+        case ("plan", kind, values) if kind in KINDS:
+            print(json.dumps(_planned(kind, json.loads(values))))
+        case ("conclude", folder):
+            summary = json.loads(Path(folder, "summary.json").read_text("utf-8"))
+            conclude(summary, Path(folder), as_json=False)
+        case _:
+            raise InputError(f"the launch files call this as: {USAGE}")
+
+
+def _planned(kind: str, values: dict[str, str]) -> dict[str, Any]:
+    from haulage_ros.bringup import graph, plans
+
+    plan: plans.LaunchPlan = getattr(plans, kind)(parsed(KINDS[kind], values))
+    for line in plan.notes:  # Not through launch's log, which would keep a link's token.
+        note(line)
+    processes = [
+        {
+            "name": str(process).replace(" ", "."),
+            "nodes": process.nodes,
+            "namespace": process.namespace or "/",
+            "environment": environment,
+            "respawn": plan.respawn and process.can_restart,
+            "results": str(plan.results) if process == graph.SIMULATOR else "",
+        }
+        for process, environment in plan.processes.items()
+    ]
+    return {
+        "processes": processes,
+        "command": plan.command,
+        "environment": dict(os.environ),  # A plan may have kept DDS on this host.
+        "parameters": str(plan.parameters or ""),
+        "use_sim_time": plan.use_sim_time,
+        "rviz": str(plan.rviz or ""),
+        "remappings": dict(plan.remappings),
+    }
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with exit_on_error():
+        answer(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""Between the library's plain objects and ROS messages."""

@@ -1,0 +1,1 @@
+"""Markers, transforms and the configuration for rviz2."""
