@@ -19,3 +19,6 @@ float64 payload_t    # t
 uint64 serial        # the highest serial of the loads that it has taken or given back
 string returned      # the id of the last load that it gave back, or empty
 string fault         # why it is out of service, or empty
+bool located         # whether x and y hold a fresh pose
+float64 x            # m, of the middle of the rear axle, in the map frame
+float64 y

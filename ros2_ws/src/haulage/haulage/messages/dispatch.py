@@ -39,7 +39,8 @@ class TruckStatus:
     """`node` is where the last trip ended, and is empty while a trip is under way.
 
     `serial` is the highest of the loads that it has taken or given back, and `returned` is the last
-    that it gave back. A truck with a `fault` is out of service.
+    that it gave back. A truck with a `fault` is out of service. If it is `located`, `x` and `y` are
+    the middle of its rear axle.
     """
 
     truck: str
@@ -54,6 +55,9 @@ class TruckStatus:
     serial: int = 0
     returned: str = ""
     fault: str = ""
+    located: bool = False
+    x: float = 0.0
+    y: float = 0.0
 
     @property
     def loaded(self) -> bool:

@@ -1,6 +1,5 @@
 """The routes that tell of the site and the fleet, and the one that the fleet calls."""
 
-import time
 from math import inf, isfinite
 
 from fastapi import APIRouter
@@ -87,7 +86,7 @@ def _fleet(desk: RequestIntake) -> FleetShown:
         query = "SELECT truck, id FROM loads WHERE outcome IS NULL AND state != 'written off'"
         loads = dict(sql.execute(query).fetchall())
         worked_s = dict(sql.execute("SELECT truck, worked_s FROM trucks").fetchall())
-    holder = holder if time.monotonic() < desk.arbiter.lapses_s else ""
+    holder = holder if desk.steady() < desk.arbiter.lapses_s else ""
     reports, energy = desk.arbiter.reports, {truck.name: truck.energy for truck in desk.fleet}
     trucks = []
     for name in dict.fromkeys([*energy, *reports, *loads]):

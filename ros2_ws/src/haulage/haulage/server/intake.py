@@ -37,12 +37,13 @@ class RequestIntake:
         site: Site,
         fleet: Sequence[Truck] = (),
         clock: Callable[[], float] = time.time,
+        steady: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.site, self.fleet, self.clock = site, fleet, clock
+        self.site, self.fleet, self.clock, self.steady = site, fleet, clock, steady
         self.database = Database(path, site.name)
         self.store = Store(self.database)
         self.actions = Actions(self.database)
-        self.arbiter = LeaderLease(self.database, time.monotonic())
+        self.arbiter = LeaderLease(self.database, steady())
         matrix = PathMatrix(site)
         self._refusal = cache(lambda request: refusal(request, fleet, matrix) if fleet else None)
 
@@ -111,7 +112,7 @@ class RequestIntake:
         ]
 
     def answer(self, call: Call) -> Reply:
-        return self.arbiter.answer(call, time.monotonic(), self.clock())
+        return self.arbiter.answer(call, self.steady(), self.clock())
 
     def _why_not(self, request: Request) -> str | None:
         return self._refusal(Request("", request.source, request.target, 1.0, needs=request.needs))

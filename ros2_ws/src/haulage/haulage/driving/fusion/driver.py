@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from haulage.driving.driver import Driver
 from haulage.driving.fusion.behaviour import situation
 from haulage.driving.fusion.history import History, Mode
 from haulage.driving.fusion.mirror import mirrored_scan, mirrored_situation
@@ -28,13 +29,15 @@ SLOWEST_MPS = 1.0
 DEAD_BAND = 0.02
 
 
-class FusionDriver:
+class FusionDriver(Driver):
     """`tracker` follows the route and counts the progress, whichever of the two drives.
 
     It also drives within `manoeuvre_m` of each end of a trip and of each change of gear. And it
     takes over from a network that lets the truck stray by `stray_m`, or leaves it standing.
     `on_left` is for a site whose trucks keep left.
     """
+
+    needs_scans = True
 
     def __init__(
         self,
@@ -45,11 +48,12 @@ class FusionDriver:
         stray_m: float = LOST_M,
         on_left: bool = False,
     ) -> None:
+        super().__init__(model)
         self.tracker = Tracker(model, lost_m=stray_m + 1.0)
         self.is_driving = False
         """Whether the last command was the network's."""
         self.take_overs = 0
-        self._model, self._network, self._history = model, network, History(mode)
+        self._network, self._history = network, History(mode)
         self._manoeuvre_m, self._stray_m, self._on_left = manoeuvre_m, stray_m, on_left
         self._odometer_m, self._commanded_s = 0.0, math.nan
         self._stalled_s = self._back_at_m = 0.0
@@ -80,13 +84,13 @@ class FusionDriver:
             (at_s, scan, has_gnss), self._scan = self._scan, None
             voxels = voxelise(mirrored_scan(scan) if self._on_left else scan, self._network.profile)
             if len(voxels.keys):
-                told = situation(self._model, place, motion, limit_m, most_mps, has_gnss)
+                told = situation(self.model, place, motion, limit_m, most_mps, has_gnss)
                 told = mirrored_situation(told) if self._on_left else told
                 then_m = self._odometer_m - abs(motion.speed_mps) * (now_s - at_s)
                 self._history.add(at_s, then_m, self._network.predict(voxels, told), told)
         if fused := self._history.fused(now_s, self._odometer_m):
             steering, throttle, retarder, brake = decisive(fused.controls)
-            steering_rad = (-steering if self._on_left else steering) * self._model.max_steering_rad
+            steering_rad = (-steering if self._on_left else steering) * self.model.max_steering_rad
             return DriveCommand(steering_rad, throttle, retarder, brake, False, fused.uncertainty)
         return replace(classical, throttle=0.0, retarder=1.0, brake=1.0)
 

@@ -1,0 +1,1 @@
+"""The components that run on the site's computer."""
