@@ -65,6 +65,9 @@ class BaseController:
         if journal and (restored := journal.restore(self._office, self._fleet)) is not None:
             self._restrictions, self._unconfirmed = restored, set(self._fleet)
 
+    def warm_up(self) -> None:
+        """Compile or load what planning needs, so that the first plan is as quick as the rest."""
+
     def report(self, status: TruckStatus, now_s: float) -> None:
         """Take in a truck's status. One from an unknown truck or an earlier trip is dropped."""
         truck, trip = status.truck, self._office.trips.get(status.truck)

@@ -23,6 +23,7 @@ from haulage.traffic.baseline.optimiser import (
     Optimiser,
     first_plan,
 )
+from haulage.traffic.execution.journal import Journal
 from haulage.traffic.mission import Mission, Plan
 from haulage.traffic.search.graph import SearchGraphs
 
@@ -40,10 +41,15 @@ class PaperController(BaseController):
     """
 
     def __init__(
-        self, network: Network, fleet: Sequence[Truck], silence_s: float = inf, seed: int = 0
+        self,
+        network: Network,
+        fleet: Sequence[Truck],
+        silence_s: float = inf,
+        seed: int = 0,
+        journal: Journal | None = None,
     ) -> None:
         # A point needs no room to brake, and a longer permit would fix more than the paper does.
-        super().__init__(network, fleet, silence_s, reach_m=2 * HAIR_M)
+        super().__init__(network, fleet, silence_s, journal, reach_m=2 * HAIR_M)
         self.attempts = self.failures = 0
         self._atlas, self._rng = SearchGraphs(network), np.random.default_rng(seed)
         self._plans = {truck: trip.plan for truck, trip in self._office.trips.items()}
