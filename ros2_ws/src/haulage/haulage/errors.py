@@ -1,9 +1,16 @@
-"""The two ways in which a job goes wrong that are not bugs."""
+"""How a job ends early: bad input, a failure, or a signal to stop."""
 
+import os
+import signal
 import sys
+import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from difflib import get_close_matches
+from pathlib import Path
+from typing import TextIO
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class InputError(ValueError):
@@ -20,8 +27,43 @@ def exit_on_error() -> Iterator[None]:
     try:
         yield
     except (InputError, JobError) as error:
-        print(f"haulage: {error}", file=sys.stderr)
+        try_print(f"haulage: {error}", sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def try_print(text: str, stream: TextIO, end: str = "\n") -> bool:
+    """Print and flush. Return False if that fails, as it does on a closed terminal."""
+    try:
+        print(text, end=end, file=stream, flush=True)
+    except OSError:
+        with Path(os.devnull).open("w") as null:
+            os.dup2(null.fileno(), stream.fileno())  # Or the flush at exit sets the status to 120.
+        return False
+    return True
+
+
+def catch_stop_signals() -> list[int]:
+    """From now on, append each stop signal to the returned list, in place of its usual effect.
+
+    Under `nohup`, SIGHUP stays ignored.
+    """
+    signals: list[int] = []
+    for number in STOP_SIGNALS:
+        if (number, signal.getsignal(number)) != (signal.SIGHUP, signal.SIG_IGN):
+            signal.signal(number, lambda received, _: signals.append(received))
+    return signals
+
+
+@contextmanager
+def stop_signals() -> Iterator[list[int]]:
+    """`catch_stop_signals` for one block. Off the main thread, the list stays empty."""
+    if threading.current_thread() is not threading.main_thread():
+        yield []
+        return
+    with ExitStack() as handlers:
+        for number in STOP_SIGNALS:
+            handlers.callback(signal.signal, number, signal.getsignal(number) or signal.SIG_DFL)
+        yield catch_stop_signals()
 
 
 def quoted(value: object, most: int = 40) -> str:

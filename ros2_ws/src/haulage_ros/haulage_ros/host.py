@@ -9,23 +9,14 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from haulage.errors import InputError, exit_on_error
+from haulage.errors import STOP_SIGNALS, InputError, catch_stop_signals, exit_on_error
 from haulage_ros.parameter_check import warn_of_misspelt_parameters
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 LEAVING_S = 10
 """Fast DDS can spin for ever on its way out, when its peers leave at the same moment. So once the
 nodes are closed and nothing can be lost, SIGALRM ends a process that takes longer than this."""
 REWIND_S = 1.0
 """A clock that goes back by less only jitters, as when a player and its bag both publish one."""
-
-
-def catch_stop_signals() -> list[int]:
-    """Return a list that each such signal is added to, in place of its usual effect."""
-    signals: list[int] = []
-    for number in STOP_SIGNALS:
-        signal.signal(number, lambda received, _: signals.append(received))
-    return signals
 
 
 def node_class(name: str) -> Any:

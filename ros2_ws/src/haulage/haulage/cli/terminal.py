@@ -1,22 +1,22 @@
-"""What a run shows in the terminal. All but its result goes to standard error."""
+"""Terminal output. The result goes to standard output, and all else to standard error."""
 
 import json
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from haulage.errors import JobError
+from haulage.errors import JobError, stop_signals, try_print
 
 LOG_PERIOD_S = 10.0
 MOST_WARNINGS = 10
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    try_print(text, sys.stderr)
 
 
 def counted(number: int, noun: str) -> str:
@@ -29,7 +29,7 @@ def clock(seconds: float) -> str:
 
 @contextmanager
 def progress(total_s: float) -> Iterator[Callable[[float, int, float], None]]:
-    """Yield a function of the time, the loads and the tonnes."""
+    """Show a simulation's progress. Yield a callback for the time, the loads and the tonnes."""
     with meter(total_s) as show:
         yield lambda now_s, loads, tonnes: show(
             now_s, f"{clock(now_s)} of {clock(total_s)}, {counted(loads, 'load')}, {tonnes:,.0f} t"
@@ -38,7 +38,7 @@ def progress(total_s: float) -> Iterator[Callable[[float, int, float], None]]:
 
 @contextmanager
 def meter(total: float) -> Iterator[Callable[[float, str], None]]:
-    """Yield a function of how much is done, and of what to say. A log gets a line now and then."""
+    """Yield a callback for the amount done and a label: a bar on a terminal, else log lines."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
@@ -54,32 +54,51 @@ def meter(total: float) -> Iterator[Callable[[float, str], None]]:
             logged_s = time.monotonic()
             note(text)
 
-    if console.is_terminal:
-        with bar:
-            yield show
-    else:
+    if not console.is_terminal:
         yield show
+        return
+    bar.start()
+    try:
+        yield show
+    finally:
+        with suppress(OSError):  # The terminal may have closed.
+            bar.stop()
+        try_print("", sys.stderr, end="")
 
 
-def conclude(summary: dict[str, Any], out: Path, as_json: bool) -> None:
-    """Print a run's result. One with a collision or a deadlock has failed."""
+def finish(summary: dict[str, Any], folder: Path, as_json: bool, save: Callable[[], None]) -> None:
+    """Call `save`, and `conclude` even if that fails. No stop signal interrupts either."""
+    failure = ""
+    with stop_signals():
+        try:
+            save()
+        except (JobError, OSError) as error:
+            failure = str(error)
+        finally:
+            conclude(summary, folder, as_json, failure)
+
+
+def conclude(summary: dict[str, Any], out: Path, as_json: bool, failure: str = "") -> None:
+    """Print a run's result. Then raise `JobError` for a `failure`, a collision or a deadlock."""
     for refusal in summary["refused"]:
         note(f"Request {refusal['id']} was refused: {refusal['reason']}")
     safety = f"{counted(summary['collisions'], 'collision')}, "
     safety += counted(summary["deadlocks"], "deadlock")
-    if as_json:
-        print(json.dumps(summary))
-    else:
-        print(
-            f"{'Stopped after' if summary['interrupted'] else 'Simulated'} "
-            f"{clock(summary['sim_seconds'])} in {summary['wall_seconds']:.0f} s: {safety}.\n"
-            f"Moved {summary['tonnes']:,.0f} tonnes in {counted(summary['loads'], 'load')}.\n"
-            f"Report: {(out / 'report.html').resolve()}"
-        )
-    if incidents := summary["incidents"]:
-        raise JobError(
-            f"{safety}; the first at {clock(incidents[0]['at_s'])}: {incidents[0]['text']}"
-        )
+    text = (
+        f"{'Stopped after' if summary['interrupted'] else 'Simulated'} "
+        f"{clock(summary['sim_seconds'])} in {summary['wall_seconds']:.0f} s: {safety}.\n"
+        f"Moved {summary['tonnes']:,.0f} tonnes in {counted(summary['loads'], 'load')}."
+    )
+    if (report := out / "report.html").is_file():
+        text += f"\nReport: {report.resolve()}"
+    failures = [failure] if failure else []
+    if not try_print(json.dumps(summary) if as_json else text, sys.stdout):
+        note(text)
+        failures.append("standard output is closed or full")
+    for first in summary["incidents"][:1]:
+        failures.append(f"{safety}; the first at {clock(first['at_s'])}: {first['text']}")
+    if failures:
+        raise JobError("; ".join(failures))
 
 
 def warn(warnings: list[str]) -> None:

@@ -1,25 +1,41 @@
-"""The folder that a run leaves."""
+"""The output folder of a run."""
 
 import csv
 import io
 import json
+import os
 import re
+import signal
+import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from haulage.errors import InputError, JobError
+from haulage.errors import InputError, JobError, stop_signals
+from haulage.files.durable import cause_of, write_durably
 from haulage.report.html import report_html
 from haulage.sim.metrics.run_log import RunLog
 
-RESULTS = ("summary.json", "moves.csv", "report.html", "hazards.geojson", "bag", "ros_graph")
+RESULTS = (
+    "summary.json",
+    "moves.csv",
+    "report.html",
+    "hazards.geojson",
+    "poses.csv",
+    "bag",
+    "ros_graph",
+)
 REPLAY_RESULTS = ("replay.json", "track.csv")
+SUMMARY_COPY = "HAULAGE_SUMMARY_COPY"
+"""An environment variable. It names a file in memory, from which `demo` or launch reads the
+summary even if the output folder is full."""
 
 
 def prepare_folder(out: Path | None, site_name: str) -> tuple[Path, Path | None]:
-    """Make a run's folder. Return it, and where the results that were in it have been moved."""
+    """Create the output folder. Return it, and the folder that its earlier results moved to."""
     if out is None:
         name = re.sub(r"[^\w-]+", "-", site_name)[:40]
         out = _unused(Path("runs", f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"))
@@ -34,22 +50,52 @@ def prepare_folder(out: Path | None, site_name: str) -> tuple[Path, Path | None]
             return out, earlier
         earlier.rmdir()
     except OSError as error:
-        raise InputError(f"{out}: cannot be the output folder: {_cause(error)}") from None
+        raise InputError(f"{out}: cannot be the output folder: {cause_of(error)}") from None
     return out, None
 
 
 def write_results(out: Path, logbook: RunLog, summary: dict[str, Any], hazards: str = "") -> None:
-    """`hazards` is GeoJSON. The summary comes last, so a folder that has one is whole."""
+    """Write a run's files with `write_files`, the summary first. `hazards` is GeoJSON."""
     moves = (
         (truck, source, target, f"{depart_s:.3f}", f"{arrive_s:.3f}", "yes" if loaded else "no")
         for truck, source, target, depart_s, arrive_s, loaded in logbook.passages
     )
     header = "truck", "from", "to", "depart_s", "arrive_s", "loaded"
-    _write(out / "moves.csv", table_text(header, moves))
-    _write(out / "report.html", report_html(logbook, summary))
-    if hazards:
-        _write(out / "hazards.geojson", hazards)
-    _write(out / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
+
+    def summary_text() -> str:
+        if copy := os.environ.get(SUMMARY_COPY):
+            with suppress(OSError):
+                Path(copy).write_text(json.dumps(summary))
+        return json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+
+    files = {"summary.json": summary_text, "moves.csv": lambda: table_text(header, moves)}
+    files |= {"hazards.geojson": lambda: hazards} if hazards else {}
+    write_files(out, files | {"report.html": lambda: report_html(logbook, summary)})
+
+
+def write_files(out: Path, files: Mapping[str, Callable[[], str]]) -> None:
+    """Render and write each file in turn, atomically. Stop signals take effect after the last.
+
+    A file that fails is saved in a temporary folder if possible, and the others are still written.
+    The `JobError` at the end names each such file, the cause and that folder.
+    """
+    failures, spare, rescued = [], "", []
+    with stop_signals() as signals:
+        for name, render in files.items():
+            data = render().encode()
+            try:
+                write_durably(out / name, data)
+            except JobError as error:
+                failures.append(str(error))
+                with suppress(OSError, JobError):
+                    spare = spare or tempfile.mkdtemp(prefix="haulage-results-")
+                    write_durably(Path(spare, name), data)
+                    rescued.append(name)
+    for number in signals:
+        signal.raise_signal(number)
+    if failures:
+        failures += [f"saved {', '.join(rescued)} in {spare} instead"] if rescued else []
+        raise JobError("; ".join(failures))
 
 
 def table_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -58,19 +104,6 @@ def table_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
-def _write(path: Path, text: str) -> None:
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        raise JobError(f"{path}: cannot be written: {_cause(error)}") from None
-
-
 def _unused(path: Path) -> Path:
     names = (path.with_name(f"{path.name}-{n}") if n > 1 else path for n in count(1))
     return next(name for name in names if not name.exists())
-
-
-def _cause(error: OSError) -> str:
-    return (error.strerror or str(error)).lower()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from haulage.cli.terminal import conclude, counted, note, open_folder, warn
 from haulage.dispatch.request import Request, read_requests
-from haulage.errors import InputError, JobError
+from haulage.errors import InputError, JobError, catch_stop_signals
 from haulage.files.shipped import locate
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.cache import surveyed
@@ -31,7 +31,6 @@ from haulage_ros.bringup.parameters import Sections, layered, own_sections, writ
 from haulage_ros.bringup.settings import driving_settings, load_fleet
 from haulage_ros.bringup.supervisor import Supervisor
 from haulage_ros.bringup.warm_up import compiling
-from haulage_ros.host import catch_stop_signals
 from haulage_ros.viz import rviz
 
 Files = dict[str, tuple[str, bytes]]

@@ -14,10 +14,10 @@ from types import TracebackType
 from typing import Self
 
 from haulage.cli.terminal import note
+from haulage.errors import STOP_SIGNALS
 from haulage_ros.bringup.dds import write_profile
 from haulage_ros.bringup.graph import SIMULATOR, Process
 from haulage_ros.bringup.restarts import GRACE_S, RESPAWN_DELAY_S, exit_status, is_worth_restarting
-from haulage_ros.host import STOP_SIGNALS
 
 PR_SET_PDEATHSIG = 1
 PROFILE_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"

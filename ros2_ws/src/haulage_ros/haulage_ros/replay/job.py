@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -15,13 +14,11 @@ from rclpy.signals import SignalHandlerOptions
 
 from haulage.bags import BagReader, open_bag
 from haulage.cli.terminal import LOG_PERIOD_S, clock, note, open_folder
-from haulage.errors import InputError
-from haulage.files.durable import write_durably
-from haulage.report.outputs import table_text
+from haulage.errors import InputError, stop_signals
+from haulage.report.outputs import table_text, write_files
 from haulage_ros.bag import Bag, our_definitions
 from haulage_ros.bringup import graph
 from haulage_ros.bringup.supervisor import keep_dds_on_this_host
-from haulage_ros.host import STOP_SIGNALS, catch_stop_signals
 from haulage_ros.replay.findings import TRACK
 from haulage_ros.replay.plan import Choices, ReplayPlan
 from haulage_ros.replay.rviz_bridge import RvizBridge, apart
@@ -48,15 +45,16 @@ def run_replay(
         onlookers = [Seat(n, "", plan.seats[0].parameters) for n in graph.VIEWER.nodes if window]
         with _shown(Session(bag, plan, onlookers), window) as session:
             folder = open_folder(out, f"replay-{source.stem}")
-            for number in STOP_SIGNALS:
-                stack.callback(signal.signal, number, signal.getsignal(number))
-            signals = catch_stop_signals()
+            signals = stack.enter_context(stop_signals())
             with closing(_recording(session, folder / "bag")):
                 is_whole = session.play(_watchful(session, signals))
             report = _report(bag, plan, session, is_whole)
         rows = [row for findings in session.findings.values() for row in findings.track]
-        write_durably(folder / "track.csv", table_text(TRACK, rows).encode())
-        write_durably(folder / "replay.json", f"{json.dumps(report, indent=2)}\n".encode())
+        files = {
+            "replay.json": lambda: f"{json.dumps(report, indent=2)}\n",
+            "track.csv": lambda: table_text(TRACK, rows),
+        }
+        write_files(folder, files)
         while loop and session.played_s and not signals:
             with _shown(Session(bag, plan, onlookers), window) as session:
                 session.play(lambda: not signals)
