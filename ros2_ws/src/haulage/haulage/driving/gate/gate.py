@@ -107,7 +107,7 @@ class Gate:
             self._look(place, motion)
             reason = "its LiDAR sees nothing ahead" if self.lookout.sight_m <= 0 else ""
         if not reason:
-            verdict, wanted_mps2 = self._govern(place, motion, step_s, braking_mps2)
+            verdict, wanted_mps2 = self._govern(now_s, place, motion, step_s, braking_mps2)
             if verdict.action is Action.STOP:
                 return verdict
             rows = self._forecast(place, motion, verdict.command, wanted_mps2, braking_mps2, True)
@@ -132,19 +132,21 @@ class Gate:
         return "the brakes could not hold it, loaded, on this descent" if braking_mps2 <= 0 else ""
 
     def _look(self, place: RouteProgress, motion: Motion) -> None:
-        if unseen := self.inputs.take_scan():
+        if (points := self.inputs.take_obstacles()) is not None:
+            self.lookout.replace(points)
+        elif unseen := self.inputs.take_scan():
             at_s, scan = unseen
             way, aside_m = self._governor.way(place, motion)
             then = self.inputs.motion_at(at_s, self._model)
             self.lookout.look(at_s, scan, then, place.gear, way, aside_m)
 
     def _govern(
-        self, place: RouteProgress, motion: Motion, step_s: float, braking_mps2: float
+        self, now_s: float, place: RouteProgress, motion: Motion, step_s: float, braking_mps2: float
     ) -> tuple[Verdict, float]:
         """Return the command within the limits of speed, steering rate and jerk, and its push."""
         asked, speed_mps = self.inputs.command, place.gear * motion.speed_mps
         command = replace(asked, steering_rad=self._slewed(asked.steering_rad, step_s))
-        cap = self._governor.cap(place, motion, self.inputs, self.lookout, braking_mps2)
+        cap = self._governor.cap(now_s, place, motion, self.inputs, self.lookout, braking_mps2)
         asked_mps2 = acceleration_mps2(self._model, motion, asked)
         if speed_mps < CREEP_MPS and cap.speed_mps < CREEP_MPS / 2 and asked.brake < 1:
             return Verdict(_braking(command), Action.STOP, cap.reason), 0.0

@@ -3,13 +3,15 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from haulage.driving.gate.limits import Limits
 from haulage.driving.pedals import STANDSTILL_MPS
 from haulage.driving.permits import HeldPermits
 from haulage.driving.route_progress import BEYOND_M, RouteProgress, followed, found
 from haulage.messages import DriveCommand, Motion
 from haulage.messages.control import HELD
-from haulage.site.model import Singles
+from haulage.site.model import Floats, Singles
 from haulage.site.path import Route
 from haulage.site.truck import TruckModel
 
@@ -29,9 +31,14 @@ class Inputs:
         self.permits = HeldPermits()
         self.is_held = False
         """For the control room. Unlike an emergency stop, it makes the gate forget nothing."""
+        self.external_fault = ""
+        """While this is not empty, the gate stops the truck and gives it as the reason."""
         self._limits = limits
         self._commanded_s = self._moved_s = self._scanned_s = -math.inf
         self._scan: Singles | None = None
+        self._obstacles: Floats | None = None
+        self._speed_limit = self._previous_limit = math.inf, ""
+        self._limited_s = -math.inf
         self._place: RouteProgress | None = None
         self._progress = 0, 0.0
         self._emergencies: set[str] = set()
@@ -52,7 +59,19 @@ class Inputs:
             self._is_rejoining = abs(at_s - self._woken_s) < REJOINING_S
 
     def on_scan(self, at_s: float, scan: Singles) -> None:
-        self._scan, self._scanned_s = scan, at_s
+        self._scan, self._obstacles, self._scanned_s = scan, None, at_s
+
+    def on_obstacles(self, at_s: float, points: Floats) -> None:
+        """Take exact rows of map x, y and height above the ground, in place of a scan."""
+        if np.isfinite(points).all():
+            self._scan, self._obstacles, self._scanned_s = None, points.reshape(-1, 3), at_s
+
+    def on_speed_limit(self, at_s: float, speed_mps: float, reason: str) -> None:
+        """Take the hazard speed limit. Infinity is no limit; NaN or a negative one is ignored."""
+        if speed_mps >= 0 and math.isfinite(at_s):
+            if at_s != self._limited_s:
+                self._previous_limit = self._speed_limit
+            self._speed_limit, self._limited_s = (speed_mps, reason), at_s
 
     def follow(self, route: Route) -> None:
         self._place = followed(self._place, route)
@@ -92,6 +111,8 @@ class Inputs:
         """Return why the truck must stop although its pose is known, if it must."""
         if self._emergencies:
             return f"emergency stop by {', '.join(self.buttons)}"
+        if self.external_fault:
+            return self.external_fault
         if self.is_held:
             return HELD
         if self._is_rejoining:
@@ -106,6 +127,16 @@ class Inputs:
             return f"its position is good only to {self.sigma_m:.1f} m"
         return ""
 
+    def speed_limit(self, now_s: float) -> tuple[float, str]:
+        """Return the hazard speed limit and its reason. The driver has `stale_s` to react."""
+        limits, age_s = self._limits, abs(now_s - self._limited_s)
+        if age_s <= limits.stale_speed_limit_s + 1e-6:
+            is_new = age_s < limits.stale_s
+            return max(self._speed_limit, self._previous_limit) if is_new else self._speed_limit
+        if limits.needs_speed_limit or age_s < math.inf:
+            return min(self._speed_limit[0], limits.fallback_mps), "its hazards component is silent"
+        return math.inf, ""
+
     def is_driver_silent(self, now_s: float) -> bool:
         return self._is_stale(now_s, self._commanded_s)
 
@@ -116,6 +147,10 @@ class Inputs:
     def take_scan(self) -> tuple[float, Singles] | None:
         scan, self._scan = self._scan, None
         return None if scan is None else (self._scanned_s, scan)
+
+    def take_obstacles(self) -> Floats | None:
+        points, self._obstacles = self._obstacles, None
+        return points
 
     def locate(self, motion: Motion) -> RouteProgress | None:
         if (place := self._place) is None:

@@ -50,3 +50,12 @@ class Limits(BaseModel):
     crawl_mps: PositiveFloat = Field(
         default=1.5, description="The least that uncertainty slows it to."
     )
+    needs_speed_limit: bool = Field(
+        default=False, description="Whether to expect hazard speed limits before the first comes."
+    )
+    stale_speed_limit_s: PositiveFloat = Field(
+        default=2.0, description="Maximum age of the hazard speed limit."
+    )
+    fallback_mps: PositiveFloat = Field(
+        default=2.8, description="Maximum speed while the hazard speed limit is stale."
+    )

@@ -48,6 +48,11 @@ class ObstacleDetector:
         """Take these for obstacles, until a scan could have shown them."""
         self.points = self._hidden = points
 
+    def replace(self, points: Floats) -> None:
+        """Take exact obstacle points in place of all that is remembered, with unlimited sight."""
+        self.forget()
+        self.points, self.sight_m = points[points[:, 2] > self._model.belly_m], math.inf
+
     def look(
         self, at_s: float, scan: Singles, then: Motion, gear: float, way: Floats, aside_m: float
     ) -> None:

@@ -62,6 +62,7 @@ class Governor:
 
     def cap(
         self,
+        now_s: float,
         place: RouteProgress,
         motion: Motion,
         inputs: Inputs,
@@ -71,10 +72,9 @@ class Governor:
         limits, route, speed_mps = self._limits, place.route, place.gear * motion.speed_mps
         gentle_mps2 = min(limits.braking_mps2, GENTLE_SHARE * braking_mps2)
 
-        def at_most(most_mps: float, reason: str) -> Cap:
-            return Cap(
-                max(SPEED_GAIN * (most_mps - speed_mps), -1.5 * gentle_mps2), most_mps, reason
-            )
+        def at_most(most_mps: float, reason: str, firmness: float = 1.5) -> Cap:
+            push_mps2 = max(SPEED_GAIN * (most_mps - speed_mps), -firmness * gentle_mps2)
+            return Cap(push_mps2, most_mps, reason)
 
         def stop_within(room_m: float, reason: str) -> Cap:
             lag_mps = gentle_mps2 * self._lag_s
@@ -88,8 +88,13 @@ class Governor:
         caps = [
             at_most(route_mps * (1 + limits.overspeed) + SLACK_MPS, "it is at its speed limit"),
             stop_within(to_go_m + limits.overrun_m / 2, "it is at the end of its permit"),
-            stop_within(lookout.sight_m, f"its LiDAR sees only {lookout.sight_m:.0f} m"),
         ]
+        if (sight_m := lookout.sight_m) < math.inf:
+            caps.append(stop_within(sight_m, f"its LiDAR sees only {sight_m:.0f} m"))
+        hazard_mps, reason = inputs.speed_limit(now_s)
+        if hazard_mps < math.inf:  # Less firmly than a driver brakes for a limit that drops.
+            most_mps = hazard_mps * (1 + limits.overspeed) + min(SLACK_MPS, hazard_mps)
+            caps.append(at_most(most_mps, reason or "it is at the hazard speed limit", 1.0))
         if (uncertainty := inputs.command.uncertainty) > limits.sure:
             unsure_mps = max(route_mps * (limits.sure / uncertainty) ** 2, limits.crawl_mps)
             caps.append(at_most(unsure_mps, "its driver is unsure"))
