@@ -7,7 +7,9 @@ from statistics import fmean
 
 from benchmarks.dispatch._policies import FixedAssignment, NearestTruck
 from haulage.dispatch.dispatcher import Dispatcher
+from haulage.dispatch.lookahead_policy import LookaheadPolicy
 from haulage.dispatch.planner import Planner
+from haulage.dispatch.policy import DispatchPolicy
 from haulage.dispatch.request import Request
 from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.scenarios.workload import default_fleet
@@ -17,13 +19,17 @@ from haulage.site.model import Kind
 from haulage.site.truck import load_model
 from haulage.traffic.nominal import nominal_network
 
-POLICIES = {"ours": Planner, "nearest truck": NearestTruck, "fixed assignment": FixedAssignment}
+POLICIES = {
+    "ours": LookaheadPolicy,
+    "nearest truck": NearestTruck,
+    "fixed assignment": FixedAssignment,
+}
 MODELS = ("xg90g", "830e", "930e", "797f")
 SPEEDS_KMH = (45, 28, 22)
 SEEDS, HOURS = range(3), 8
 
 
-def shift(policy: type[Planner], seed: int) -> RunLog:
+def shift(policy: type[DispatchPolicy], seed: int) -> RunLog:
     """Each shovel has three requests of 2,000 to 6,000 t, each to a random dump."""
     network, rng = nominal_network(load_site("dapai")), random.Random(seed)
     models = [load_model(name) for name in MODELS]
@@ -41,7 +47,7 @@ def shift(policy: type[Planner], seed: int) -> RunLog:
         for number in range(3)
         for shovel in network.stops(Kind.LOAD)
     ]
-    dispatcher = Dispatcher(fleet, network, planner=policy(fleet, network, seed))
+    dispatcher = Dispatcher(fleet, network, planner=Planner(fleet, network, seed, policy=policy()))
     return Shift(network, fleet, requests, seed, dispatcher=dispatcher).run(HOURS * 3600)
 
 

@@ -128,7 +128,13 @@ MODULES = {
 NAMES = {
     "haulage.dispatch.agent:Agent.hear": "on_status",
     "haulage.dispatch.custody:Custody": "LoadRecord",
+    "haulage.dispatch.dispatcher:HAULS_AHEAD": "haulage.dispatch.lookahead_policy:HAULS_AHEAD",
+    "haulage.dispatch.dispatcher:PATIENCE_S": "haulage.dispatch.work:PATIENCE_S",
     "haulage.dispatch.election:Election.hear": "on_candidacy",
+    "haulage.dispatch.planner:HAULS_AHEAD": "haulage.dispatch.lookahead_policy:HAULS_AHEAD",
+    "haulage.dispatch.planner:Planner.sightings": "states",
+    "haulage.dispatch.planner:RANK_WORTH": "haulage.dispatch.lookahead_policy:RANK_WORTH",
+    "haulage.dispatch.planner:RESCUE_EVERY": "haulage.dispatch.lookahead_policy:RESCUE_EVERY",
     "haulage.dispatch.posing:Standing": "TruckStart",
     "haulage.dispatch.sighting:Sighting": "TruckState",
     "haulage.dispatch.sighting:Sighting.hear": "on_status",

@@ -109,7 +109,7 @@ class Agent:
             planner.report(status, mine_s)
         planner.pass_over(report.truck for report in call.reports if report.silent)
         is_gathering = now_s < self._first_status_s + GATHERING_S
-        if planner.due_s > mine_s or (is_gathering and len(planner.sightings) < len(planner.fleet)):
+        if planner.due_s > mine_s or (is_gathering and len(planner.states) < len(planner.fleet)):
             return
         books = self.ledger.books
         self._decision = planner.decide(mine_s, books)

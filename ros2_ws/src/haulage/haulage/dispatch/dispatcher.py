@@ -7,14 +7,12 @@ from dataclasses import replace
 from math import inf
 
 from haulage.dispatch.insertion import CRUMB_T, TravelTimes
-from haulage.dispatch.planner import HAULS_AHEAD, Planner
+from haulage.dispatch.planner import Planner
 from haulage.dispatch.request import Request
-from haulage.dispatch.work import PATIENCE_S, Grant, LoadBook, Work
+from haulage.dispatch.work import Grant, LoadBook, Work
 from haulage.messages import Load, Restriction, TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.model import Site
-
-__all__ = ["HAULS_AHEAD", "PATIENCE_S", "Dispatcher"]
 
 GATHERING_S = 5.0
 
@@ -84,7 +82,7 @@ class Dispatcher:
         planner = self.planner
         while self._news:
             planner.report(self._news.popitem()[1], now_s)
-        if len(planner.sightings) < len(planner.fleet) and now_s < GATHERING_S:
+        if len(planner.states) < len(planner.fleet) and now_s < GATHERING_S:
             return []
         changed: list[Load] = []
         while planner.due_s <= now_s:

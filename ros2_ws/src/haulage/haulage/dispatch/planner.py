@@ -1,50 +1,49 @@
-"""Deciding, again and again, which load each free truck takes."""
+"""Online dispatch: recalls loads that cannot be hauled, and sizes those that a policy assigns."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from math import ceil, inf
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from math import inf
 
 import numpy as np
 
-from haulage.dispatch.insertion import CRUMB_T, Haul, TravelTimes, drive_s, haul_s, refusal
-from haulage.dispatch.problem_builder import TruckStart, pose
+from haulage.dispatch.insertion import CRUMB_T, TravelTimes, drive_s, haul_s, refusal
+from haulage.dispatch.lookahead_policy import STEPS, LookaheadPolicy
+from haulage.dispatch.policy import DispatchPolicy, DispatchState
+from haulage.dispatch.problem_builder import TruckStart
 from haulage.dispatch.request import Request
 from haulage.dispatch.roads import Roads
-from haulage.dispatch.shortlist import Shortlist, kind_of
-from haulage.dispatch.solvers.lookahead import NONE, LookaheadProblem, look_ahead
-from haulage.dispatch.solvers.problem import NEVER_S
+from haulage.dispatch.shortlist import Shortlist, can_haul, kind_of
 from haulage.dispatch.truck_state import TruckState, essence
-from haulage.dispatch.work import PATIENCE_S, Decision, Grant, LoadBook, Work
+from haulage.dispatch.work import Decision, Grant, LoadBook, Work
+from haulage.errors import JobError, quoted
 from haulage.messages import Load, Phase, Restriction, TruckStatus
+from haulage.plugins import load_plugin
 from haulage.site.fleet import Truck
 from haulage.site.model import Site
 
-HAULS_AHEAD = 3
-"""Planning further is wasted: it is all planned again whenever a truck comes free."""
-STEPS = 1_200
-RESCUE_EVERY = 10
-"""At most one load in so many goes to the most overdue request, whatever its priority."""
-RANK_WORTH = 3.0
-"""A tonne is worth this many of the next lower priority."""
 REVIEW_S = 60.0
-"""A truck that was left idle is thought of again after this long, even if nothing has happened."""
+"""A truck that was left idle is reconsidered after this long, even if nothing has changed."""
 
 
 class Planner:
-    """It keeps no books, so any truck's planner can take over from any other's."""
+    """It holds no ledger, so any truck's planner can take over from any other's."""
 
     def __init__(
-        self, fleet: Sequence[Truck], times: TravelTimes, seed: int = 0, steps: int = STEPS
+        self,
+        fleet: Sequence[Truck],
+        times: TravelTimes,
+        seed: int = 0,
+        steps: int = STEPS,
+        policy: DispatchPolicy | None = None,
     ) -> None:
         self.fleet = {truck.name: truck for truck in fleet}
         self.roads = Roads(times)
-        self.sightings: dict[str, TruckState] = {}
+        self.policy = LookaheadPolicy(steps) if policy is None else policy
+        self.states: dict[str, TruckState] = {}
         self.due_s = -inf
-        """When to decide again. Whoever changes the books sets it to minus infinity."""
+        """When to decide again. Whoever changes the ledger sets it to minus infinity."""
         self._silent: frozenset[str] = frozenset()
-        self._steps, self._rng = steps, np.random.default_rng(seed)
-        self._plans: dict[str, list[str]] = {}
-        self._since_rescue = 0
+        self._rng = np.random.default_rng(seed)
         self._refusals: dict[object, str | None] = {}
 
     def refusal(self, request: Request) -> str | None:
@@ -54,14 +53,12 @@ class Planner:
         return self._refusals[kind]
 
     def report(self, status: TruckStatus, now_s: float) -> None:
-        if sighting := self.sightings.get(status.truck):
-            if essence(status) != essence(sighting.status):
+        if state := self.states.get(status.truck):
+            if essence(status) != essence(state.status):
                 self.due_s = -inf
-            sighting.on_status(status, now_s)
+            state.on_status(status, now_s)
         elif truck := self.fleet.get(status.truck):
-            self.sightings[truck.name] = TruckState(
-                truck, status, status.node or truck.start, now_s
-            )
+            self.states[truck.name] = TruckState(truck, status, status.node or truck.start, now_s)
             self.due_s = -inf
 
     def restrict(self, site: Site, restrictions: Iterable[Restriction]) -> None:
@@ -77,21 +74,20 @@ class Planner:
     def warm_up(self) -> None:
         """Do now what would make the first decision slow: time the roads, and compile."""
         trucks = [TruckStart(truck, truck.start) for truck in self.fleet.values()]
-        visit = Request("", trucks[0].node, trucks[0].node, 0.0)
-        self._search(0.0, trucks, {}, [Haul(visit, 0.0)], is_all=True)
+        self.policy.warm_up(trucks, self.roads, self._rng)
 
     def decide(self, now_s: float, books: LoadBook) -> Decision:
         self.due_s = now_s + REVIEW_S
         recalls, trucks = [], []
         for name, truck in self.fleet.items():
-            sighting, load = self.sightings.get(name), books.loads.get(name)
-            if sighting is None or name in self._silent or name in books.resting:
+            state, load = self.states.get(name), books.loads.get(name)
+            if state is None or name in self._silent or name in books.resting:
                 continue
-            status, worked_s = sighting.status, books.worked_s.get(name, 0.0)
+            status, worked_s = state.status, books.worked_s.get(name, 0.0)
             if load is None:
                 if status.phase is Phase.IDLE and not status.fault:
-                    trucks.append(TruckStart(truck, sighting.node, worked_s))
-            elif status.fault or not self._has_a_way(sighting, load, now_s):
+                    trucks.append(TruckStart(truck, state.node, worked_s))
+            elif status.fault or not self._has_a_way(state, load, now_s):
                 if status.phase <= Phase.TO_LOAD and not load.recalled:
                     recalls.append(load.id)
             elif not load.recalled:
@@ -107,78 +103,39 @@ class Planner:
     def choose(
         self, now_s: float, trucks: Sequence[TruckStart], books: LoadBook, shortlist: Shortlist
     ) -> list[tuple[TruckStart, Work]]:
-        """Return the next work of each free truck that is to have some. A policy overrides this."""
-        offers = {entry.request.id: entry for entry in shortlist.work}
-        free = [standing for standing in trucks if standing.truck.name not in books.loads]
-        owners = {entry.request.truck: entry for entry in shortlist.servable}
-        if None not in owners and len(owners) == len(shortlist.servable):  # There is no choice.
-            return [(t, owners[t.truck.name]) for t in free if t.truck.name in owners]
-
-        hauls = {id_: Haul(e.request, e.left_t, (e.request.priority,)) for id_, e in offers.items()}
-        oldest = min(shortlist.servable, key=lambda entry: entry.since_s)
-        is_rescue = now_s - oldest.since_s > PATIENCE_S and self._since_rescue >= RESCUE_EVERY - 1
-        if is_rescue:
-            load_t = min(oldest.left_t, *(standing.truck.capacity_t for standing in trucks))
-            offers[oldest.request.id] = oldest
-            hauls[oldest.request.id] = Haul(oldest.request, load_t, (inf,))
-        is_all = len(offers) == len(shortlist.servable) and not is_rescue
-        self._search(now_s, trucks, dict(books.loads), list(hauls.values()), is_all)
-        chosen = [(t, offers[ids[0]]) for t in free if (ids := self._plans[t.truck.name])]
-        for standing, entry in chosen:
-            del self._plans[standing.truck.name][0]
-            self._since_rescue = 0 if is_rescue and entry is oldest else self._since_rescue + 1
-        return chosen
-
-    def _search(
-        self,
-        now_s: float,
-        trucks: Sequence[TruckStart],
-        loads: dict[str, Load],
-        hauls: list[Haul],
-        is_all: bool,
-    ) -> None:
-        """Plan each truck's next hauls, starting from the last plan."""
-        offers, index = len(hauls), {haul.request.id: r for r, haul in enumerate(hauls)}
-        plan = np.full((len(trucks), 1 + HAULS_AHEAD), NONE, np.int64)
-        due_s, is_loaded = np.zeros(len(trucks)), np.zeros(len(trucks), np.int64)
-        for k, standing in enumerate(trucks):
-            name = standing.truck.name
-            kept = [index[id_] for id_ in self._plans.get(name, ()) if id_ in index]
-            plan[k, 1 : 1 + len(kept)] = kept
-            if load := loads.get(name):
-                sighting = self.sightings[name]
-                plan[k, 0], is_loaded[k] = len(hauls), sighting.status.loaded
-                node = load.target if is_loaded[k] else load.source
-                due_s[k] = sighting.due_s(node, now_s, self.roads)
-                in_hand = Request(load.id, load.source, load.target, load.tonnes)
-                hauls = [*hauls, Haul(in_hand, load.tonnes, min(haul.rank for haul in hauls))]
-        problem = pose(trucks, hauls, self.roads)
-        loads_left = sum(ceil(t / problem.capacity_t.mean()) for t in problem.tonnes[:offers])
-        hauls_s = problem.haul_s[problem.haul_s < NEVER_S]
-        # Of equal requests, the one whose turn is first is worth a hair more.
-        worth = RANK_WORTH ** np.minimum(problem.rank, 12) * (1 - 1e-4 * np.arange(len(hauls)))
-        outlook = LookaheadProblem(
-            due_s,
-            is_loaded,
-            worth,
-            last_t=0.5 * float(problem.capacity_t.max()),
-            cycle_s=2.0 * float(hauls_s.mean()) if hauls_s.size else 1.0,
-            is_endgame=bool(is_all and loads_left <= len(trucks) * (HAULS_AHEAD - 1)),
+        """Ask the policy for each free truck's next request, and check its answer."""
+        work = {entry.request.id: entry for entry in shortlist.servable}
+        copies = {id_: copy(entry) for id_, entry in work.items()}
+        state = DispatchState(
+            now_s,
+            tuple(trucks),
+            dict(books.loads),
+            {name: copy(each) for name, each in self.states.items()},
+            tuple(copies.values()),
+            tuple(copies[entry.request.id] for entry in shortlist.work),
+            self.roads,
+            self._rng,
         )
-        # A plan that starts from nothing has further to go.
-        steps = self._steps * (1 if self._plans else 4) * min(plan.size * offers, 200) // 200
-        best = look_ahead(problem, outlook, plan, offers, max(steps, 100), self._rng)
-        self._plans = {
-            standing.truck.name: [hauls[r].request.id for r in row[1:] if r != NONE]
-            for standing, row in zip(trucks, best.tolist(), strict=True)
-        }
+        free = {start.truck.name: start for start in state.free}
+        answer, who = self.policy.assign(state), f"dispatch policy {type(self.policy).__name__}"
+        if not isinstance(answer, Mapping):
+            raise JobError(f"{who} returned {quoted(answer)}, not request ids by truck name")
+        for name, id_ in answer.items():
+            gave = f"{who} gave {quoted(id_)} to {quoted(name)}"
+            if name not in free:
+                raise JobError(f"{gave}, which is not the name of a free truck")
+            if not isinstance(id_, str) or id_ not in work:
+                raise JobError(f"{gave}, but it is not the id of a request on offer")
+            if not can_haul(free[name], work[id_].request, self.roads):
+                raise JobError(f"{gave}, which may not haul it, or lacks the road or the energy")
+        return [(start, work[answer[name]]) for name, start in free.items() if name in answer]
 
     def _grants(self, chosen: list[tuple[TruckStart, Work]]) -> list[Grant]:
         grants: list[Grant] = []
         left: dict[str, Work] = {}
         for (truck, node, _), entry in chosen:
             request = entry.request
-            rest = left.setdefault(request.id, replace(entry))
+            rest = left.setdefault(request.id, copy(entry))
             if rest.left_t <= CRUMB_T and rest.loads > entry.loads:  # Another has taken it all.
                 self.due_s = -inf
                 continue
@@ -191,11 +148,11 @@ class Planner:
             rest.left_t, rest.loads = rest.left_t - tonnes, rest.loads + 1
         return grants
 
-    def _has_a_way(self, sighting: TruckState, load: Load, now_s: float) -> bool:
-        if sighting.status.loaded:
-            return sighting.due_s(load.target, now_s, self.roads) < inf
-        loaded_s = drive_s(sighting.truck, load.source, load.target, True, self.roads)
-        return sighting.due_s(load.source, now_s, self.roads) + loaded_s < inf
+    def _has_a_way(self, state: TruckState, load: Load, now_s: float) -> bool:
+        if state.status.loaded:
+            return state.due_s(load.target, now_s, self.roads) < inf
+        loaded_s = drive_s(state.truck, load.source, load.target, True, self.roads)
+        return state.due_s(load.source, now_s, self.roads) + loaded_s < inf
 
     def _reasons(self, stuck: Sequence[Work], resting: Sequence[str]) -> dict[str, str]:
         requests = {kind_of(entry.request): entry.request for entry in stuck}
@@ -206,15 +163,15 @@ class Planner:
         if never := self.refusal(request):
             return never
         able = [
-            sighting
-            for name, sighting in self.sightings.items()
+            state
+            for name, state in self.states.items()
             if name not in self._silent
-            and not sighting.status.fault
-            and haul_s(sighting.truck, request, self.roads.open) < inf
+            and not state.status.fault
+            and haul_s(state.truck, request, self.roads.open) < inf
         ]
         if not able:
             return "every truck that could go is out of service or silent"
-        if not (able := [sighting for sighting in able if sighting.truck.name not in resting]):
+        if not (able := [state for state in able if state.truck.name not in resting]):
             return "the control room holds back every truck that could go"
         there_s = [
             (
@@ -225,6 +182,14 @@ class Planner:
         ]
         if min(there_s) == inf:
             return f"no way is open to {request.source} and on to {request.target}"
-        if all(sighting.truck.energy < inf for sighting in able):
+        if all(state.truck.energy < inf for state in able):
             return "no truck has the energy left"
         return "every truck that could go is held up"
+
+
+def make_planner(policy: str, fleet: Sequence[Truck], times: TravelTimes, seed: int = 0) -> Planner:
+    """`policy` is "default", `MODULE:CLASS` or the name of an entry point."""
+    if policy == "default":
+        return Planner(fleet, times, seed)
+    kind = load_plugin(policy, DispatchPolicy, "haulage.dispatch_policies", "default")
+    return Planner(fleet, times, seed, policy=kind())

@@ -26,8 +26,8 @@ def pose(trucks: Sequence[TruckStart], work: Sequence[Haul], times: TravelTimes)
     sources = dict.fromkeys(haul.request.source for haul in work)
     origins = dict.fromkeys([*(t.node for t in trucks), *(haul.request.target for haul in work)])
     index = {node: number for number, node in enumerate(sources | origins)}
-    gaits = [(standing.truck.top_speed_mps, standing.truck.slowness) for standing in trucks]
-    models = {gait: standing.truck for gait, standing in zip(gaits, trucks, strict=True)}
+    gaits = [(start.truck.top_speed_mps, start.truck.slowness) for start in trucks]
+    models = {gait: start.truck for gait, start in zip(gaits, trucks, strict=True)}
     empty_s = np.full((len(models), len(index), len(sources)), NEVER_S)
     for table, truck in zip(empty_s, models.values(), strict=True):
         for origin in origins:
@@ -38,9 +38,9 @@ def pose(trucks: Sequence[TruckStart], work: Sequence[Haul], times: TravelTimes)
         empty_s=np.minimum(empty_s, NEVER_S),
         haul_s=np.minimum(np.array(hauls_s, float), NEVER_S),
         pace=np.array([list(models).index(gait) for gait in gaits], np.int64),
-        start=np.array([index[standing.node] for standing in trucks], np.int64),
-        capacity_t=np.array([standing.truck.capacity_t for standing in trucks], float),
-        limit_s=np.array([min(standing.spare_s, NEVER_S / 10) for standing in trucks], float),
+        start=np.array([index[start.node] for start in trucks], np.int64),
+        capacity_t=np.array([start.truck.capacity_t for start in trucks], float),
+        limit_s=np.array([min(start.spare_s, NEVER_S / 10) for start in trucks], float),
         source=np.array([index[haul.request.source] for haul in work], np.int64),
         target=np.array([index[haul.request.target] for haul in work], np.int64),
         tonnes=np.array([max(haul.tonnes, 1e-3) for haul in work], float),

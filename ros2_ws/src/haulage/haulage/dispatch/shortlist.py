@@ -27,14 +27,14 @@ class Shortlist:
         self.servable: list[Work] = []
         self.stuck: list[Work] = []
         self.able: dict[object, list[int]] = {}
-        load_t = min((standing.truck.capacity_t for standing in trucks), default=1.0)
+        load_t = min((start.truck.capacity_t for start in trucks), default=1.0)
         offered: list[Counter[str]] = [Counter() for _ in trucks]
         listed: Counter[object] = Counter()
         hungry, priority = set(range(len(trucks))), inf
         for entry in work:
             request, kind = entry.request, kind_of(entry.request)
             if kind not in self.able:
-                self.able[kind] = [k for k, t in enumerate(trucks) if _can(t, request, times)]
+                self.able[kind] = [k for k, t in enumerate(trucks) if can_haul(t, request, times)]
             able = self.able[kind]
             (self.servable if able else self.stuck).append(entry)
             if request.priority < priority:
@@ -58,8 +58,8 @@ def kind_of(request: Request) -> tuple[object, ...]:
     return request.source, request.target, request.needs, request.truck
 
 
-def _can(standing: TruckStart, request: Request, times: TravelTimes) -> bool:
-    work_s = haul_s(standing.truck, request, times)
+def can_haul(start: TruckStart, request: Request, times: TravelTimes) -> bool:
+    work_s = haul_s(start.truck, request, times)
     if work_s < inf:
-        work_s += drive_s(standing.truck, standing.node, request.source, False, times)
-    return work_s < inf and work_s <= standing.spare_s
+        work_s += drive_s(start.truck, start.node, request.source, False, times)
+    return work_s < inf and work_s <= start.spare_s
