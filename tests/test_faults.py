@@ -12,10 +12,10 @@ from types import SimpleNamespace
 import pytest
 from support import ROOT
 
+from haulage.dispatch.ledger.database import SCHEMA
 from haulage.dispatch.load_record import LoadRecord
 from haulage.errors import JobError
 from haulage.messages import Load, Phase
-from haulage.server.database import SCHEMA
 from haulage_msgs import msg
 from haulage_ros.bringup import graph
 from haulage_ros.bringup.arguments import Scenario

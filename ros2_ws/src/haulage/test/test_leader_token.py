@@ -7,6 +7,8 @@ from dataclasses import replace
 import pytest
 
 from haulage.dispatch.agent import Agent
+from haulage.dispatch.ledger.database import Database
+from haulage.dispatch.ledger.store import Store
 from haulage.dispatch.load_record import LoadRecord
 from haulage.dispatch.protocol import Call, Report
 from haulage.dispatch.request import Request
@@ -14,9 +16,7 @@ from haulage.dispatch.work import Decision, Grant
 from haulage.messages import Load
 from haulage.server.access import own_token, url_of
 from haulage.server.client import Client
-from haulage.server.database import Database
 from haulage.server.leader_lease import LeaderLease
-from haulage.server.store import Store
 from haulage.sim.outages import Storm
 from haulage.site.fleet import Truck
 

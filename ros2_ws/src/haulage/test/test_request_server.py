@@ -9,6 +9,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from haulage.dispatch.agent import Agent
+from haulage.dispatch.ledger.database import Database
 from haulage.dispatch.protocol import Call, Report
 from haulage.dispatch.work import Decision, Grant
 from haulage.errors import InputError, JobError
@@ -16,7 +17,6 @@ from haulage.messages import Cleanup, Load
 from haulage.server.access import Access, address
 from haulage.server.app import create_app
 from haulage.server.client import Client
-from haulage.server.database import Database
 from haulage.server.intake import RequestIntake
 from haulage.server.middleware import BURST
 from haulage.server.serving import Server

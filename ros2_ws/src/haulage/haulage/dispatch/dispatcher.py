@@ -1,15 +1,18 @@
-"""Keeping the fleet in work as requests arrive and loads are delivered."""
+"""Dispatch from one process, with no leader election and no request server."""
 
-from bisect import insort
-from collections import defaultdict
+import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import inf
+from sqlite3 import Connection
 
-from haulage.dispatch.insertion import CRUMB_T, TravelTimes
+from haulage.dispatch.insertion import TravelTimes
+from haulage.dispatch.ledger import loads, store
+from haulage.dispatch.ledger.database import Database
 from haulage.dispatch.planner import Planner
+from haulage.dispatch.protocol import Report
 from haulage.dispatch.request import Request
-from haulage.dispatch.work import Grant, LoadBook, Work
+from haulage.dispatch.work import Decision, LoadBook, Work
 from haulage.messages import Load, Restriction, TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.model import Site
@@ -18,9 +21,10 @@ GATHERING_S = 5.0
 
 
 class Dispatcher:
-    """A planner with its books in memory.
+    """A planner with its ledger in memory.
 
     A truck is given one load at a time, and keeps it until it has delivered it or given it back.
+    The ledger ends with the process, so the loads have no serials.
     """
 
     def __init__(
@@ -37,37 +41,41 @@ class Dispatcher:
         self.waiting: dict[str, str] = {}
         """The reason for each request that no truck can serve for now."""
         self.planner = planner or Planner(fleet, times, seed)
-        self._open: list[Work] = []
-        self._known: dict[str, Work] = {}
-        self._news: dict[str, TruckStatus] = {}
-        self._worked_s: dict[str, float] = defaultdict(float)
-        self._last_work_s: dict[str, float] = {}
+        self._database = Database(None, "")
+        weakref.finalize(self, self._database.close)
+        self._requests: dict[str, Request] = {}
+        self._statuses: dict[str, TruckStatus] = {}
+        self._work: dict[str, Work] = {}
+        self._worked_s: dict[str, float] = {}
 
     @property
     def open_requests(self) -> int:
         """How many requests have tonnes that are not delivered yet."""
-        under_way = {load.request for load in self.loads.values()}
-        return len(under_way.union(entry.request.id for entry in self._open))
+        return len(self._work.keys() | {load.request for load in self.loads.values()})
 
     def submit(self, request: Request) -> None:
         """Accept a request or note why not. The same id a second time changes nothing."""
-        if request.id in self._known:
+        if request.id in self._requests:
             return
-        self._known[request.id] = Work(request, request.tonnes, request.created_s)
+        self._requests[request.id] = request
         if reason := self.planner.refusal(request):
             self.refused[request.id] = reason
-        else:
-            self._reopen(self._known[request.id])
+            return
+        with self._database.transaction() as sql:
+            store.insert(sql, request, "open", "", None)
+            self._refresh(sql, request.id)
+        self.planner.due_s = -inf
 
     def report(self, status: TruckStatus) -> None:
-        self._news[status.truck] = status
+        self._statuses[status.truck] = status
         load = self.loads.get(status.truck)
         if load and load.id in (status.delivered, status.returned):
+            report = Report(status.truck, delivered=status.delivered, returned=status.returned)
+            with self._database.transaction() as sql:
+                loads.settle(sql, report)
+                self._refresh(sql, load.request)
             del self.loads[status.truck]
-            if load.id == status.returned:
-                self._worked_s[status.truck] -= self._last_work_s[status.truck]
-                self._known[load.request].left_t += load.tonnes
-                self._reopen(self._known[load.request])
+            self.planner.due_s = -inf
 
     def restrict(self, site: Site, restrictions: Iterable[Restriction]) -> None:
         """Take all the restrictions that are in force."""
@@ -77,37 +85,43 @@ class Dispatcher:
         """Return the loads that are newly given to free trucks, or newly recalled.
 
         The first allocation waits until every truck has reported, or for a few seconds, so that
-        the first to speak does not get the others' work.
+        the first to report does not get the others' work.
         """
         planner = self.planner
-        while self._news:
-            planner.report(self._news.popitem()[1], now_s)
+        while self._statuses:
+            planner.report(self._statuses.popitem()[1], now_s)
         if len(planner.states) < len(planner.fleet) and now_s < GATHERING_S:
             return []
         changed: list[Load] = []
         while planner.due_s <= now_s:
-            decision = planner.decide(now_s, LoadBook(self._open, self.loads, self._worked_s))
+            work = sorted(self._work.values(), key=lambda entry: entry.turn)
+            decision = planner.decide(now_s, LoadBook(work, self.loads, self._worked_s))
             self.waiting = dict(decision.waiting)
-            for load in [load for load in self.loads.values() if load.id in decision.recalls]:
-                self.loads[load.truck] = replace(load, recalled=True)
-                changed.append(self.loads[load.truck])
-            changed += [self._give(grant, now_s) for grant in decision.grants]
+            if decision.grants or decision.recalls:
+                changed += self._apply(decision, now_s)
         return changed
 
-    def _reopen(self, entry: Work) -> None:
-        if not entry.loads or entry not in self._open:
-            insort(self._open, entry, key=lambda each: each.turn)
-        self.planner.due_s = -inf
+    def _apply(self, decision: Decision, now_s: float) -> list[Load]:
+        """Write a decision to the ledger, and return the loads that it changed."""
+        changed = [
+            replace(load, recalled=True)
+            for load in self.loads.values()
+            if load.id in decision.recalls
+        ]
+        with self._database.transaction() as sql:
+            for load in changed:
+                loads.recall(sql, load.id)
+            changed += [g.load for g in decision.grants if loads.give(sql, g, 0, 0, now_s)]
+            self._refresh(sql, *(load.request for load in changed))
+        self.loads.update({load.truck: load for load in changed})
+        return changed
 
-    def _give(self, grant: Grant, now_s: float) -> Load:
-        load, entry = grant.load, self._known[grant.load.request]
-        entry.left_t, entry.loads, entry.since_s = (
-            entry.left_t - load.tonnes,
-            entry.loads + 1,
-            now_s,
-        )
-        if entry.left_t <= CRUMB_T:
-            self._open.remove(entry)
-        self.loads[load.truck], self._last_work_s[load.truck] = load, grant.work_s
-        self._worked_s[load.truck] += grant.work_s
-        return load
+    def _refresh(self, sql: Connection, *requests: str) -> None:
+        """Read back what a write has changed, so that deciding needs no query."""
+        self._worked_s = loads.worked_s(sql)
+        for id_ in requests:
+            if (row := store.find(sql, id_)) and row["wanted"]:
+                left = row["left_t"], row["since_s"], row["loads"]
+                self._work[id_] = Work(self._requests[id_], *left)
+            else:
+                self._work.pop(id_, None)

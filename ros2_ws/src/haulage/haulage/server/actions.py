@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass, replace
 from enum import StrEnum
 
+from haulage.dispatch.ledger import loads
+from haulage.dispatch.ledger.database import Database
+from haulage.dispatch.ledger.store import ConflictError
 from haulage.errors import InputError
 from haulage.messages import Restriction
 from haulage.messages.control import Orders
-from haulage.server import loads
-from haulage.server.database import Database
-from haulage.server.store import ConflictError
 
 
 class UnsavedError(InputError):

@@ -11,13 +11,13 @@ from fastapi import APIRouter, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 
+from haulage.dispatch.ledger.store import ConflictError, UnknownError
 from haulage.errors import InputError, quoted
 from haulage.server import middleware
 from haulage.server.actions import UnsavedError
 from haulage.server.fleet_routes import fleet_routes
 from haulage.server.intake import RequestIntake
 from haulage.server.request_routes import request_routes
-from haulage.server.store import ConflictError, UnknownError
 
 PAGES = Path(__file__).parent / "page"
 STATUSES: dict[type, int] = {UnknownError: 404, ConflictError: 409, UnsavedError: 503}

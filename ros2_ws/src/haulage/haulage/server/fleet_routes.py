@@ -5,12 +5,12 @@ from math import inf, isfinite
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
+from haulage.dispatch.ledger.store import UnknownError
 from haulage.dispatch.protocol import Call, Reply, Report
 from haulage.errors import InputError, quoted
 from haulage.server.access import FLEET_PATH
 from haulage.server.intake import RequestIntake
 from haulage.server.request_routes import NEEDS_TOKEN
-from haulage.server.store import UnknownError
 from haulage.site.model import Kind
 
 LONGEST_LEASE_S = 60.0

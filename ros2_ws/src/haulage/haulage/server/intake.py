@@ -9,14 +9,14 @@ from functools import cache
 from pathlib import Path
 
 from haulage.dispatch.insertion import refusal
+from haulage.dispatch.ledger.database import Database
+from haulage.dispatch.ledger.store import ConflictError, Store, UnknownError
 from haulage.dispatch.protocol import Call, Reply
 from haulage.dispatch.request import Request, read_requests
 from haulage.errors import InputError, quoted, suggestion
 from haulage.messages import Cleanup
 from haulage.server.actions import Action, Actions, Verb
-from haulage.server.database import Database
 from haulage.server.leader_lease import LeaderLease
-from haulage.server.store import ConflictError, Store, UnknownError
 from haulage.site.fleet import Truck
 from haulage.site.matrix import PathMatrix
 from haulage.site.model import Kind, Site

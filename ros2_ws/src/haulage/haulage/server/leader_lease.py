@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from math import inf
 from sqlite3 import Connection
 
+from haulage.dispatch.ledger import loads
+from haulage.dispatch.ledger.database import Database
+from haulage.dispatch.ledger.store import request_of
 from haulage.dispatch.protocol import LEASE_S, Call, Ledger, Reply, Report
 from haulage.dispatch.work import LoadBook, Work
-from haulage.server import loads
-from haulage.server.database import Database
-from haulage.server.store import request_of
 
 OFFERED = 1_000
 """The holder is told of so many requests in their turn, and a tenth as many of the most overdue."""
@@ -112,7 +112,5 @@ def _books(sql: Connection, now_s: float, resting: list[str]) -> LoadBook:
         rows = sql.execute(f"{wanted} reason != '', since_s LIMIT {OFFERED // 10}", (now_s,))
         offered |= {row["id"]: row for row in rows}
     work = [Work(request_of(r), r["left_t"], r["since_s"], r["loads"]) for r in offered.values()]
-    worked_s = dict(sql.execute("SELECT truck, worked_s FROM trucks").fetchall())
-    return LoadBook(
-        sorted(work, key=lambda entry: entry.turn), loads.all_in_hand(sql), worked_s, resting
-    )
+    work.sort(key=lambda entry: entry.turn)
+    return LoadBook(work, loads.all_in_hand(sql), loads.worked_s(sql), resting)

@@ -13,12 +13,12 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
+from haulage.dispatch.ledger.store import Progress, State
 from haulage.dispatch.request import MAX_TONNES, Request
 from haulage.errors import InputError
 from haulage.server.actions import Action, Verb
 from haulage.server.intake import CLEANUP, LONGEST_ID, RequestIntake
 from haulage.server.middleware import address_of
-from haulage.server.store import Progress, State
 from haulage.site.model import Kind
 
 NEEDS_TOKEN = [Depends(HTTPBearer(auto_error=False))]

@@ -15,15 +15,15 @@ import simpy
 from haulage.dispatch.agent import Agent
 from haulage.dispatch.election import BEACON_S
 from haulage.dispatch.executor import Executor
+from haulage.dispatch.ledger.database import Database
+from haulage.dispatch.ledger.store import Store
 from haulage.dispatch.load_record import LoadRecord
 from haulage.dispatch.planner import Planner
 from haulage.dispatch.protocol import Call, Reply
 from haulage.dispatch.request import Request
 from haulage.messages import Load, Permit, Phase, TruckStatus
 from haulage.messages.dispatch import Candidacy
-from haulage.server.database import Database
 from haulage.server.leader_lease import LeaderLease
-from haulage.server.store import Store
 from haulage.sim.links import Faults, Links
 from haulage.site.fleet import Truck
 from haulage.site.matrix import PathMatrix

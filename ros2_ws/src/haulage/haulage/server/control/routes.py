@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
+from haulage.dispatch.ledger.store import UnknownError
 from haulage.errors import InputError, quoted, suggestion
 from haulage.server.actions import STOPS, UNDOES, Action, Verb
 from haulage.server.control.control_room import ControlRoom
@@ -14,7 +15,6 @@ from haulage.server.control.fleet_view import FleetView
 from haulage.server.drawing import site_drawing
 from haulage.server.middleware import HAS_TOKEN, address_of
 from haulage.server.request_routes import NEEDS_TOKEN, download
-from haulage.server.store import UnknownError
 
 UNNAMED = "an unnamed operator"
 WORDS = {

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, replace
 from sqlite3 import Connection, Row
 from typing import Literal
 
+from haulage.dispatch.ledger import loads
+from haulage.dispatch.ledger.database import Database
 from haulage.dispatch.request import Request
 from haulage.errors import InputError, quoted
 from haulage.messages import Cleanup, Load
-from haulage.server import loads
-from haulage.server.database import Database
 
 MOST_OPEN = 100_000
 State = Literal["scheduled", "waiting", "under way", "attended", "done", "cancelled", "refused"]
@@ -53,12 +53,12 @@ class Store:
         with self._transaction() as sql:
             new = 0
             for request in requests:
-                if row := _find(sql, request.id):
+                if row := find(sql, request.id):
                     if replace(request_of(row), created_s=request.created_s) != request:
                         raise ConflictError(f"id {quoted(request.id)} is taken by another request")
                     continue
                 reason = (refused or {}).get(request.id, "")
-                _insert(sql, request, "refused" if reason else "open", reason, None)
+                insert(sql, request, "refused" if reason else "open", reason, None)
                 new += 1
             (open_,) = sql.execute("SELECT count(*) FROM requests WHERE state = 'open'").fetchone()
             if new and open_ > MOST_OPEN:
@@ -68,8 +68,8 @@ class Store:
     def call_out(self, request: Request, cleanup: Cleanup, reason: str) -> None:
         """Open a call to clean up, unless it is known, and close it if it is done."""
         with self._transaction() as sql:
-            if not _find(sql, request.id):
-                _insert(sql, request, "open", reason, json.dumps(asdict(cleanup)))
+            if not find(sql, request.id):
+                insert(sql, request, "open", reason, json.dumps(asdict(cleanup)))
             if cleanup.done:
                 _close(sql, request.id, "done")
 
@@ -160,20 +160,18 @@ class Store:
         return dict.fromkeys(("open", "done", "cancelled", "refused"), 0) | dict(found)
 
 
-def _find(sql: Connection, id_: str) -> Row | None:
+def find(sql: Connection, id_: str) -> Row | None:
     row: Row | None = sql.execute("SELECT * FROM requests WHERE id = ?", (id_,)).fetchone()
     return row
 
 
 def _get(sql: Connection, id_: str) -> Row:
-    if row := _find(sql, id_):
+    if row := find(sql, id_):
         return row
     raise UnknownError(f"there is no request {quoted(id_)}")
 
 
-def _insert(
-    sql: Connection, request: Request, state: str, reason: str, cleanup: str | None
-) -> None:
+def insert(sql: Connection, request: Request, state: str, reason: str, cleanup: str | None) -> None:
     needs = " ".join(sorted(request.needs))
     sql.execute(
         """INSERT INTO requests VALUES (NULL, :id, :source, :target, :tonnes, :priority, :needs,

@@ -29,17 +29,21 @@ def all_in_hand(sql: Connection) -> dict[str, Load]:
     }
 
 
-def give(sql: Connection, grant: Grant, term: int, after_serial: int, now_s: float) -> None:
+def worked_s(sql: Connection) -> dict[str, float]:
+    """Return the time that each truck has worked since it was last refuelled."""
+    return dict(sql.execute("SELECT truck, worked_s FROM trucks").fetchall())
+
+
+def give(sql: Connection, grant: Grant, term: int, after_serial: int, now_s: float) -> bool:
     """Write a load, unless its truck has one, or its request has moved on since it was planned."""
     load = grant.load
     query = "SELECT * FROM requests WHERE id = ? AND state = 'open' AND wanted"
     request = sql.execute(query, (load.request,)).fetchone()
     if request is None or in_hand(sql, load.truck):
-        return
-    if load.id != f"{load.request}/{request['loads'] + 1}":
-        return
-    if not 0 <= load.tonnes <= request["left_t"] + CRUMB_T:
-        return
+        return False
+    is_next = load.id == f"{load.request}/{request['loads'] + 1}"
+    if not (is_next and 0 <= load.tonnes <= request["left_t"] + CRUMB_T):
+        return False
     (last_serial,) = sql.execute("SELECT coalesce(max(serial), 0) FROM loads").fetchone()
     serial = max(last_serial, after_serial) + 1
     sql.execute(
@@ -51,7 +55,8 @@ def give(sql: Connection, grant: Grant, term: int, after_serial: int, now_s: flo
         (now_s, load.request),
     )
     _take(sql, load.request, load.tonnes)
-    _tire(sql, load.truck, grant.work_s)
+    _add_work(sql, load.truck, grant.work_s)
+    return True
 
 
 def recall(sql: Connection, load_id: str) -> None:
@@ -81,7 +86,7 @@ def settle(sql: Connection, report: Report, now_s: float = 0.0) -> None:
     if is_delivered:
         sql.execute("INSERT INTO deliveries VALUES (?, ?)", (load["serial"], now_s))
     else:
-        _tire(sql, report.truck, -load["work_s"])
+        _add_work(sql, report.truck, -load["work_s"])
     if is_delivered and was_written_off:
         _take(sql, load["request"], load["tonnes"])
     elif not is_delivered and not was_written_off:
@@ -110,7 +115,7 @@ def _put_back(sql: Connection, load: Row) -> None:
     )
 
 
-def _tire(sql: Connection, truck: str, work_s: float) -> None:
+def _add_work(sql: Connection, truck: str, work_s: float) -> None:
     sql.execute(
         "INSERT INTO trucks VALUES (:truck, max(:s, 0))"
         " ON CONFLICT (truck) DO UPDATE SET worked_s = max(worked_s + :s, 0)",
