@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
+from haulage.sim.world.terrain import Terrain
 from haulage.site.model import Floats, Site
 
 VERGE_M = 9.0
@@ -20,8 +20,6 @@ BERM_M, BERM_SLOPE, WALL_M, WALL_SLOPE = 1.8, 0.8, 9.0, 2.0
 ROUGHNESS_M = 0.02
 """The standard deviation of the road's surface, over waves of 3 to 20 m."""
 TILE = 64
-COARSE = 4
-"""Road heights are blended at every fourth point, and interpolated between."""
 MOST_CELLS = 2e6
 """Cells are a metre wide, unless a site would have more than this many."""
 
@@ -86,15 +84,8 @@ class _Relief:
         self._rough, self._ragged, self._steep = (
             _Waves(rng, *span_m) for span_m in ((3, 20), (4, 30), (150, 500))
         )
-        self._outline = site.outline
+        self._outline, self._terrain = site.outline, Terrain(site)
         self._edge = KDTree(shapely.get_coordinates(site.outline.boundary.segmentize(0.5)))
-        roads = np.vstack(
-            [
-                road.points_at(np.linspace(0, road.length_m, math.ceil(road.length_m / 4) + 1))
-                for road in site.roads
-            ]
-        )
-        self._roads, self._road_heights_m = KDTree(roads[:, :2]), roads[:, 2]
         self._triangles = grid_triangles(TILE + 1, TILE + 1)
 
     def tile(self, west_m: float, south_m: float, cell_m: float) -> Mesh:
@@ -107,10 +98,8 @@ class _Relief:
         )[0]
         triangles = self._triangles[np.isfinite(beyond_m)[self._triangles].all(axis=1)]
         used, triangles = np.unique(triangles, return_inverse=True)
-        coarse = places.reshape(TILE + 1, TILE + 1, 2)[::COARSE, ::COARSE]
-        graded_m = self._graded_m(coarse.reshape(-1, 2)).reshape(coarse.shape[:2])
         places, beyond_m, triangles = places[used], beyond_m[used], triangles.reshape(-1, 3)
-        height_m = map_coordinates(graded_m, steps[:, used] / COARSE, order=1, mode="nearest")
+        height_m = self._terrain.heights_m(places)
         ragged, walled = self._ragged.at(places), (3 * self._steep.at(places) - 0.5).clip(0, 1)
         up_m = (beyond_m - TOE_M * cell_m - 0.15 * np.abs(ragged)).clip(0)
         top_m = BERM_M + 0.15 * ragged
@@ -120,11 +109,3 @@ class _Relief:
         surfaces = np.where(walled[triangles[:, 0]] > 0.5, Surface.WALL, Surface.BERM)
         surfaces[beyond_m[triangles].mean(axis=1) < TOE_M] = Surface.ROAD
         return Mesh(np.column_stack([places, height_m]), triangles, surfaces.astype(np.uint8))
-
-    def _graded_m(self, places: Floats) -> Floats:
-        """Blend the nearest road points, with weights that reach zero, so that there is no step."""
-        apart_m, nearest = self._roads.query(places, k=min(16, self._roads.n))
-        weights = ((apart_m[:, -1:] - apart_m + 1e-6) / (apart_m + 2.0)) ** 2
-        return np.asarray(
-            (weights * self._road_heights_m[nearest]).sum(axis=1) / weights.sum(axis=1)
-        )
