@@ -22,7 +22,7 @@ import yaml
 from ament_index_python.packages import get_package_prefix, get_package_share_path
 from support import ROOT
 
-from haulage.errors import InputError
+from haulage.errors import SUMMARY_COPY, InputError
 from haulage_ros.bringup import graph, launch_plan
 
 FILES = get_package_share_path("haulage_bringup") / "launch"
@@ -69,7 +69,7 @@ def launch(ros_domain, tmp_path, monkeypatch):
         }
 
     yield run
-    del sys.modules["haulage_ros.bringup.launching"], sys.modules["haulage_ros"].launching
+    del sys.modules["haulage_ros.bringup.launching"], sys.modules["haulage_ros.bringup"].launching
 
 
 def started_nodes(actions):
@@ -116,7 +116,17 @@ def test_the_simulation_starts_what_demo_does_on_this_host(launch, quarry, monke
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
     monkeypatch.setattr("haulage_ros.bringup.demo.compiling", MagicMock())
     Path("crew.csv").write_text("truck,model,start,capacity_t\nHT-1,xg90g,BAY2,45\n")
-    actions = launch("simulation", site=quarry, fleet="crew.csv", out="out", rviz=True)
+    actions = launch(
+        "simulation",
+        site=quarry,
+        fleet="crew.csv",
+        out="out",
+        rviz=True,
+        poses=True,
+        scheduler="paper",
+    )
+    chosen = {"poses": True, "scheduler": "paper", "dispatch": "default"}
+    assert parameters(actions["simulator"], "/simulator").items() >= chosen.items()
     whole = graph.simulation(["HT-1"])
     assert started_nodes(actions) == [(each.nodes, each.namespace or "/") for each in whole]
     assert {each["env"]["ROS_AUTOMATIC_DISCOVERY_RANGE"] for each in actions.values()} == {
@@ -128,6 +138,40 @@ def test_the_simulation_starts_what_demo_does_on_this_host(launch, quarry, monke
     ]
     assert "/HT_1/points" in Path(actions["rviz2"]["arguments"][1]).read_text()
     assert "HT-1,truck.toml,BAY2,45" in Path("out/ros_graph/fleet.csv").read_text()
+
+    summary = {"loads": 2, "tonnes": 90, "sim_seconds": 9, "wall_seconds": 1, "interrupted": False}
+    summary |= {"collisions": 0, "deadlocks": 0, "incidents": [], "refused": []}
+    Path(actions["simulator"]["env"][SUMMARY_COPY]).write_text(json.dumps(summary))
+    with redirect_stdout(io.StringIO()) as text, pytest.raises(RuntimeError, match="status 1"):
+        ends(actions["simulator"], 1)  # As when its folder is full.
+    assert "Moved 90 tonnes in 2 loads" in text.getvalue()
+
+
+def test_a_users_classes_in_the_working_directory_become_parameters(launch, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    Path("own_parts.py").write_text(
+        "from haulage.dispatch.policy import DispatchPolicy\n"
+        "from haulage.driving.driver import Driver\n"
+        "class Mine(Driver): pass\n"
+        "class Policy(DispatchPolicy): pass\n"
+        "Policy.__abstractmethods__ = frozenset()\n"
+        "print('imported')\n"
+    )
+    chosen = {"driver": "own_parts:Mine", "dispatch": "own_parts:Policy"}
+    gate = launch("truck", truck="truck1", use_sim_time=True, **chosen)["truck1.gate"]
+    assert parameters(gate, "/truck1/gate").items() >= chosen.items()
+
+
+def test_launch_kills_a_hung_process_so_that_it_respawns(launch, capfd):
+    traffic = launch("site", hang_s=0.3)["traffic"]
+    script = (
+        "import os, signal; from haulage_ros.bringup.watchdog import Heartbeat;"
+        "Heartbeat().beat(); os.kill(os.getpid(), signal.SIGSTOP)"
+    )
+    for _ in range(2):
+        hung = subprocess.run([sys.executable, "-c", script], env=traffic["env"], timeout=30)
+        assert (hung.returncode, ends(traffic, hung.returncode)) == (-signal.SIGUSR1, [])
+    assert capfd.readouterr().err.count("The traffic process (pid") == 2
 
 
 def test_a_replay_starts_no_node_and_its_viewer_reads_only_the_copies(launch):
@@ -150,7 +194,12 @@ def test_a_replay_starts_no_node_and_its_viewer_reads_only_the_copies(launch):
         ("site", {"site": "looped"}, r"dapai\.csv, row 2"),
         ("site", {"respawn": "often"}, "respawn is 'often'"),
         ("simulation", {"minutes": "nan"}, "minutes is 'nan'"),
-        ("simulation", {"driver": "human"}, "'tracker' or 'fusion'"),
+        ("simulation", {"driver": "human"}, "give fusion, tracker or MODULE:CLASS"),
+        ("simulation", {"dispatch": "json:JSONDecoder"}, "is not a subclass of .*DispatchPolicy"),
+        ("simulation", {"scheduler": "papre"}, "did you mean 'paper'"),
+        ("site", {"scheduler": "absent:Class"}, "cannot be loaded"),
+        ("truck", {"truck": "truck1", "use_sim_time": True, "dispatch": "x"}, "no DispatchPolicy"),
+        ("site", {"hang_s": -1}, "hang_s is '-1'"),
     ],
 )
 def test_a_bad_argument_is_named_before_anything_starts(launch, kind, given, message):
@@ -173,7 +222,7 @@ def test_a_launch_file_needs_none_of_our_libraries_in_the_python_of_ros2():
     script = f"""
 import runpy, sys, unittest.mock
 sys.modules.update(dict.fromkeys({MODULES}, launch := unittest.mock.MagicMock()))
-sys.modules.update(dict.fromkeys(["haulage", "numpy", "pydantic"]))
+sys.modules.update(dict.fromkeys(["numba", "numpy", "psutil", "pydantic", "typer", "yaml"]))
 runpy.run_path({str(FILES / "truck.launch.py")!r})["generate_launch_description"]()
 print(*(call.args[0] for call in launch.DeclareLaunchArgument.call_args_list))
 """

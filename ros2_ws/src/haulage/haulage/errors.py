@@ -11,6 +11,9 @@ from pathlib import Path
 from typing import TextIO
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+SUMMARY_COPY = "HAULAGE_SUMMARY_COPY"
+"""An environment variable. It names a file in memory, from which `demo` or launch reads a run's
+summary even if the output folder is full."""
 
 
 class InputError(ValueError):

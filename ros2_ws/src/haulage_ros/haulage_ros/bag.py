@@ -1,4 +1,4 @@
-"""Writing a rosbag2 in MCAP, which holds the definitions of its own messages."""
+"""Writing a rosbag2 in MCAP, with its message definitions embedded."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,6 +16,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from haulage.errors import InputError, JobError
+from haulage.files.durable import cause_of
 from haulage_ros.topics import Topic
 
 
@@ -36,7 +37,7 @@ class Bag:
             self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
             self._writer.open()
         except (WriterError, OSError) as error:
-            raise InputError(f"cannot make the bag: {error}") from None
+            raise InputError(f"cannot create the bag: {error}") from None
         self._connections = {
             topic.name: self._writer.add_connection(
                 topic.name, topic.type_name, typestore=store, offered_qos_profiles=[_qos(topic)]
@@ -48,15 +49,21 @@ class Bag:
         try:
             self._writer.write(self._connections[topic], time_ns, data)
         except OSError as error:
-            raise JobError(f"{self._writer.path}: cannot be written: {error.strerror}") from None
+            raise self._failure(error) from None
         self.messages += 1
 
     def close(self) -> None:
-        self._writer.close()
+        try:
+            self._writer.close()
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def _failure(self, error: OSError) -> JobError:
+        return JobError(f"{self._writer.path}: cannot be written: {cause_of(error)}")
 
 
 def _qos(topic: Topic) -> Qos:
-    """`ros2 bag play` offers this again, so a latched topic stays latched."""
+    """`ros2 bag play` offers the same QoS, so a latched topic stays latched."""
     durability = QosDurability.TRANSIENT_LOCAL if topic.latched else QosDurability.VOLATILE
     unset = QosTime(0, 0)
     return Qos(

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from haulage.errors import STOP_SIGNALS, InputError, catch_stop_signals, exit_on_error
+from haulage_ros.bringup.watchdog import Heartbeat
 from haulage_ros.parameter_check import warn_of_misspelt_parameters
 
 LEAVING_S = 10
-"""Fast DDS can spin for ever on its way out, when its peers leave at the same moment. So once the
-nodes are closed and nothing can be lost, SIGALRM ends a process that takes longer than this."""
+"""Fast DDS can spin forever during shutdown if its peers exit at the same moment. So once the nodes
+are closed and nothing can be lost, SIGALRM ends a process that takes longer than this."""
 REWIND_S = 1.0
-"""A clock that goes back by less only jitters, as when a player and its bag both publish one."""
+"""A smaller backward jump is jitter, as when a bag player and its bag both publish a clock."""
 
 
 def node_class(name: str) -> Any:
@@ -24,12 +25,12 @@ def node_class(name: str) -> Any:
 
 
 def host(names: Sequence[str]) -> None:
-    """Run the nodes of these names until one is done or a signal comes, then close them all.
+    """Run the named nodes until one is done or a stop signal arrives, then close them all.
 
-    When a simulated clock jumps back, as when a bag loops, all that the nodes know is of a future
-    that is gone. So they are closed and made anew, and none needs to know how to forget.
+    When a simulated clock jumps back, as when a bag loops, the nodes' state is no longer valid.
+    They are then closed and created again, so no node needs its own reset logic.
     """
-    signals = catch_stop_signals()
+    signals, heartbeat = catch_stop_signals(), Heartbeat()
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
     import rclpy
@@ -38,34 +39,36 @@ def host(names: Sequence[str]) -> None:
     from haulage_ros.node import SiteNode
 
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    with exit_on_error(), ExitStack() as leaving:
-        leaving.callback(rclpy.shutdown)
-        while _run(names, signals):
+    with exit_on_error(), ExitStack() as teardown:
+        teardown.callback(rclpy.shutdown)
+        while _run(names, signals, heartbeat):
             signal.alarm(0)
             SiteNode.start_over()
 
 
-def _run(names: Sequence[str], signals: list[int]) -> bool:
-    """Return whether the nodes are to be made again."""
+def _run(names: Sequence[str], signals: list[int], heartbeat: Heartbeat) -> bool:
+    """Return whether the nodes must be created again."""
     from rclpy.clock import JumpThreshold
     from rclpy.duration import Duration
     from rclpy.experimental import EventsExecutor
     from rclpy.task import Future
 
-    with ExitStack() as leaving, ExitStack() as closing:
+    with ExitStack() as teardown, ExitStack() as closing:
         closing.callback(signal.alarm, LEAVING_S)
         executor, nodes = EventsExecutor(), []
         for name in names:
             nodes.append(node_class(name)())
-            leaving.callback(nodes[-1].destroy_node)
+            teardown.callback(nodes[-1].destroy_node)
             closing.callback(nodes[-1].close)
             warn_of_misspelt_parameters(nodes[-1])
             _share_clock(nodes[0], nodes[-1])
             executor.add_node(nodes[-1])
-        leaving.callback(executor.shutdown)
+        teardown.callback(executor.shutdown)
         first, ending = nodes[0], Future()
+        closing.callback(heartbeat.pause)
 
-        def look_for_an_end() -> None:
+        def check_for_stop() -> None:
+            heartbeat.beat()
             if not ending.done() and (signals or any(node.is_done for node in nodes)):
                 ending.set_result(False)
 
@@ -76,11 +79,11 @@ def _run(names: Sequence[str], signals: list[int]) -> bool:
                     node.is_outdated = True
                 ending.set_result(True)
 
-        first.wall_timer(0.1, look_for_an_end)
+        first.wall_timer(0.1, check_for_stop)
         if first.get_parameter("use_sim_time").value and all(node.STARTS_OVER for node in nodes):
             back = Duration(seconds=-REWIND_S)
             jump = JumpThreshold(min_forward=None, min_backward=back, on_clock_change=False)
-            leaving.enter_context(
+            teardown.enter_context(
                 first.get_clock().create_jump_callback(jump, post_callback=rewind)
             )
         while not ending.done():  # Without a timeout, this executor locks up on an empty queue.
@@ -89,7 +92,7 @@ def _run(names: Sequence[str], signals: list[int]) -> bool:
 
 
 def _share_clock(first: Any, node: Any) -> None:
-    """Let one subscription to /clock serve the whole process. rclpy has no public way to."""
+    """Let one subscription to /clock serve the whole process. rclpy has no public API for it."""
     if node is not first and all(
         each.get_parameter("use_sim_time").value for each in (first, node)
     ):

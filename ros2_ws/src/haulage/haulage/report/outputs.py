@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from haulage.errors import InputError, JobError, stop_signals
+from haulage.errors import SUMMARY_COPY, InputError, JobError, stop_signals
 from haulage.files.durable import cause_of, write_durably
 from haulage.report.html import report_html
 from haulage.sim.metrics.run_log import RunLog
@@ -29,9 +29,6 @@ RESULTS = (
     "ros_graph",
 )
 REPLAY_RESULTS = ("replay.json", "track.csv")
-SUMMARY_COPY = "HAULAGE_SUMMARY_COPY"
-"""An environment variable. It names a file in memory, from which `demo` or launch reads the
-summary even if the output folder is full."""
 
 
 def prepare_folder(out: Path | None, site_name: str) -> tuple[Path, Path | None]:

@@ -4,13 +4,14 @@ import os
 from pathlib import Path
 from xml.etree import ElementTree
 
+from haulage.files.durable import write_durably
 from haulage.files.shipped import CONFIG
 
 NAMESPACE = "http://www.eprosima.com"
 USUAL_PEERS = 32
-"""On localhost, a process looks for the others at the ports of only this many."""
+"""On localhost, discovery probes the ports of only this many participants."""
 VISITORS = 8
-"""Room for rviz2 and the `ros2` command."""
+"""Spare participants, for rviz2 and the `ros2` command."""
 
 
 def write_profile(folder: Path, processes: int, sends_clouds: bool) -> Path:
@@ -30,6 +31,5 @@ def write_profile(folder: Path, processes: int, sends_clouds: bool) -> Path:
         builtin = f"<initialPeersList>{peers}</initialPeersList>"
         rtps.append(ElementTree.fromstring(f'<builtin xmlns="{NAMESPACE}">{builtin}</builtin>'))
     path = folder / ("dds_large_clouds.xml" if sends_clouds else "dds.xml")
-    draft = path.with_suffix(".part")  # A process that has started may be reading it.
-    tree.write(draft, "utf-8", xml_declaration=True)
-    return draft.replace(path)
+    write_durably(path, ElementTree.tostring(tree.getroot(), "utf-8", xml_declaration=True))
+    return path

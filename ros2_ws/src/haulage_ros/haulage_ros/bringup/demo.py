@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import time
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -11,10 +12,11 @@ from typing import Any, NamedTuple
 from haulage.cli.terminal import conclude, counted, note, open_folder, warn
 from haulage.dispatch.request import Request, read_requests
 from haulage.errors import InputError, JobError, catch_stop_signals
+from haulage.files.durable import write_durably
 from haulage.files.shipped import locate
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.cache import surveyed
-from haulage.report.outputs import table_text
+from haulage.report.outputs import SUMMARY_COPY, table_text
 from haulage.server.access import Access
 from haulage.sim.scenarios.workload import default_fleet, demo_requests
 from haulage.site.checks import site_warnings
@@ -26,15 +28,21 @@ from haulage.site.truck import TruckModel, load_model
 from haulage_ros import roadside
 from haulage_ros.bringup import graph
 from haulage_ros.bringup.arguments import Scenario
-from haulage_ros.bringup.commands import MOST_TRUCKS, Driver
+from haulage_ros.bringup.defaults import MOST_TRUCKS
 from haulage_ros.bringup.parameters import Sections, layered, own_sections, write_sections
-from haulage_ros.bringup.settings import driving_settings, load_fleet
+from haulage_ros.bringup.settings import (
+    dispatch_settings,
+    driving_settings,
+    load_fleet,
+    scheduler_settings,
+)
 from haulage_ros.bringup.supervisor import Supervisor
 from haulage_ros.bringup.warm_up import compiling
+from haulage_ros.bringup.watchdog import HANG_S, memory_file
 from haulage_ros.viz import rviz
 
 Files = dict[str, tuple[str, bytes]]
-"""The name and contents of each file that the nodes read, by what it is."""
+"""The name and contents of each file that the nodes read, by its role."""
 
 
 class Run(NamedTuple):
@@ -52,17 +60,31 @@ class Run(NamedTuple):
     def greeting(self, domain: str) -> list[str]:
         return [
             f"Starting {counted(len(self.fleet), 'truck')} on ROS_DOMAIN_ID={domain}",
-            f"While it runs, ask for hauls at {self.access.link}",
-            f"Its control room is at {self.access.control_link}",
+            f"While it runs, submit haul requests at {self.access.link}",
+            f"The control room is at {self.access.control_link}",
         ]
 
     def conclude(self, as_json: bool = False) -> None:
         summary = json.loads((self.folder / "summary.json").read_text("utf-8"))
         conclude(summary, self.folder, as_json)
 
+    def execute(self, respawn: bool, hang_s: float, as_json: bool) -> None:
+        """Run the graph and print its result, even if a process fails or the folder is full."""
+        failure, copy = "", memory_file()
+        os.environ[SUMMARY_COPY] = str(copy)
+        try:
+            run_graph(self.fleet, self.parameters, True, respawn, hang_s)
+        except JobError as error:
+            failure = str(error)
+        try:
+            summary = json.loads(copy.read_text())
+        except ValueError:
+            raise JobError(failure or "the simulator left no summary") from None
+        conclude(summary, self.folder, as_json, failure)
+
 
 def prepare(scenario: Scenario) -> Run:
-    """Survey the site and write the nodes' files. What is wrong is said before any node starts."""
+    """Survey the site and write the nodes' files. Bad input fails before any node starts."""
     site = load_site(scenario.site)
     listed = load_fleet(scenario.fleet, site) if scenario.fleet else []
     make = listed[0].model if listed else load_model(scenario.model)
@@ -85,7 +107,7 @@ def prepare(scenario: Scenario) -> Run:
     if len(fleet) > MOST_TRUCKS:
         raise InputError(f"demo runs up to {MOST_TRUCKS} trucks; simulate runs more")
     work = scenario.requests or demo_requests(network, fleet, scenario.minutes, scenario.seed)
-    # These may be among the results that are about to move.
+    # Read these first: they may be among the earlier results that `open_folder` moves.
     own = own_sections(scenario.params_file, (truck.name for truck in fleet))
     files = input_files(scenario.site, scenario.model, fleet, work)
     files |= _fleet_files(listed) if listed else {}
@@ -104,14 +126,16 @@ def _settings(scenario: Scenario, make: TruckModel) -> dict[str, Any]:
     weather(scenario.weather)
     if not find_spec("open3d"):
         raise JobError("a simulation needs Open3D. Install haulage with its extra: [sensors]")
-    as_given = {"minutes", "pace", "seed", "lidar", "weather", "gnss_outages"}
+    unchanged = {"minutes", "pace", "seed", "lidar", "weather", "gnss_outages", "poses"}
     driving = driving_settings(scenario.driver, scenario.weights, make)
     return {
-        **scenario.model_dump(include=as_given),
+        **scenario.model_dump(include=unchanged),
         **driving,
+        **dispatch_settings(scenario.dispatch),
+        **scheduler_settings(scenario.scheduler),
         "whole_stack": True,
         "scan_period_s": 0.0 if scenario.record_scans else 10.0,
-        "steps_a_scan": 2 if driving["driver"] == Driver.TRACKER else 1,  # The gate needs 5 Hz.
+        "steps_a_scan": 2 if driving["driver"] == "tracker" else 1,  # The gate needs 5 Hz.
     }
 
 
@@ -123,18 +147,20 @@ def input_files(
     else:
         rows = [(r.id, r.source, r.target, r.tonnes, r.priority) for r in requests]
         work = table_text(("id", "from", "to", "tonnes", "priority"), rows).encode()
-    crew = table_text(("truck", "model", "start"), [(t.name, "truck.toml", t.start) for t in fleet])
+    trucks = table_text(
+        ("truck", "model", "start"), [(t.name, "truck.toml", t.start) for t in fleet]
+    )
     site_file = locate(site, "sites")
     return {
         "site": (f"{site_file.stem}.geojson", site_file.read_bytes()),
         "model": ("truck.toml", locate(model, "trucks").read_bytes()),
-        "fleet": ("fleet.csv", crew.encode()),
+        "fleet": ("fleet.csv", trucks.encode()),
         "requests": ("requests.csv", work),
     }
 
 
 def _fleet_files(fleet: Sequence[Truck]) -> Files:
-    """Write a user's fleet again, since its table may name a model's file beside it."""
+    """Rewrite a user's fleet, since its table may refer to a model file by a relative path."""
     rows = []
     for truck in fleet:
         energy = truck.energy if truck.energy < math.inf else ""
@@ -152,9 +178,8 @@ def write_inputs(
 ) -> Path:
     """Put the nodes' files beside the results, and return their parameter file."""
     folder = out.resolve() / "ros_graph"
-    folder.mkdir(exist_ok=True)
     for name, contents in files.values():
-        (folder / name).write_bytes(contents)
+        write_durably(folder / name, contents)
     shared = {key: str(folder / files[key][0]) for key in ("site", "fleet", "requests")}
     settings = {**shared, "out": str(folder.parent), **settings, "use_sim_time": True}
     whole = bool(settings.get("whole_stack"))
@@ -170,12 +195,17 @@ def write_inputs(
 
 
 def run_graph(
-    fleet: Sequence[Truck], parameters: Path, whole: bool = False, respawn: bool = False
+    fleet: Sequence[Truck],
+    parameters: Path,
+    whole: bool = False,
+    respawn: bool = False,
+    hang_s: float = HANG_S,
 ) -> None:
     """Run until the simulator is done or a signal comes. Any other end is a failure."""
     signals = catch_stop_signals()
     processes = graph.simulation([truck.name for truck in fleet], whole)
-    with Supervisor(processes, parameters, parameters.parent / "log", respawn) as supervisor:
+    logs = parameters.parent / "log"
+    with Supervisor(processes, parameters, logs, respawn, hang_s=hang_s) as supervisor:
         while not (ended := supervisor.watch()) and not signals:
             time.sleep(0.1)
         early = set(ended) - {graph.SIMULATOR}

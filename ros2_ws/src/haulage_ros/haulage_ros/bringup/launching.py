@@ -1,13 +1,17 @@
 """The actions of a launch file, from the plan that the `launch_plan` executable gives.
 
 `ros2 launch` runs on the system's Python, which need not have our libraries. So this file imports
-only ROS 2, and asks that executable, which has the interpreter that built the workspace.
+only ROS 2 and the standard library, and calls that executable, which has the workspace's Python.
 """
 
 import json
 import subprocess
-from collections.abc import Callable
+import sys
+import threading
+import time
+from collections.abc import Callable, Collection
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_prefix
@@ -15,7 +19,9 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from haulage.errors import SUMMARY_COPY, try_print
 from haulage_ros.bringup.restarts import GRACE_S, RESPAWN_DELAY_S, exit_status, is_worth_restarting
+from haulage_ros.bringup.watchdog import Watchdog, memory_file
 
 PATIENT = {"output": "screen", "sigterm_timeout": str(GRACE_S)}
 
@@ -40,11 +46,16 @@ def ask(*words: str) -> str:
     command = f"{get_package_prefix('haulage_ros')}/lib/haulage_ros/launch_plan"
     answer = subprocess.run([command, *words], stdout=subprocess.PIPE, text=True, check=False)
     if answer.returncode:
+        try_print(answer.stdout, sys.stdout, end="")
         raise RuntimeError("haulage has stopped, for the reason above")
     return answer.stdout
 
 
 def _actions(plan: dict[str, Any]) -> list[Any]:
+    watchdogs = {each["name"]: Watchdog(each["name"], each["hang_s"]) for each in plan["processes"]}
+    threading.Thread(target=_watch, args=[watchdogs.values()], daemon=True).start()
+    summary = memory_file()
+    environment = plan["environment"] | {SUMMARY_COPY: str(summary)}
     actions = [
         Node(
             package="haulage_ros",
@@ -53,19 +64,19 @@ def _actions(plan: dict[str, Any]) -> list[Any]:
             arguments=process["nodes"],
             namespace=process["namespace"],
             parameters=[plan["parameters"]],
-            env=plan["environment"] | process["environment"],
+            env=environment | process["environment"] | watchdogs[process["name"]].environment,
             respawn=process["respawn"],
             respawn_delay=RESPAWN_DELAY_S,
-            on_exit=_on_exit(process["name"], process["respawn"], process["results"]),
+            on_exit=_on_exit(process, watchdogs[process["name"]], summary),
             **PATIENT,
         )
         for process in plan["processes"]
     ]
     if command := plan["command"]:
-        ending = _on_exit("replay", is_last=True)
+        on_exit = _on_exit({"name": "replay"}, None, summary)
         actions.append(
             ExecuteProcess(
-                cmd=command, name="replay", env=plan["environment"], on_exit=ending, **PATIENT
+                cmd=command, name="replay", env=plan["environment"], on_exit=on_exit, **PATIENT
             )
         )
     if plan["rviz"]:
@@ -81,19 +92,33 @@ def _actions(plan: dict[str, Any]) -> list[Any]:
     return actions
 
 
+def _watch(watchdogs: Collection[Watchdog]) -> None:
+    """Launch handles a process that a watchdog kills like any other that dies."""
+    while watchdogs:
+        time.sleep(0.2)
+        for watchdog in watchdogs:
+            watchdog.check()
+
+
 def _on_exit(
-    name: str, respawn: bool = False, results: str = "", is_last: bool = False
+    process: dict[str, Any], watchdog: Watchdog | None, summary: Path
 ) -> Callable[[Any, Any], list[Any]]:
-    """The launch ends with the process that has `results`, and with any that dies for good."""
-    restarts = count()
+    """The launch ends with the simulator or a replay, and with any process that stays dead."""
+    name, results, restarts = process["name"], process.get("results"), count()
 
     def on_exit(event: Any, context: Any) -> list[Any]:
         status = exit_status(event.returncode)
-        if status == 0 and (results or is_last):
-            if results:
-                print(ask("conclude", results), end="", flush=True)
+        if watchdog:
+            watchdog.reset()
+        if results and summary.read_bytes():
+            try_print(ask("conclude", results, str(summary)), sys.stdout, end="")
+            if status:
+                raise RuntimeError(f"the {name} process failed, with status {status}")
+        if status == 0 and (results or name == "replay"):
             return [Shutdown(reason=f"{name} is done")]
-        if context.is_shutdown or (respawn and is_worth_restarting(status, next(restarts))):
+        if context.is_shutdown or (
+            process.get("respawn") and is_worth_restarting(status, next(restarts))
+        ):
             return []
         raise RuntimeError(f"the {name} process ended early, with status {status}")
 

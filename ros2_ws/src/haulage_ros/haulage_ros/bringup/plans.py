@@ -24,7 +24,12 @@ from haulage_ros.bringup.arguments import (
     TruckArguments,
 )
 from haulage_ros.bringup.parameters import layered, own_sections, write_sections
-from haulage_ros.bringup.settings import driving_settings, load_fleet
+from haulage_ros.bringup.settings import (
+    dispatch_settings,
+    driving_settings,
+    load_fleet,
+    scheduler_settings,
+)
 from haulage_ros.bringup.supervisor import FRUGAL, environments, keep_dds_on_this_host, unset
 from haulage_ros.replay.rviz_bridge import PREFIX
 from haulage_ros.replay.wiring import STRANGER, trucks_in
@@ -35,17 +40,17 @@ from haulage_ros.viz import rviz
 
 class LaunchPlan(NamedTuple):
     processes: Mapping[graph.Process, Mapping[str, str]]
-    """Each with the variables that its environment needs."""
+    """Each with its additional environment variables."""
     parameters: Path | None = None
     respawn: bool = False
     use_sim_time: bool = True
     notes: Sequence[str] = ()
     results: Path | None = None
     command: Sequence[str] = ()
-    """What it runs beside the nodes."""
+    """A command to run beside the nodes."""
     rviz: Path | None = None
     remappings: Sequence[tuple[str, str]] = ()
-    """Of rviz2's topics."""
+    """Topic remappings for rviz2."""
 
 
 def truck(arguments: TruckArguments) -> LaunchPlan:
@@ -62,11 +67,12 @@ def truck(arguments: TruckArguments) -> LaunchPlan:
         )
     make = load_fleet(arguments.fleet, mine)[0].model
     settings = driving_settings(arguments.driver, arguments.weights, make)
+    settings |= dispatch_settings(arguments.dispatch)
     return _plan(arguments, mine, names, graph.aboard(arguments.truck), settings)[0]
 
 
 def site(arguments: SiteArguments) -> LaunchPlan:
-    (mine, names), settings = _mine(arguments), {}
+    (mine, names), settings = _mine(arguments), scheduler_settings(arguments.scheduler)
     if arguments.requests:
         read_requests(arguments.requests, mine)
         settings["requests"] = str(arguments.requests.resolve())
@@ -77,7 +83,7 @@ def site(arguments: SiteArguments) -> LaunchPlan:
 
 
 def simulation(arguments: SimulationArguments) -> LaunchPlan:
-    """With its stack it keeps to this host, as `demo` does. Without, others must reach it."""
+    """With `stack`, DDS stays on this host as in `demo`. Without, other hosts must reach it."""
     from haulage_ros.bringup.demo import prepare
 
     run = prepare(arguments)
@@ -99,7 +105,7 @@ def simulation(arguments: SimulationArguments) -> LaunchPlan:
 
 
 def replay(arguments: ReplayArguments) -> LaunchPlan:
-    """The command runs the nodes itself, off DDS, and shows copies of what rviz2 draws."""
+    """The command runs the nodes itself, without DDS, and publishes copies for rviz2."""
     command = [sys.executable, "-P", "-m", "haulage", "replay", str(arguments.bag.absolute())]
     for name, value in arguments.model_dump(exclude_defaults=True).items():
         if name in ("truck", "node", "remap", "param"):
@@ -137,8 +143,8 @@ def _plan(
     """Return one computer's plan, and the folder of its state."""
     address(arguments.server)
     own = own_sections(arguments.params_file, trucks)
-    home = state = (arguments.state or _usual_state(mine)).resolve()
-    if arguments.use_sim_time and not arguments.state:  # A rehearsal leaves the real state alone.
+    home = state = (arguments.state or _default_state(mine)).resolve()
+    if arguments.use_sim_time and not arguments.state:  # A simulation leaves the real state alone.
         state, home = Path(tempfile.mkdtemp(prefix="haulage-")), home / "simulated"
     settings = {
         "site": str(locate(arguments.site, "sites").resolve()),
@@ -154,11 +160,11 @@ def _plan(
         write_sections(file, layered(processes, state, settings, own)),
         arguments.respawn,
         arguments.use_sim_time,
-        notes=[f"Its state is in {state}, and the server's token in {settings['token_file']}"],
+        notes=[f"State is stored in {state}, and the server's token in {settings['token_file']}"],
     )
     return plan, state
 
 
-def _usual_state(mine: Site) -> Path:
+def _default_state(mine: Site) -> Path:
     home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
     return Path(home, "haulage", re.sub(r"[^\w-]+", "-", mine.name))

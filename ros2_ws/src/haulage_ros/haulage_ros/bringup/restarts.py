@@ -1,4 +1,4 @@
-"""When a process is started again, under `demo` and under launch alike."""
+"""The restart policy, which `demo` and launch share."""
 
 import signal
 
@@ -13,5 +13,5 @@ def exit_status(code: int) -> int:
 
 
 def is_worth_restarting(status: int, restarts: int) -> bool:
-    """A process that refuses its parameters on its first start would do so for ever."""
+    """A process that rejects its parameters on its first start would do so on every restart."""
     return status != BAD_INPUT or restarts > 0

@@ -1,19 +1,19 @@
-"""What `demo` and the launch files both make of their arguments."""
+"""Checks of the arguments that `demo` and the launch files share."""
 
 from pathlib import Path
 
 from haulage.cli.terminal import note
 from haulage.errors import InputError
 from haulage.files.shipped import locate
+from haulage.plugins import load_plugin
 from haulage.site.fleet import Truck, read_fleet
 from haulage.site.model import Site
 from haulage.site.truck import TruckModel
 from haulage_ros import topics
-from haulage_ros.bringup.commands import Driver
 
 
 def load_fleet(name_or_path: str, site: Site) -> list[Truck]:
-    """Read a fleet table, and refuse one that the nodes would."""
+    """Read a fleet table, and reject one that the nodes would reject."""
     fleet = read_fleet(path := locate(name_or_path, "fleets"), site)
     if len({truck.model for truck in fleet}) != 1:
         raise InputError(f"{path}: on ROS 2, all trucks must be of one model")
@@ -21,25 +21,42 @@ def load_fleet(name_or_path: str, site: Site) -> list[Truck]:
         raise InputError(f"{path}: two trucks' names make the same ROS namespace")
     for truck in fleet:
         if truck.start not in site.stops:
-            raise InputError(f"{path}: {truck.name} starts at {truck.start}, where none can stand")
+            raise InputError(
+                f"{path}: {truck.name} starts at {truck.start}, where no truck can park"
+            )
     return fleet
 
 
-def driving_settings(
-    driver: Driver | None, weights: Path | None, make: TruckModel
-) -> dict[str, str]:
-    """With no `driver` asked for, the network drives if the weights are for this make."""
+def driving_settings(driver: str | None, weights: Path | None, make: TruckModel) -> dict[str, str]:
+    """Without a `driver`, the network drives if the weights are for this truck model."""
+    from haulage.driving.driver import Driver
     from haulage.driving.fusion.weights import SHIPPED, mismatch, read_weights
 
-    if driver is Driver.TRACKER:
+    if driver and driver != "fusion":
+        if driver != "tracker":
+            load_plugin(driver, Driver, "haulage.drivers", "fusion", "tracker")
         if weights:
             raise InputError("--weights is for --driver fusion")
-        return {"driver": driver.value}
+        return {"driver": str(driver)}
     if warning := mismatch(read_weights(weights or SHIPPED), make):
         if not (driver or weights):
             note(f"The tracker drives, since {warning}")
-            return {"driver": Driver.TRACKER.value}
+            return {"driver": "tracker"}
         note(f"warning: {warning}")
-    return {"driver": Driver.FUSION.value} | (
-        {"weights": str(weights.resolve())} if weights else {}
-    )
+    return {"driver": "fusion"} | ({"weights": str(weights.resolve())} if weights else {})
+
+
+def dispatch_settings(name: str) -> dict[str, str]:
+    if name != "default":
+        from haulage.dispatch.policy import DispatchPolicy
+
+        load_plugin(name, DispatchPolicy, "haulage.dispatch_policies", "default")
+    return {"dispatch": name}
+
+
+def scheduler_settings(name: str) -> dict[str, str]:
+    if name not in (built_in := ("default", "paper")):
+        from haulage.traffic.scheduler import Scheduler
+
+        load_plugin(name, Scheduler, "haulage.schedulers", *built_in)
+    return {"scheduler": name}

@@ -1,4 +1,4 @@
-"""Starting the graph's processes, and making sure that they all end."""
+"""The process supervisor of `demo`: it starts, restarts and stops the graph's processes."""
 
 import ctypes
 import os
@@ -18,6 +18,7 @@ from haulage.errors import STOP_SIGNALS
 from haulage_ros.bringup.dds import write_profile
 from haulage_ros.bringup.graph import SIMULATOR, Process
 from haulage_ros.bringup.restarts import GRACE_S, RESPAWN_DELAY_S, exit_status, is_worth_restarting
+from haulage_ros.bringup.watchdog import HANG_S, Watchdog
 
 PR_SET_PDEATHSIG = 1
 PROFILE_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"
@@ -31,16 +32,16 @@ FRUGAL = {
 
 
 def keep_dds_on_this_host() -> str:
-    """Return the domain, which is one of our own unless the user has chosen one."""
+    """Limit discovery to localhost. Return the domain: the user's, or else an unused one."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
         os.environ.pop(name, None)
     if not os.environ.get("ROS_DOMAIN_ID"):
-        os.environ["ROS_DOMAIN_ID"] = str(_quiet_domain())
+        os.environ["ROS_DOMAIN_ID"] = str(_unused_domain())
     return os.environ["ROS_DOMAIN_ID"]
 
 
-def _quiet_domain() -> int:
+def _unused_domain() -> int:
     """Pick a domain none of whose UDP ports is open. Domain d has 250 from 7400 + 250 d."""
     rows = Path("/proc/net/udp").read_text().splitlines()[1:]
     taken = {(int(row.split()[1].split(":")[1], 16) - 7400) // 250 for row in rows}
@@ -48,7 +49,7 @@ def _quiet_domain() -> int:
 
 
 def environments(processes: Sequence[Process], folder: Path) -> dict[Process, dict[str, str]]:
-    """Return what each process of a simulation needs, unless the user has set it otherwise."""
+    """Return each simulation process's environment variables, less those that the user set."""
     profiles = {clouds: write_profile(folder, len(processes), clouds) for clouds in (False, True)}
     return {
         process: unset({**FRUGAL, PROFILE_VARIABLE: str(profiles[process == SIMULATOR])})
@@ -64,6 +65,7 @@ class Supervisor:
     """Each process has a session of its own, so that Ctrl-C reaches only the supervisor.
 
     `prefix` gives what goes before a process's command, and `environment` more variables for it.
+    A process that `can_restart` is killed when it hangs for `hang_s`, and then counts as dead.
     """
 
     def __init__(
@@ -74,7 +76,9 @@ class Supervisor:
         respawn: bool = False,
         prefix: Callable[[Process], Sequence[str]] = lambda _: (),
         environment: Callable[[Process], Mapping[str, str]] = lambda _: {},
+        hang_s: float = HANG_S,
     ) -> None:
+        self._hang_s = hang_s
         self._processes, self._parameters, self._logs = processes, parameters, logs
         self._respawn, self._prefix, self._environment = respawn, prefix, environment
         self._children: dict[Process, subprocess.Popen[bytes]] = {}
@@ -83,6 +87,9 @@ class Supervisor:
 
     def __enter__(self) -> Self:
         self._defaults = environments(self._processes, self._logs.parent)
+        self._watchdogs = {
+            each: Watchdog(str(each), self._hang_s) for each in self._processes if each.can_restart
+        }
         for process in self._processes:
             self._start(process)
         return self
@@ -93,6 +100,8 @@ class Supervisor:
         if process.truck:
             command += ["-r", f"__ns:={process.namespace}"]
         variables = {**os.environ, **self._defaults[process], "ROS_LOG_DIR": str(self._logs)}
+        if process in self._watchdogs:
+            variables |= self._watchdogs[process].environment
         self._children[process] = subprocess.Popen(
             command,
             stdin=subprocess.DEVNULL,
@@ -106,21 +115,26 @@ class Supervisor:
         return self._children[process].pid
 
     def watch(self) -> Mapping[Process, int]:
-        """Start again what is due. Return the status of each process that has ended for good.
+        """Kill hung processes and restart dead ones. Return the statuses of those that stay dead.
 
-        Call it from the thread that entered: a child gets SIGTERM when its parent thread ends.
+        Call it a few times a second, from the thread that entered: a child gets SIGTERM when its
+        parent thread ends.
         """
-        for_good, now_s = {}, time.monotonic()
-        for process, status in self.ended.items():
-            may = self._respawn and process.can_restart
-            if not (may and is_worth_restarting(status, self.restarts[process])):
-                for_good[process] = status
+        dead, now_s, ended = {}, time.monotonic(), self.ended
+        for process, watchdog in self._watchdogs.items():
+            if process in ended:
+                watchdog.reset()
+            watchdog.check()
+        for process, status in ended.items():
+            may_restart = self._respawn and process.can_restart
+            if not (may_restart and is_worth_restarting(status, self.restarts[process])):
+                dead[process] = status
             elif now_s - self._died_s.setdefault(process, now_s) >= RESPAWN_DELAY_S:
                 note(f"The {process} process ended with status {status}, and starts again")
                 del self._died_s[process]
                 self.restarts[process] += 1
                 self._start(process)
-        return for_good
+        return dead
 
     @property
     def ended(self) -> Mapping[Process, int]:
@@ -141,9 +155,11 @@ class Supervisor:
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()
+        for watchdog in self._watchdogs.values():
+            watchdog.close()
 
 
 def _prepare_child() -> None:
-    """Hold signals until the host is ready for them, and get one if the supervisor is killed."""
+    """Block stop signals until the host handles them. Ask for SIGTERM if the supervisor dies."""
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)

@@ -10,7 +10,6 @@ import typer
 from haulage.cli.options import Json, Out, positive
 from haulage.cli.terminal import counted, note
 from haulage.errors import InputError
-from haulage_ros.bringup.commands import Driver
 from haulage_ros.installation import enter_ros
 
 RECORDED = "the recorded run's"
@@ -38,7 +37,10 @@ def replay(
         Several, typer.Option(help="One to run.", show_default="from the sensors to the gate")
     ] = None,
     driver: Annotated[
-        Driver | None, typer.Option(help="What drives.", show_default=RECORDED)
+        str | None,
+        typer.Option(
+            help="fusion, tracker, MODULE:CLASS or an entry point.", show_default=RECORDED
+        ),
     ] = None,
     weights: Annotated[Path | None, typer.Option(help="Of the network.")] = None,
     param: Annotated[
@@ -62,7 +64,7 @@ def replay(
         model=model or "",
         trucks=truck or (),
         nodes=node or (),
-        driver=driver.value if driver else "",
+        driver=driver or "",
         weights=weights,
         remaps=remap or (),
         parameters=param or (),
