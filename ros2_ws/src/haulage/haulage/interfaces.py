@@ -1,1 +1,10 @@
-"""The classes that a plug-in extends."""
+"""The classes that a plug-in extends, and the types of their arguments and results."""
+
+from haulage.dispatch.policy import DispatchPolicy, DispatchState
+from haulage.driving.driver import Driver
+from haulage.driving.route_progress import RouteProgress
+from haulage.messages import DriveCommand, Motion
+from haulage.traffic.scheduler import Scheduler
+
+__all__ = ["DispatchPolicy", "Driver", "Scheduler"]
+__all__ += ["DispatchState", "DriveCommand", "Motion", "RouteProgress"]

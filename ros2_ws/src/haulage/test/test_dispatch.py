@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from haulage.dispatch.batch import allocation_document
 from haulage.dispatch.dispatcher import Dispatcher
 from haulage.dispatch.executor import Executor
+from haulage.dispatch.load_record import LoadRecord
 from haulage.dispatch.request import Request
 from haulage.errors import InputError
 from haulage.messages import Load, Permit, Phase, TruckStatus
@@ -81,6 +82,33 @@ def test_a_truck_keeps_its_load_until_it_has_delivered_it(fleet, pit):
     dispatcher.report(TruckStatus("near", node="D1", delivered=second.id))
     assert (first.tonnes, second.tonnes) == (60, 40)
     assert (dispatcher.update(3), dispatcher.open_requests) == ([], 0)
+
+
+def test_the_ledger_is_queried_only_when_a_load_or_a_request_changes(fleet, pit):
+    dispatcher, queries = Dispatcher(fleet, PathMatrix(pit)), []
+    dispatcher.submit(Request("r", "L1", "D1", 600, truck="near"))
+    dispatcher.report(TruckStatus("far", node="B3"))
+    dispatcher.report(TruckStatus("near", node="B1"))
+    (load,) = dispatcher.update(0)
+    with dispatcher._database.transaction() as sql:
+        sql.set_trace_callback(queries.append)
+    queries.clear()
+    for now_s in range(1, 200):
+        dispatcher.report(TruckStatus("near", Phase.TO_LOAD, load.id, progress_m=now_s))
+        assert (dispatcher.update(now_s), dispatcher.open_requests) == ([], 1)
+    assert (load.truck, queries) == ("near", [])
+    dispatcher.report(TruckStatus("near", node="D1", delivered=load.id))
+    assert queries
+
+
+def test_a_new_dispatcher_gives_work_to_a_truck_that_has_hauled_for_another(fleet, pit):
+    dispatcher = Dispatcher(fleet[1:], PathMatrix(pit))
+    dispatcher.submit(Request("r", "L1", "D1", 60))
+    dispatcher.report(TruckStatus("near", node="B1", serial=40))
+    (load,) = dispatcher.update(0)
+    assert LoadRecord("near", serial=40).offered(load).load == load
+    dispatcher.report(TruckStatus("near", node="D1", serial=40, delivered=load.id))
+    assert (dispatcher.update(1), dispatcher.open_requests) == ([], 0)
 
 
 LOAD = Load("r/1", "r", "a", "L1", "D1", 60)

@@ -180,7 +180,7 @@ def test_the_token_holder_keeps_its_connection_and_mends_it_within_a_call(
 ):
     access, opened, connect = Access.create(tmp_path), [], socket.create_connection
     monkeypatch.setattr(socket, "create_connection", lambda *a: opened.append(a) or connect(*a))
-    agent, replies = Mock(spec=Agent), []
+    agent, replies = Mock(spec=dir(Agent)), []
     agent.answer = lambda reply, _: replies.append(reply)
     client = Client(agent, access.url, tmp_path / "token")
 

@@ -49,7 +49,21 @@ class _Member:
             return _resolve(self._new).__get__(instance, kind)
         if _overrides(kind, self._old):  # Reached by `super()`, from an override by the old name.
             return getattr(self._owner, self._new).__get__(instance, kind)
-        return getattr(kind if instance is None else instance, self._new)
+        if instance is None:  # An attribute that only instances have gives this descriptor.
+            return getattr(kind, self._new, self)
+        return getattr(instance, self._new)
+
+
+class _Attribute(_Member):
+    """A renamed member, which can also be assigned or deleted by its released name."""
+
+    def __set__(self, instance: object, value: object) -> None:
+        _warn(f"{self._owner.__name__}.{self._old}", self._new)
+        setattr(instance, self._new, value)
+
+    def __delete__(self, instance: object) -> None:
+        _warn(f"{self._owner.__name__}.{self._old}", self._new)
+        delattr(instance, self._new)
 
 
 def _overrides(kind: type, name: str) -> bool:
@@ -59,7 +73,7 @@ def _overrides(kind: type, name: str) -> bool:
 
 def _add_member(owner: Any, old: str, new: str) -> None:
     """A subclass that overrides the old name overrides the new one too."""
-    setattr(owner, old, _Member(owner, old, new))
+    setattr(owner, old, (_Member if ":" in new else _Attribute)(owner, old, new))
     earlier = vars(owner).get("__init_subclass__")
 
     def adopt(kind: type, /, **options: Any) -> None:

@@ -1,9 +1,7 @@
 """`haulage allocate`."""
 
 import json
-import time
 from enum import StrEnum
-from math import inf
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +9,6 @@ import typer
 
 from haulage.cli.options import SITE_HELP, Iterations, Json, Seconds, Seed
 from haulage.cli.terminal import clock, counted
-from haulage.errors import InputError
 
 
 class Solver(StrEnum):
@@ -32,39 +29,33 @@ def allocate(
         typer.Argument(metavar="[FILE.tsp]", help="TSPLIB cities. The first is the depot."),
     ] = None,
     vehicles: Annotated[
-        int | None, typer.Option(min=1, max=5_000, help="How many share the cities.")
+        int | None, typer.Option(min=1, max=5_000, help="The number of vehicles for FILE.tsp.")
     ] = None,
     solver: Annotated[
         Solver, typer.Option(help="Ruin and recreate, or the paper's annealing and GA.")
     ] = Solver.DEFAULT,
 ) -> None:
-    """Share requests among trucks, or cities among vehicles, so that the last is done soon.
+    """Share requests among trucks, or cities among vehicles, minimising the longest route.
 
     Give --site, --fleet and --requests; or FILE.tsp and --vehicles.
     """
-    from haulage.dispatch.batch import allocation_document, tours_document
-    from haulage.dispatch.request import read_requests
-    from haulage.dispatch.solvers.budget import Budget
-    from haulage.dispatch.tsplib import read_cities
-    from haulage.site.fleet import read_fleet
-    from haulage.site.geojson import load_site
-    from haulage.site.matrix import PathMatrix
+    from haulage.dispatch import api
 
-    search = Budget(iterations or inf, seconds or inf, time.monotonic), seed, solver == Solver.PAPER
-    if cities and vehicles and not (site or fleet or requests):
-        document, show = tours_document(read_cities(cities), vehicles, *search), _show_tours
-    elif site and fleet and requests and not (cities or vehicles):
-        mine, show = load_site(site), _show_trips
-        trucks, work = read_fleet(fleet, mine), read_requests(requests, mine)
-        document = allocation_document(trucks, work, PathMatrix(mine), str(requests), *search)
-    else:
-        raise InputError(
-            "allocate needs either --site, --fleet and --requests, or FILE.tsp and --vehicles"
-        )
+    document = api.allocate(
+        cities,
+        vehicles=vehicles,
+        site=site,
+        fleet=fleet,
+        requests=requests,
+        solver=solver,
+        seed=seed,
+        seconds=seconds,
+        iterations=iterations,
+    ).document
     if as_json:
         print(json.dumps(document))
     else:
-        show(document)
+        (_show_tours if cities else _show_trips)(document)
 
 
 def _show_tours(document: dict[str, Any]) -> None:
