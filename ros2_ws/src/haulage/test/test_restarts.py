@@ -172,7 +172,7 @@ def test_a_memory_that_is_not_its_own_is_refused_and_left_alone(tmp_path):
     path = tmp_path / "m.db"
     with closing(StateFile(path, Journey, "t")) as memory:
         memory.keep(Journey(PERMIT))
-    with pytest.raises(InputError, match="is the memory of 't'"):
+    with pytest.raises(InputError, match="is the state file of 't'"):
         StateFile(path, Journey, "u")
     with pytest.raises(InputError, match="is damaged"):
         StateFile(path, LastPose, "t")
@@ -181,6 +181,6 @@ def test_a_memory_that_is_not_its_own_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="format 2 is newer"):
         StateFile(path, Journey, "t")
     path.write_text("not a database, but a note of some length")
-    with pytest.raises(InputError, match="cannot be a node's memory"):
+    with pytest.raises(InputError, match="cannot be used as a state file"):
         StateFile(path, Journey, "t")
     assert path.read_text().startswith("not a database")

@@ -64,7 +64,7 @@ def test_the_kernels_agree_with_their_plain_versions():
     results = []
     for form in (lambda kernel: kernel, lambda kernel: kernel.py_func):
         own, heights, kinds = points.copy(), np.zeros(x.shape), np.zeros(x.shape, np.uint8)
-        form(surface._steady)(own)
+        form(surface._remove_bounce)(own)
         form(surface._find_strays)(own, kinds)
         ground = form(surface._smoothed)(form(surface._cell_heights)(own, kinds))
         form(surface._measure)(own, ground, heights, kinds)

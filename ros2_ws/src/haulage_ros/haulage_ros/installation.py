@@ -19,9 +19,9 @@ TOOLS = ("cmake", "make", "g++")
 
 
 def enter_ros() -> None:
-    """Return once the messages can be imported. Until then, build them and start over.
+    """Return if the messages can be imported. Otherwise build them and re-execute the process.
 
-    The loader reads its search path only when a process starts.
+    The dynamic loader reads its search path only when a process starts.
     """
     if not find_spec("rclpy"):
         raise JobError(
@@ -43,15 +43,11 @@ def enter_ros() -> None:
 
 
 def _built(environment: dict[str, str]) -> Path:
-    """Return the folder of the built messages. Its name follows from all that they depend on."""
+    """Return the folder of the built messages. Its name hashes all that they depend on."""
     import numpy as np
 
-    inputs = (
-        sys.version,
-        np.__version__,
-        version("rclpy"),
-        getattr(find_spec("rclpy"), "origin", ""),
-    )
+    ros = getattr(find_spec("rclpy"), "origin", "")
+    inputs = sys.version, np.__version__, version("rclpy"), ros
     digest = hashlib.sha256(repr(inputs).encode())
     for file in sorted(filter(Path.is_file, SOURCES.rglob("*"))):
         digest.update(file.name.encode() + file.read_bytes())

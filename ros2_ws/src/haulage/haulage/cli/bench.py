@@ -26,7 +26,7 @@ def bench(
         list[str] | None, typer.Option(help="Only this table. Give it again for more.")
     ] = None,
     minutes: Annotated[
-        float | None, typer.Option(min=1, max=1440, help="A length for site's endurance.")
+        float | None, typer.Option(min=1, max=1440, help="The length of site's endurance run.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="Keep site's runs here, in a folder for each part.")
@@ -66,7 +66,7 @@ def bench(
 def _measured(
     measure: Callable[..., Iterable[dict[str, Any]]], minutes: float | None, out: Path | None
 ) -> list[dict[str, Any]]:
-    """A script is given those of the options that it names."""
+    """Run a benchmark with the options that its `measure` accepts."""
     with tempfile.TemporaryDirectory(prefix="haulage-") as folder:
         options, named = {"minutes": minutes, "out": out or Path(folder)}, signature(measure)
         return list(measure(**{k: v for k, v in options.items() if v and k in named.parameters}))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Backend", "Lidar", "Pace", "Turn", "Weather", "Weights", "app", "infer", "sense"]
 
-app = typer.Typer(help="The learned driver, and what it sees.", no_args_is_help=True)
+app = typer.Typer(help="Train, evaluate and inspect the learned driver.", no_args_is_help=True)
 app.command()(collect)
 app.command()(train)
 app.command()(evaluate)
@@ -45,7 +45,7 @@ def infer(
     speed_kmh: Annotated[float, typer.Option(min=0, max=100, callback=finite)] = 20.0,
     turn: Annotated[Turn, typer.Option(help="The lateral command.")] = Turn.STRAIGHT,
     pace: Annotated[Pace, typer.Option(help="The longitudinal command.")] = Pace.MAINTAIN,
-    backend: Annotated[Backend, typer.Option(help="What convolves.")] = Backend.COMPILED,
+    backend: Annotated[Backend, typer.Option(help="The convolution back end.")] = Backend.COMPILED,
     device: Annotated[str, typer.Option(help="For torch and torchsparse.")] = "cpu",
     as_json: Json = False,
 ) -> None:
@@ -86,7 +86,7 @@ def _network(file: Path | None, backend: Backend, device: str) -> "Predictor":
 @app.command()
 def sense(
     site: SiteArgument,
-    out: Annotated[Path, typer.Option(help="A new folder for what the sensors see.")],
+    out: Annotated[Path, typer.Option(help="A new folder for the sensor data.")],
     road: Annotated[
         str | None, typer.Option(help="As FROM:TO.", show_default="the longest")
     ] = None,
@@ -110,7 +110,7 @@ def sense(
     check_fit(mine, make)
     if out.exists() and not (out.is_dir() and not any(out.iterdir())):
         raise InputError(f"{out}: is there already; name a new or an empty folder")
-    senses = showcase(mine, chosen_road(mine, road), make, conditions, seed)
-    write_senses(out, senses)
-    print(f"{len(senses.scan):,} points and {len(senses.targets)} radar targets.")
+    sample = showcase(mine, chosen_road(mine, road), make, conditions, seed)
+    write_senses(out, sample)
+    print(f"{len(sample.scan):,} points and {len(sample.targets)} radar targets.")
     print(f"Overview: {(out / 'overview.png').resolve()}")

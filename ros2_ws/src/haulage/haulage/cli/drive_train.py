@@ -30,8 +30,8 @@ class Profile(StrEnum):
 def train(
     data: Annotated[list[Path], typer.Argument(help="Folders from `drive collect`.")],
     out: Annotated[Path, typer.Option(help="For the weights, the checkpoint and the curves.")],
-    steps: Annotated[int, typer.Option(min=1, help="Of Adam.")] = 10_000,
-    batch: Annotated[int, typer.Option(min=2, max=4096, help="Scans a step, in all.")] = 32,
+    steps: Annotated[int, typer.Option(min=1, help="The number of Adam steps.")] = 10_000,
+    batch: Annotated[int, typer.Option(min=2, max=4096, help="Total scans per step.")] = 32,
     rate: Annotated[float, typer.Option(callback=positive, help="The learning rate.")] = 4e-3,
     profile: Annotated[
         Profile | None,
@@ -40,10 +40,10 @@ def train(
         ),
     ] = None,
     weights: Annotated[
-        Path | None, typer.Option(help="Go on from these.", show_default="random ones")
+        Path | None, typer.Option(help="The initial weights.", show_default="random ones")
     ] = None,
     device: Annotated[
-        str | None, typer.Option(help="As torch names it.", show_default="a GPU if there is one")
+        str | None, typer.Option(help="A torch device.", show_default="a GPU if there is one")
     ] = None,
     seed: Seed = 0,
     as_json: Json = False,

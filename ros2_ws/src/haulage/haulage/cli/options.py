@@ -23,13 +23,13 @@ SITE_HELP = "A GeoJSON file, or one of dapai, bottleneck, underground and looped
 
 SiteArgument = Annotated[str, typer.Argument(metavar="SITE", help=SITE_HELP)]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
-Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Of everything that is random.")]
-Model = Annotated[str, typer.Option(help="The trucks' make: a shipped model, or a TOML file.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="The random seed.")]
+Model = Annotated[str, typer.Option(help="The truck model: a shipped one, or a TOML file.")]
 Out = Annotated[
     Path | None, typer.Option(help="The folder for the results.", show_default="a new one in runs/")
 ]
 Requests = Annotated[
-    Path | None, typer.Option(help="A table of haul requests.", show_default="made up")
+    Path | None, typer.Option(help="A table of haul requests.", show_default="generated")
 ]
 Seconds = Annotated[float | None, typer.Option(callback=positive, help="Search time per case.")]
 Iterations = Annotated[

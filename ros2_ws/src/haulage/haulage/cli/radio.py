@@ -15,7 +15,7 @@ from haulage.cli.options import Json, Seed, finite, positive
 from haulage.cli.terminal import note
 from haulage.errors import InputError, JobError
 
-app = typer.Typer(help="XBee radios.", no_args_is_help=True)
+app = typer.Typer(help="Check and emulate XBee radios, and make a site key.", no_args_is_help=True)
 
 POLL_S = 0.002
 IDLE_S = 0.05
@@ -29,18 +29,18 @@ class Firmware(StrEnum):
 
 @app.command()
 def emulate(
-    radios: Annotated[int, typer.Option(min=1, max=200, help="How many.")] = 2,
+    radios: Annotated[int, typer.Option(min=1, max=200, help="The number of radios.")] = 2,
     api_mode: Annotated[int, typer.Option(min=0, max=2, help="1 or 2; 0 is transparent.")] = 1,
-    family: Annotated[Firmware, typer.Option(help="Of the firmware.")] = Firmware.DIGIMESH,
+    family: Annotated[Firmware, typer.Option(help="The firmware family.")] = Firmware.DIGIMESH,
     baud: Annotated[
-        int | None, typer.Option(help="The only rate that they answer at.", show_default="any")
+        int | None, typer.Option(help="Answer only at this baud rate.", show_default="any")
     ] = None,
     spacing_m: Annotated[
-        float, typer.Option(min=0, callback=finite, help="They stand in a row, this far apart.")
+        float, typer.Option(min=0, callback=finite, help="The distance between radios in a row.")
     ] = 0.0,
-    range_m: Annotated[float, typer.Option(callback=positive, help="Of a radio.")] = 300.0,
-    loss: Annotated[float, typer.Option(min=0, max=1, callback=finite, help="Of each try.")] = 0.0,
-    kbps: Annotated[float, typer.Option(callback=positive, help="Of the air.")] = 128.0,
+    range_m: Annotated[float, typer.Option(callback=positive, help="The radio range.")] = 300.0,
+    loss: Annotated[float, typer.Option(min=0, max=1, callback=finite, help="Loss per try.")] = 0.0,
+    kbps: Annotated[float, typer.Option(callback=positive, help="The channel's bit rate.")] = 128.0,
     seed: Seed = 0,
 ) -> None:
     """Print the ports of some emulated radios as JSON, then serve until interrupted."""
@@ -69,10 +69,10 @@ def emulate(
 @app.command()
 def check(
     port: Annotated[str, typer.Argument(help="A serial port, such as /dev/ttyUSB0.")],
-    baud: Annotated[int, typer.Option(min=1, help="As the radio's BD is set.")] = 115200,
+    baud: Annotated[int, typer.Option(min=1, help="The radio's baud rate (BD).")] = 115200,
     as_json: Json = False,
 ) -> None:
-    """Say which XBee is on a port, or why the stack could not use it."""
+    """Identify the XBee on a port, or report why it cannot be used."""
     from haulage.radio.xbee import XBee
 
     with closing(XBee(port, baud)) as radio:

@@ -16,11 +16,11 @@ app = typer.Typer(help="Import, check and draw a site.", no_args_is_help=True)
 
 SurveyModel = Annotated[
     str | None,
-    typer.Option(help="Also survey where this make of truck can drive: a shipped model or a file."),
+    typer.Option(help="Also survey where this truck model can drive: a shipped model or a file."),
 ]
 Nodes = Annotated[list[str] | None, typer.Option(metavar="NODE", help="Make a node of this kind.")]
 Speed = Annotated[
-    float, typer.Option(min=0.1, max=200, callback=finite, help="Of roads that state none.")
+    float, typer.Option(min=0.1, max=200, callback=finite, help="The default speed limit.")
 ]
 
 
@@ -37,7 +37,7 @@ def import_(
     load: Nodes = None,
     dump: Nodes = None,
     bay: Nodes = None,
-    lanes: Annotated[int, typer.Option(min=1, max=2, help="Of roads that state none.")] = 1,
+    lanes: Annotated[int, typer.Option(min=1, max=2, help="The default number of lanes.")] = 1,
     empty_kmh: Speed = 30.0,
     loaded_kmh: Speed = 20.0,
     snap: Annotated[
@@ -46,7 +46,7 @@ def import_(
             min=0,
             max=100,
             callback=finite,
-            help="Metres within which a loose end joins a road, or a log's passes are one.",
+            help="Metres within which a loose end joins a road, or a log's passes are merged.",
             show_default="2, or 15 for a log",
         ),
     ] = None,
@@ -55,11 +55,11 @@ def import_(
         typer.Option(help="Such as EPSG:32750, or local for metres.", show_default="the file's"),
     ] = "",
     level: Annotated[
-        str, typer.Option(help="Of a building.", show_default="that with the most lanes")
+        str, typer.Option(help="An Open-RMF level.", show_default="the one with most lanes")
     ] = "",
     as_json: Json = False,
 ) -> None:
-    """Make a site of another program's map, and say what is left to fill in."""
+    """Convert another program's map to a site, and list what is left to fill in."""
     from haulage.site.importing.importer import import_site
     from haulage.site.importing.sketch import Options
     from haulage.site.model import Kind
@@ -82,7 +82,7 @@ def import_(
 
 @app.command()
 def check(site: SiteArgument, model: SurveyModel = None, as_json: Json = False) -> None:
-    """Validate a site, and list what is odd about it."""
+    """Validate a site, and list its warnings."""
     from haulage.paths.cache import surveyed
     from haulage.site.checks import site_warnings
     from haulage.site.geojson import load_site

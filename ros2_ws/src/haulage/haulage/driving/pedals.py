@@ -1,4 +1,4 @@
-"""Between an acceleration in the direction of the gear, and the pedals that give it."""
+"""Conversion between pedal commands and acceleration in the direction of the gear."""
 
 from haulage.messages import DriveCommand, Motion
 from haulage.site.truck import GRAVITY_MPS2, TruckModel
@@ -24,7 +24,7 @@ def pedals(
 
 
 def acceleration_mps2(model: TruckModel, motion: Motion, command: DriveCommand) -> float:
-    """Return what a command comes to, once the pedals have caught up, if the truck is rolling."""
+    """Return a rolling truck's acceleration under a command, once the actuators have settled."""
     force_n = command.throttle * model.traction_n(motion.speed_mps)
     force_n -= command.retarder * model.retarder_n(motion.speed_mps)
     force_n -= command.brake * 1000 * model.brake_kn

@@ -6,10 +6,10 @@ from haulage.site.path import Route
 
 
 class HeldPermits:
-    """A permit never shrinks or expires, and may come before the line that it is for.
+    """A permit never shrinks or expires, and may arrive before its route.
 
-    A later revision of a trip may fork from the line being followed, so its limit does not count
-    until its own line has come.
+    A later revision of a trip may fork from the route being followed, so its limit applies only
+    once that revision's route has arrived.
     """
 
     def __init__(self) -> None:

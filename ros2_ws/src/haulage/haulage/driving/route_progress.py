@@ -15,15 +15,15 @@ FOUND_M, FOUND_RAD = 1.5, 0.3
 
 
 class RouteProgress:
-    """It looks only near where the truck last was, so a route may cross itself."""
+    """Matches only near the truck's last position, so a route may cross itself."""
 
     def __init__(self, route: Route, station_m: float = 0.0) -> None:
         self.route = route
         self.at_m = route.distance_at(station_m)
-        """Along the route's own path."""
+        """The distance along the route's own path."""
         self.leg = route.leg_at(self.at_m)
         self.offset_m = self.heading_error = 0.0
-        """Both are to the left of the path."""
+        """Both are positive to the left of the path."""
 
     @property
     def gear(self) -> float:

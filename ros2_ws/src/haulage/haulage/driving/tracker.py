@@ -12,16 +12,16 @@ from haulage.site.route_matching import LOST_M
 from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, TruckModel
 
 SPEED_GAIN = 1.2
-"""Metres a second squared, for each metre a second of error."""
+"""In m/s² per m/s of speed error."""
 SETTLING_S = 0.8
-"""The last of a stop is an exponential approach with this time constant."""
+"""The end of a stop is an exponential approach with this time constant."""
 ARRIVED_M = 0.08
 NEAR_ENOUGH_M = 0.25
 """A truck that stands this near to its stop has arrived, and does not creep on."""
 
 
 def response_m(model: TruckModel, speed_mps: float) -> float:
-    """An error dies away over this distance: critically damped, and slow beside the steering."""
+    """Return the decay distance of a lateral error: critically damped, slower than the steering."""
     return 0.6 * model.wheelbase_m + 0.9 * abs(speed_mps)
 
 
@@ -30,12 +30,12 @@ class Tracker:
 
     def __init__(self, model: TruckModel, lost_m: float = LOST_M) -> None:
         self.progress_m = 0.0
-        """Along the route, as a permit counts. It never falls, and never passes the limit."""
+        """The station reached. It never decreases, and never passes the permit's limit."""
         self.offset_m = 0.0
-        """To the left of the path."""
+        """The lateral error, positive to the left of the path."""
         self.place: RouteProgress | None = None
         self.is_seeking = False
-        """Whether it has restarted under way, and has yet to find the truck on its route."""
+        """Whether the tracker has restarted mid-trip, and has not yet located the truck."""
         self._reported, self._is_revised = (0, 0.0), False
         self._model, self._lost_m = model, lost_m
 
@@ -50,23 +50,20 @@ class Tracker:
     def follow(self, route: Route, station_m: float = 0.0) -> None:
         """Start on a route at `station_m`, or go on with its next revision. Ignore an older one."""
         if route.trip > self.trip:
-            self.progress_m, self.place, self.is_seeking = (
-                0.0,
-                RouteProgress(route, station_m),
-                False,
-            )
+            self.place = RouteProgress(route, station_m)
+            self.progress_m, self.is_seeking = 0.0, False
         before, self.place = self.place, followed(self.place, route)
         self._is_revised |= self.place is not before
         self.hint(*self._reported)
 
     def hint(self, trip: int, progress_m: float) -> None:
-        """Hear what the truck has reported. It is more than this knows only after a restart."""
+        """Take the truck's reported progress, which exceeds the tracker's only after a restart."""
         self._reported = trip, progress_m
         if self.place and trip == self.trip and self.progress_m < progress_m < math.inf:
             self.progress_m, self.is_seeking = progress_m, True
 
     def command(self, motion: Motion, limit_m: float, most_mps: float = math.inf) -> DriveCommand:
-        """`limit_m` is the permit's, and `most_mps` a limit beside the route's own."""
+        """`limit_m` is the permit's limit, and `most_mps` an additional speed limit."""
         if not motion.is_finite or not math.isfinite(limit_m) or math.isnan(most_mps):
             return DriveCommand(brake=1.0)
         hold = DriveCommand(motion.steering_rad, brake=1.0, reverse=motion.speed_mps < 0)
@@ -78,7 +75,7 @@ class Tracker:
             self.place, self.is_seeking = place, False
         place.locate(motion)
         if self._is_revised and abs(place.offset_m) > self._lost_m:
-            # A line that came late has other stations where the truck is by now.
+            # A revision that arrived late has other stations at the truck's present position.
             place = self.place = found(place.route, motion, self.progress_m, limit_m) or place
         self.offset_m = place.offset_m
         if self.is_lost:

@@ -1,1 +1,1 @@
-"""Reading the files that people bring, however their tools saved them."""
+"""Reading users' files, whichever program or locale saved them."""

@@ -1,4 +1,4 @@
-"""Numbers, as they are written on either side of the decimal comma."""
+"""Parsing of numbers with a decimal point or a decimal comma."""
 
 import math
 import re
@@ -16,7 +16,7 @@ SPELLINGS = {
 
 
 def readings(text: str) -> dict[str, float]:
-    """Return what `text` means under each decimal mark that can spell it."""
+    """Return the value of `text` under each decimal mark for which it is a valid number."""
     text = GAPS.sub("", text).replace("\u2212", "-")
     return {
         mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
@@ -26,12 +26,12 @@ def readings(text: str) -> dict[str, float]:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """Return the decimal marks that some cell proves: 12,5 proves the comma, and 1,200 nothing."""
+    """Return the decimal marks that some cell requires: 12,5 the comma, and 1,200 neither."""
     return {next(iter(found)) for found in map(readings, set(cells)) if len(found) == 1}
 
 
 def parse_number(text: str, marks: set[str], point_is_usual: bool) -> float:
-    """Read a number, given the `marks` that the rest of its table proves."""
+    """Read a number, given the decimal `marks` that the rest of its table requires."""
     found = readings(text)
     if not found or not all(map(math.isfinite, found.values())):
         raise ValueError(f"{quoted(text)} is not a number")

@@ -1,4 +1,4 @@
-"""One record that a node rewrites as it works, and finds again after a restart.
+"""A state file: one record that a component rewrites as it runs, and reloads after a restart.
 
 It is an SQLite file, so a write is whole or absent however the process ends, and takes one flush.
 """
@@ -34,13 +34,13 @@ class StateFile(Generic[Record]):
             cause = getattr(error, "strerror", error)
             raise InputError(f"{path}: cannot be opened: {cause}") from None
         try:
-            self.record = self._recall(kind)
+            self.record = self._load(kind)
         except InputError:
             self.close()
             raise
 
     def keep(self, record: Record | None) -> None:
-        """Return when it is on the disk. None forgets the last."""
+        """Store the record, and return once it is on disk. None clears it."""
         if record == self.record:
             return
         text = json.dumps(record and asdict(record))
@@ -53,22 +53,22 @@ class StateFile(Generic[Record]):
     def close(self) -> None:
         self._db.close()
 
-    def _recall(self, kind: type[Record]) -> Record | None:
+    def _load(self, kind: type[Record]) -> Record | None:
         try:
             self._prepare()
             row = self._db.execute("SELECT owner, record FROM memory").fetchone()
             owner, text = row or (self._owner, "null")
             if owner != self._owner:
-                raise InputError(f"{self.path}: is the memory of {quoted(owner)}")
+                raise InputError(f"{self.path}: is the state file of {quoted(owner)}")
             fields = json.loads(text)
             return None if fields is None else TypeAdapter(kind).validate_python(fields)
         except InputError:
             raise
         except sqlite3.Error as error:
             cause = "another node has it open" if "locked" in str(error) else error
-            raise InputError(f"{self.path}: cannot be a node's memory: {cause}") from None
+            raise InputError(f"{self.path}: cannot be used as a state file: {cause}") from None
         except (ValueError, TypeError):
-            raise InputError(f"{self.path}: is damaged, or is another node's memory") from None
+            raise InputError(f"{self.path}: is damaged, or is another node's state file") from None
 
     def _prepare(self) -> None:
         def ask(pragma: str) -> int:
@@ -77,7 +77,7 @@ class StateFile(Generic[Record]):
 
         ask("locking_mode = EXCLUSIVE")
         if ask("schema_version") and ask("application_id") != APPLICATION:
-            raise InputError(f"{self.path}: is a database, but not a node's memory")
+            raise InputError(f"{self.path}: is a database, but not a state file")
         if (found := ask("user_version")) > FORMAT:
             raise InputError(
                 f"{self.path}: format {found} is newer than this release reads ({FORMAT})"

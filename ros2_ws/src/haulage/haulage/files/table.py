@@ -1,4 +1,4 @@
-"""The one reader of every table that people bring."""
+"""The reader of all delimited tables."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Reading a text file of unknown encoding."""
 
 import codecs
 import re
@@ -39,8 +39,8 @@ GARBLED = re.compile(
 def read_text(path: Path, max_bytes: int, expected: Collection[str] = ()) -> str:
     """Read a file in UTF-8, UTF-16, UTF-32 or a Windows code page.
 
-    A file does not say which code page it is in. Names that it is `expected` to hold decide;
-    without any, it must read as Western text.
+    A file does not state its code page, so the one in which the `expected` names appear is used.
+    Without such names, the file must decode as plausible Western text.
     """
     try:
         with path.open("rb") as file:
@@ -76,19 +76,19 @@ def _decode(data: bytes, path: Path, expected: Collection[str]) -> str:
 
 
 def _from_code_page(data: bytes, path: Path, expected: Collection[str]) -> str:
-    telling = [name.casefold() for name in expected if not name.isascii()][:200]
+    non_ascii = [name.casefold() for name in expected if not name.isascii()][:200]
 
     def names_found(page: str) -> int:
         try:
             text = data.decode(page).casefold()
         except UnicodeDecodeError:
             return 0
-        return sum(name in text for name in telling)
+        return sum(name in text for name in non_ascii)
 
-    if telling and names_found(page := max(CODE_PAGES, key=names_found)):
+    if non_ascii and names_found(page := max(CODE_PAGES, key=names_found)):
         return data.decode(page)
     text = data.decode("cp1252", errors="replace")
-    if doubt := GARBLED.search(text) or re.search("\ufffd", text):
-        line = text.count("\n", 0, doubt.start()) + 1
+    if suspect := GARBLED.search(text) or re.search("\ufffd", text):
+        line = text.count("\n", 0, suspect.start()) + 1
         raise InputError(f"{path}, line {line}: cannot tell its code page; save it as UTF-8")
     return text

@@ -26,7 +26,7 @@ class TimeError(ValueError):
 def seconds_after_first(cells: Sequence[str]) -> list[float]:
     """Read dates as seconds after the earliest of them. An empty cell counts as the earliest.
 
-    01/02/2024 is read in the order that another cell proves. If none does, it is accepted only
+    01/02/2024 is read in the order that another cell requires. If none does, it is accepted only
     when both orders give the same seconds.
     """
     two_way = {i: match for i, cell in enumerate(cells) if (match := TWO_WAY.search(cell))}

@@ -1,1 +1,1 @@
-"""Seeing road hazards, believing in them and telling other trucks."""
+"""Road hazards: detection, each agent's hazard map (its belief), and sharing by radio."""

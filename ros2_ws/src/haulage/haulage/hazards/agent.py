@@ -1,4 +1,4 @@
-"""One member of the fleet: its belief, kept on disk and shared over its radio."""
+"""A truck's or base station's belief, with its storage on disk and its sharing by radio."""
 
 import zlib
 from pathlib import Path
@@ -14,7 +14,7 @@ from haulage.radio.xbee import XBee
 
 SAVE_S = 2.0
 FRAME_BITS = 800
-"""Of a full frame on the serial line."""
+"""The bits of a full frame on the serial line."""
 
 
 class Agent:
@@ -35,12 +35,12 @@ class Agent:
         return self._saved_revision == self.belief.revision
 
     def remember_in(self, file: Path) -> list[str]:
-        """Take up the belief that is stored there, and return any warnings."""
+        """Load the belief from `file`, save it there from now on, and return any warnings."""
         self._file = file
         return store.load(self.belief, file)
 
     def save(self, now_s: float | None = None) -> None:
-        """Write what has changed. With the time, that is no more often than every two seconds."""
+        """Save the belief if it has changed. Given `now_s`, save at most once in `SAVE_S`."""
         if now_s is not None and abs(now_s - self._saved_s) < SAVE_S:
             return
         if self._file and not self.is_saved:
@@ -49,7 +49,7 @@ class Agent:
             self._saved_revision = self.belief.revision
 
     def talk(self, now_s: float, radio: XBee, period_s: float, radios: int = 2) -> None:
-        """Call this every `period_s`. `radios` is how many the site has."""
+        """Receive and send frames. Call it every `period_s`. `radios` is the site's radio count."""
         for datagram in radio.poll(now_s):
             self.sharing.on_datagram(now_s, datagram)
         # A Zigbee network carries one broadcast a second in all. Beacons take half of that.

@@ -1,4 +1,4 @@
-"""Between hazards and their records, and whether two hazards are one."""
+"""Conversion between hazards and records, and data association of two hazards."""
 
 import math
 
@@ -9,11 +9,11 @@ from haulage.messages import Hazard, HazardKind
 NEAR_M = 1.0
 SIGMAS = 2.5
 SIZE_RATIO = 2.5
-"""One pass measures a small thing with few beams, so only sizes further apart than this differ."""
+"""A pass hits a small object with few beams, so sizes differ only beyond this ratio."""
 
 
 def record_of(seen: Hazard, roads: RoadMap, heading: float) -> Record:
-    """Place a sighting. `heading` is that of the truck, which helps to tell the road."""
+    """Return the record of a sighting. The truck's `heading` helps to choose the road."""
     road, number = roads.nearest(Fix(seen.x, seen.y, heading, seen.sigma_m))
     station = roads.station(road, number)
     ahead_m, left_m = station.towards(seen.x, seen.y)
@@ -47,12 +47,12 @@ def hazard_of(record: Record, roads: RoadMap) -> Hazard:
 
 
 def reach_m(hazard: Hazard) -> float:
-    """Of two hazards that are alike, one has the other within its reach."""
+    """Return the association gate: of two matching hazards, one is within the other's reach."""
     return NEAR_M + SIGMAS * math.sqrt(2) * hazard.sigma_m + hazard.length_m
 
 
 def alike(one: Hazard, other: Hazard) -> bool:
-    """Compare type, size and place. Sections play no part, so their borders do not either."""
+    """Whether two hazards match in type, size and position, regardless of road sections."""
     if one.kind is not other.kind:
         return False
     small, large = sorted((one, other), key=lambda h: (h.length_m, h.x, h.y, h.yaw))
@@ -67,5 +67,5 @@ def alike(one: Hazard, other: Hazard) -> bool:
 
 
 def _byte(value: float) -> int:
-    """Round up, so that nothing is stored smaller or surer than it was seen."""
+    """Round up, so that no size or standard deviation is stored smaller than it was measured."""
     return min(max(math.ceil(value - 1e-6), 1), 255)

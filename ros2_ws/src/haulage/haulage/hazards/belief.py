@@ -1,4 +1,4 @@
-"""What one agent believes of all the roads."""
+"""The belief: one agent's map of the hazards on all roads."""
 
 import math
 from collections import defaultdict
@@ -19,9 +19,9 @@ ENOUGH_SIGHTINGS = 3
 class Belief:
     """A record for each square of road that ever held a hazard.
 
-    The record of a removed hazard stays, which is what keeps old news from reviving it. Two trucks
-    may file one rock under two keys. Both records are kept, and `hazards` shows the better one, so
-    what is shown depends on the records alone and not on the order that they came in.
+    A removed hazard's record stays as a tombstone, so that stale reports cannot revive it. Two
+    trucks may file one rock under two keys. Both records are kept, and `hazards` shows the better
+    one, so the result depends only on the records and not on their order of arrival.
     """
 
     def __init__(self, roads: RoadMap, witness: int = 0) -> None:
@@ -35,7 +35,7 @@ class Belief:
         self._shown: dict[Key, Hazard] | None = {}
 
     def merge(self, records: Iterable[Record]) -> None:
-        """Raises ValueError, and takes none, if a record is for a place that the site lacks."""
+        """Merge all records, or raise ValueError and merge none if one is not on this site."""
         records = list(records)
         if any(r.key.station >= self.roads.stations(r.key.road) for r in records):
             raise ValueError("a record is for a place that is not on this site")
@@ -63,25 +63,25 @@ class Belief:
         return self._described[key]
 
     def sight(self, seen: Hazard, heading: float = 0.0, counted: Container[Key] = ()) -> Key:
-        """Take in one sighting, and return the key of the hazard that it is taken for.
+        """Add a sighting, and return the key of the hazard that it is associated with.
 
-        One of a hazard that this pass has already `counted` only refines its size and place.
+        If this pass has already `counted` that hazard, only its size and position are refined.
         """
         new = record_of(seen, self.roads, heading)
         stored = hazard_of(new, self.roads)
-        kin = self._kin(new.key, stored)
-        if known := [key for key in kin if key in self.shown]:
+        matching = self._matches(new.key, stored)
+        if known := [key for key in matching if key in self.shown]:
             key = min(known, key=lambda k: math.dist(_xy(self._described[k]), _xy(seen)))
             refined = self._refined(self.records[key], new, seen)
             self.merge([refined if key in counted else self._confirmed(refined)])
             if key in self.shown:  # Or else it has moved to where another was removed.
                 return key
-        life = min(max((self.records[key].life + 1 for key in kin), default=0), MOST_LIVES)
+        life = min(max((self.records[key].life + 1 for key in matching), default=0), MOST_LIVES)
         self.merge([new._replace(life=life, sightings=marked(0, self._witness))])
         return new.key
 
     def pass_clear(self, key: Key) -> None:
-        """Take in one pass that had a hazard's place in full view, and saw nothing."""
+        """Record a pass that had the hazard's position in full view and detected nothing."""
         record = self.records[key]
         if not record.is_gone:
             self.merge([record._replace(clears=marked(record.clears, self._witness))])
@@ -89,10 +89,10 @@ class Belief:
             self.remove(key)
 
     def remove(self, key: Key) -> None:
-        """Remove a hazard for good, with any second record of it that it hides."""
+        """Remove a hazard, with any duplicate record of it that is not shown."""
         life, shown = self.records[key].life, self.shown
-        hidden = [k for k in self._kin(key, self._described[key]) if k == key or k not in shown]
-        records = (self.records[k] for k in hidden)
+        matching = self._matches(key, self._described[key])
+        records = (self.records[k] for k in matching if k == key or k not in shown)
         self.merge(record._replace(removed=True) for record in records if record.life <= life)
 
     def _refined(self, old: Record, new: Record, seen: Hazard) -> Record:
@@ -114,7 +114,7 @@ class Belief:
             old = old._replace(life=min(old.life + 1, MOST_LIVES), round=0, clears=0)
         return old
 
-    def _kin(self, key: Key, hazard: Hazard) -> list[Key]:
+    def _matches(self, key: Key, hazard: Hazard) -> list[Key]:
         """Return the records that may be of this hazard, gone or not."""
         return [
             other
@@ -128,7 +128,7 @@ class Belief:
         ]
 
     def _choose(self) -> dict[Key, Hazard]:
-        """Of records that are alike, the latest life stands, then a removal, then the surest."""
+        """Among matching records, prefer the latest life, then a removal, then the least sigma."""
         ranked = sorted(
             self.records.values(),
             key=lambda r: (-r.life, not r.is_gone, r.position.sigma_dm // 10, r.key),

@@ -1,6 +1,6 @@
 """The chassis' pose over the last seconds, from gyroscopes and wheel speed alone.
 
-It drifts, which does no harm: only a few metres of road are ever put together.
+The drift is harmless, since only a few metres of road are ever stitched together.
 """
 
 import math
@@ -10,8 +10,8 @@ import numpy as np
 from haulage.site.model import Floats
 
 LEVELLING_S = 4.0
-"""Roll and pitch are drawn back to zero so slowly that the suspension's swing is kept, and a
-gyroscope's bias or a change of grade is not."""
+"""The time constant with which roll and pitch decay to zero. It keeps the suspension's swing, and
+removes gyroscope bias and changes of grade."""
 MEMORY_S = 3.0
 LONGEST_GAP_S = 0.25
 FASTEST_RADPS, FASTEST_MPS = 10.0, 50.0
@@ -33,19 +33,19 @@ class DeadReckoning:
             self._speeds = [*earlier, (at_s, speed_mps)]
 
     def add_rates(self, rows: Floats) -> None:
-        """Each row is a time and the rates of roll, pitch and yaw. A senseless one is left out."""
+        """Each row is a time and the rates of roll, pitch and yaw. Implausible rows are dropped."""
         sound = np.isfinite(rows[:, 0]) & (np.abs(rows[:, 1:]) < FASTEST_RADPS).all(axis=1)
         self._rates += rows[sound].tolist()
         del self._rates[:-10_000]
 
     def advance(self) -> float:
-        """Integrate what has come, and return the time up to which poses are known."""
+        """Integrate the new readings, and return the time up to which poses are known."""
         if self._rates and self._speeds:
             self._integrate()
         return float(self._poses[-1, TIME]) if len(self._poses) else -np.inf
 
     def poses(self, times_s: Floats) -> Floats:
-        """Return a row for each time. It holds NaN where the gyroscopes had not spoken."""
+        """Return a pose for each time, or NaN for a time before the first gyroscope reading."""
         known_s = self._poses[:, TIME]
         columns = [np.interp(times_s, known_s, c, left=np.nan) for c in self._poses.T]
         return np.column_stack(columns)
@@ -62,7 +62,7 @@ class DeadReckoning:
             step_s = now[0] - last[0]
             if -LONGEST_GAP_S < step_s <= 0 and self._last:
                 continue
-            if not 0 <= step_s <= LONGEST_GAP_S:  # What was scanned before cannot be joined on.
+            if not 0 <= step_s <= LONGEST_GAP_S:  # Earlier scans cannot be stitched to later ones.
                 rows, step_s, travel_m = [], 0.0, travel_m + 100.0
             keep, half_s = 1 - step_s / LEVELLING_S, step_s / 2
             roll = keep * roll + half_s * (now[1] + last[1])

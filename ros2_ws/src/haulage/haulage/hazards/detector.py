@@ -1,4 +1,4 @@
-"""The road scanner's eyes: scans, gyroscopes and wheel speed in; hazards and clear road out."""
+"""Hazard detection from a tilted 2D laser, gyroscopes and wheel speed."""
 
 import math
 from collections import deque
@@ -17,12 +17,12 @@ from haulage.site.model import Floats
 SCAN_M = 0.12
 """A scan that follows the last one more closely adds nothing."""
 STEP_M, SETTLING_M, PATCH_M = 2.5, 1.5, 12.0
-"""Every step, the scans of a patch are put together. The newest are there only as surroundings."""
+"""Each step, a patch's scans are stitched together. The newest serve only as context."""
 LONGEST_GAP_M = 0.6
 SHARPEST_RAD = 0.35
-"""In a patch that turns more, the scan slides along itself. Then only rocks can be told."""
+"""If a patch turns more than this, its scans overlap, and only rocks can be detected."""
 FAR_M, FAR_LEAST_M = 25.0, 0.1
-"""To a scanner that looks further, roughness can pass for a hole that is any shallower."""
+"""With a look-ahead beyond `FAR_M`, roughness looks like a hole of less than `FAR_LEAST_M`."""
 IN_VIEW = 0.9
 """The share of its beams that must reach the ground for a strip to count as seen."""
 MOST_WAITING = 400
@@ -32,8 +32,8 @@ STRIPS = np.arange(-SIDE_M, SIDE_M + 1)
 class Sweep(NamedTuple):
     """One step of road, measured from the rear axle at `at_s`.
 
-    `seen` has a flag for each strip of a metre, from the right. A strip is seen if all that lay on
-    it would have been found. `follows` says that this step joins on to the last.
+    `seen` has a flag for each 1 m strip, from the right: whether any hazard on it would have been
+    detected. `follows` is whether this step is contiguous with the previous one.
     """
 
     at_s: float
@@ -51,11 +51,11 @@ class Detector:
     def __init__(self, mount: Mount) -> None:
         self.mount, self.reckoning = mount, DeadReckoning()
         self.scans = self.unplaced = 0
-        """How many have come, and how many of them at a time when the chassis' pose was unknown."""
+        """The scans received, and those among them for which the chassis' pose was unknown."""
         self._angles_rad = np.empty(0)
         self._waiting: deque[tuple[float, Floats]] = deque()
         self._poses, self._points = np.empty((0, 7)), np.empty((0, 0, 3))
-        self._scanned_m = self._judged_m = -math.inf
+        self._scanned_m = self._classified_m = -math.inf
         self._follows = False
         self._reported: deque[Feature] = deque(maxlen=64)
 
@@ -64,12 +64,12 @@ class Detector:
         if not np.array_equal(angles_rad, self._angles_rad):
             self._angles_rad = angles_rad
             self._waiting.clear()
-            self._forget()
+            self._reset()
         self.scans += len(times_s)
         self._waiting.extend(zip(times_s.tolist(), ranges_m, strict=True))
 
     def update(self) -> list[Sweep]:
-        """Work through the scans that the gyroscopes have caught up with."""
+        """Process the scans for which gyroscope readings have arrived."""
         known_s, ready = self.reckoning.advance(), []
         while self._waiting and (
             not known_s < self._waiting[0][0] or len(self._waiting) > MOST_WAITING
@@ -86,13 +86,13 @@ class Detector:
             self.unplaced += math.isnan(travel_m)
             if abs(gone_m) > LONGEST_GAP_M * (1 if gone_m < 0 else 5):
                 kept.clear()
-                self._forget()
-                self._judged_m = travel_m + SETTLING_M
+                self._reset()
+                self._classified_m = travel_m + SETTLING_M
             elif not gone_m >= SCAN_M:
                 continue
             self._scanned_m = travel_m
             kept.append(index)
-            if travel_m >= self._judged_m + STEP_M + SETTLING_M:
+            if travel_m >= self._classified_m + STEP_M + SETTLING_M:
                 self._keep(poses[kept], np.array([placed[i][1] for i in kept]))
                 kept.clear()
                 sweeps.append(self._sweep())
@@ -100,7 +100,7 @@ class Detector:
             self._keep(poses[kept], np.array([placed[i][1] for i in kept]))
         return sweeps
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self._poses, self._points = np.empty((0, 7)), np.empty((0, len(self._angles_rad), 3))
         self._scanned_m, self._follows = -math.inf, False
         self._reported.clear()
@@ -115,16 +115,14 @@ class Detector:
 
     def _sweep(self) -> Sweep:
         pose, travel_m = self._poses[-1].tolist(), self._poses[:, TRAVEL]
-        truck, line_m = (
-            Fix(pose[X], pose[Y], pose[YAW]),
-            self.mount.ahead_m + self.mount.look_ahead_m,
-        )
+        truck = Fix(pose[X], pose[Y], pose[YAW])
+        line_m = self.mount.ahead_m + self.mount.look_ahead_m
         corner = Fix(*truck.at(line_m - LINE_M, -WIDTH_M / 2), truck.yaw)
         cos, sin = math.cos(truck.yaw), math.sin(truck.yaw)
         turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
         points = self._points.reshape(-1, 3) @ turn - np.array([corner.x, corner.y, 0]) @ turn
         points = points.reshape(self._points.shape)
-        ends_m = self._judged_m - STEP_M, self._judged_m, pose[TRAVEL] - SETTLING_M
+        ends_m = self._classified_m - STEP_M, self._classified_m, pose[TRAVEL] - SETTLING_M
         fresh, first, settled = np.searchsorted(travel_m, ends_m).tolist()
         yaws = self._poses[:, YAW]
         origins = self._poses[:, X : Y + 1] - (corner.x, corner.y)
@@ -143,7 +141,7 @@ class Detector:
         is_dense = np.diff(travel_m[max(first - 1, 0) :]).max(initial=0) <= LONGEST_GAP_M
         seen = self._seen(in_view[first:settled]) & (is_dense and is_steady)
         ahead_m = line_m - SETTLING_M - STEP_M / 2
-        follows, self._follows, self._judged_m = self._follows, True, ends_m[2]
+        follows, self._follows, self._classified_m = self._follows, True, ends_m[2]
         return Sweep(pose[TIME], ahead_m, seen, found, follows)
 
     def _seen(self, in_view: Flags) -> Flags:

@@ -1,4 +1,4 @@
-"""A tree of hashes over a belief's records, by which two agents find where they differ.
+"""A hash tree over a belief's records, by which two agents find where they differ.
 
 A record's tag is 64 bits: its urgency, and then a hash of its bytes. A branch holds the tags that
 begin with its hexadecimal digits. It is written as a 1 and then those digits, so the root is 1.
@@ -52,12 +52,12 @@ def forks(branch: int) -> range:
 
 
 def urgency(branch: int) -> int:
-    """That of the records in a branch. The root comes before all."""
+    """Return the urgency of a branch's records. The root ranks before all."""
     return branch >> 4 * depth(branch) - 2 & 3 if branch != ROOT else -1
 
 
 def short(tag: int, salt: int) -> int:
-    """Shorten a tag to 16 bits. Two that clash under one salt do not under the next."""
+    """Shorten a tag to 16 bits. Two that collide under one salt do not under the next."""
     return (tag * (0x9E3779B97F4A7C15 * (2 * salt + 1)) & MASK) >> 48 or 1
 
 

@@ -9,26 +9,16 @@ from haulage.messages import Hazard
 from haulage.site.model import Site
 
 FORMAT = 1
+MEASURES = ("x", "y", "length_m", "width_m", "height_m", "yaw", "sigma_m", "confidence", "along_m")
 
 
 def properties(hazard: Hazard) -> dict[str, Any]:
-    measures = (
-        "x",
-        "y",
-        "length_m",
-        "width_m",
-        "height_m",
-        "yaw",
-        "sigma_m",
-        "confidence",
-        "along_m",
-    )
     return {
         "id": hazard.id,
         "kind": hazard.kind.name.lower(),
         "road": hazard.road,
         "section": int(hazard.along_m // SECTION_M),
-        **{name: round(getattr(hazard, name), 2) for name in measures},
+        **{name: round(getattr(hazard, name), 2) for name in MEASURES},
     }
 
 

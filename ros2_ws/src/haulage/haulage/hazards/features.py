@@ -1,4 +1,4 @@
-"""Rocks, potholes and ditches in a patch of road, and what only looks like them."""
+"""Classification of rocks, potholes and ditches in a patch, and rejection of look-alikes."""
 
 import math
 from collections.abc import Iterator
@@ -23,21 +23,21 @@ from haulage.messages import HazardKind
 from haulage.site.model import Floats
 
 CELL_M = 0.4
-"""Uneven points in cells that touch are one thing."""
+"""Uneven points in adjacent cells form one cluster."""
 SIDE_M = 11.0
-"""Further to the side, too little is seen of a thing's surroundings to say what it is."""
+"""Further to the side, too little of a cluster's surroundings is scanned to classify it."""
 LARGEST_ROCK_M, TALLEST_ROCK_M = 2.6, 1.6
 """Anything larger is a berm or a vehicle."""
 LEAST_ROCK_M, LEAST_HOLE_M, LEAST_DITCH_M = 0.13, 0.085, 0.14
 FLATTEST = 6.0
-"""What is more times as wide as it is high is a hump in the road."""
+"""A cluster with a higher ratio of width to height is a hump in the road."""
 DITCH_M = 3.0
 AROUND_M, BANK_M = 1.3, 2.5
 ROUGHEST_M = 0.04
 THICK_DUST = 0.35
 """With this share of the beams lost, too few are left to tell a bounce from a hole."""
 BEAM_M = 0.2
-"""A thing reaches about this much further than the outermost beams that hit it."""
+"""An object extends about this much beyond the outermost beams that hit it."""
 
 
 class Feature(NamedTuple):
@@ -77,9 +77,11 @@ def features(patch: Patch, holes: bool = True) -> Iterator[tuple[Feature, Flags]
         grid[cells] = True
         labels = ndimage.label(grid, np.ones((3, 3)))[0][cells]
         least_m = LEAST_ROCK_M if kind == RAISED else LEAST_HOLE_M
-        telling = (np.abs(patch.heights_m[scans, beams]) > least_m - 0.01) & (scans >= patch.fresh)
-        telling &= np.abs(points[:, 1] - WIDTH_M / 2) < SIDE_M
-        for label in set(labels[telling].tolist()):
+        significant = (np.abs(patch.heights_m[scans, beams]) > least_m - 0.01) & (
+            scans >= patch.fresh
+        )
+        significant &= np.abs(points[:, 1] - WIDTH_M / 2) < SIDE_M
+        for label in set(labels[significant].tolist()):
             own = labels == label
             rows = scans[own]
             is_endless = kind == SUNK and rows[0] < patch.fresh / 3
@@ -89,11 +91,11 @@ def features(patch: Patch, holes: bool = True) -> Iterator[tuple[Feature, Flags]
                 continue
             hit = np.zeros_like(uneven)
             hit[rows, beams[own]] = True
-            if feature := _judged(patch, hit, kind == RAISED):
+            if feature := _classified(patch, hit, kind == RAISED):
                 yield feature, hit
 
 
-def _judged(patch: Patch, hit: Flags, is_raised: bool) -> Feature | None:
+def _classified(patch: Patch, hit: Flags, is_raised: bool) -> Feature | None:
     own = patch.points[hit]
     shape = _outline(own)
     is_ditch = not is_raised and shape.length_m > DITCH_M
@@ -146,7 +148,7 @@ def _outline(points: Floats) -> Feature:
 
 
 def _lost(patch: Patch, hit: Flags, margin: int, short_of_m: float = -math.inf) -> float:
-    """Return the share of the beams at and round a thing that hit nothing solid, or fell short."""
+    """Return the share of beams at and round a cluster that hit nothing solid, or fell short."""
     rows, columns = (
         slice(max(at.min() - margin, 0), at.max() + margin + 1) for at in np.nonzero(hit)
     )
@@ -167,7 +169,7 @@ def _rim(patch: Patch, hit: Flags) -> int:
 
 
 def _ground_around(patch: Patch, hit: Flags, shape: Feature) -> Floats | None:
-    """Return the height and slopes of the ground round a thing, if that is even road."""
+    """Return the height and slopes of the ground round a cluster, if that is even road."""
     dx, dy = patch.points[..., 0] - shape.x, patch.points[..., 1] - shape.y
     reach_m = shape.length_m / 2 + AROUND_M
     around = (dx * dx + dy * dy < reach_m**2) & ~hit

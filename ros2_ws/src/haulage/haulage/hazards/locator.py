@@ -1,4 +1,4 @@
-"""Where the truck is: from its fixes, and without them by dead reckoning along the roads."""
+"""The pose for placing hazards: GNSS fixes, and without them a particle filter on the roads."""
 
 import math
 from collections import deque
@@ -18,8 +18,8 @@ LONGEST_GAP_S = 5.0
 
 
 class Locator:
-    """Each guess has its own wheel scale and gyroscope bias. Those that leave the road die out,
-    so every bend and junction takes back some of the drift.
+    """Each particle has its own wheel scale and gyroscope bias. Particles that leave the road die
+    out, so every bend and junction corrects some of the drift.
     """
 
     def __init__(self, roads: RoadMap, seed: int = 0) -> None:
@@ -27,9 +27,9 @@ class Locator:
         self._roads, self._rng = roads, np.random.default_rng(seed)
         self._recent: deque[tuple[float, Fix, float, float]] = deque(maxlen=100)
         """The time, the fix, the speed and the rate of turn."""
-        self._guesses = np.empty((0, 5))
-        self._weighed, self._since = Fix(0, 0, 0), Fix(0, 0, 0)
-        """The mean of the guesses when they last moved, and the way since then from there."""
+        self._particles = np.empty((0, 5))
+        self._mean, self._since = Fix(0, 0, 0), Fix(0, 0, 0)
+        """The particles' mean at their last update, and the odometry since then."""
         self._since_s = 0.0
 
     @property
@@ -38,7 +38,7 @@ class Locator:
         return fix if fix and fix.sigma_m <= LOST_M else None
 
     def update(self, at_s: float, speed_mps: float, turn_radps: float, fix: Fix | None) -> None:
-        """A reading that makes no sense is ignored."""
+        """Add odometry and any fix. Implausible readings are ignored."""
         if not (math.isfinite(at_s) and abs(speed_mps) < 50 and abs(turn_radps) < 10):
             return
         if fix and not (math.isfinite(fix.yaw + fix.sigma_m) and abs(fix.x) + abs(fix.y) < 1e9):
@@ -66,36 +66,34 @@ class Locator:
         last_s, last, last_mps, last_radps = self._recent[-1]
         if not self.is_reckoning:
             spread = last.sigma_m, last.sigma_m, 0.02, WHEEL_ERROR, GYRO_BIAS_RADPS
-            self._guesses = self._rng.normal((*last[:3], 1, 0), spread, (GUESSES, 5))
-            self.is_reckoning, self._weighed = True, last
+            self._particles = self._rng.normal((*last[:3], 1, 0), spread, (GUESSES, 5))
+            self.is_reckoning, self._mean = True, last
             self._since, self._since_s = Fix(0, 0, 0), 0.0
-        if abs(speed_mps) > 0.05:  # At a standstill, all that a gyroscope says is bias.
+        if abs(speed_mps) > 0.05:  # At a standstill, a gyroscope reads only its bias.
             half_s = (at_s - last_s) / 2
             step_m, turn = (speed_mps + last_mps) * half_s, (turn_radps + last_radps) * half_s
-            self._since, self._since_s = (
-                _moved(self._since, step_m, turn),
-                self._since_s + 2 * half_s,
-            )
+            self._since = _moved(self._since, step_m, turn)
+            self._since_s += 2 * half_s
         if math.hypot(self._since.x, self._since.y) >= STEP_M:
-            self._weigh()
-        x, y = self._weighed.at(self._since.x, self._since.y)
-        return Fix(x, y, self._weighed.yaw + self._since.yaw, self._weighed.sigma_m)
+            self._resample()
+        x, y = self._mean.at(self._since.x, self._since.y)
+        return Fix(x, y, self._mean.yaw + self._since.yaw, self._mean.sigma_m)
 
-    def _weigh(self) -> None:
-        (x, y, yaw, scale, bias), since, rng = self._guesses.T, self._since, self._rng
+    def _resample(self) -> None:
+        (x, y, yaw, scale, bias), since, rng = self._particles.T, self._since, self._rng
         x += scale * (since.x * np.cos(yaw) - since.y * np.sin(yaw))
         y += scale * (since.x * np.sin(yaw) + since.y * np.cos(yaw))
         yaw += since.yaw - bias * self._since_s
-        off_m = self._roads.off_road_m(self._guesses[:, :2])
+        off_m = self._roads.off_road_m(self._particles[:, :2])
         weights = np.cumsum(np.exp(-((off_m + 2).clip(0) ** 2) / 50) + 1e-3)
         drawn = np.searchsorted(
             weights, (np.arange(GUESSES) + rng.random()) * weights[-1] / GUESSES
         )
         jitter = 0.25, 0.25, GYRO_WALK * math.sqrt(STEP_M), WHEEL_ERROR / 40, GYRO_BIAS_RADPS / 40
-        self._guesses = rng.normal(self._guesses[drawn], jitter)
-        x_m, y_m, mean_yaw = self._guesses[:, :3].mean(axis=0).tolist()
-        sigma_m = math.sqrt(self._guesses[:, :2].var(axis=0).sum())
-        self._weighed = Fix(x_m, y_m, mean_yaw, sigma_m)
+        self._particles = rng.normal(self._particles[drawn], jitter)
+        x_m, y_m, mean_yaw = self._particles[:, :3].mean(axis=0).tolist()
+        sigma_m = math.sqrt(self._particles[:, :2].var(axis=0).sum())
+        self._mean = Fix(x_m, y_m, mean_yaw, sigma_m)
         self._since, self._since_s = Fix(0, 0, 0), 0.0
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from haulage.site.truck import TruckModel
 
 DECK_M = 4.0
-"""From any higher, a scan at 60 km/h would step over a rock of 30 cm."""
+"""From a higher mount, scans at 60 km/h could miss a 30 cm rock between them."""
 LOOK_AHEAD_M = 20.0
 """About as far as such a laser sees a dusty road."""
 
 
 @dataclass(frozen=True)
 class Mount:
-    """It is `ahead_m` before the rear axle, and its scan meets level ground `look_ahead_m` on."""
+    """The scanner is `ahead_m` ahead of the rear axle, and meets the ground `look_ahead_m` on."""
 
     ahead_m: float
     height_m: float = DECK_M

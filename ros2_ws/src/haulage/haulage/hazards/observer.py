@@ -1,4 +1,4 @@
-"""From what the scanner sweeps to evidence: sightings, and passes that find a hazard gone."""
+"""Evidence for the belief from the detector's sweeps: sightings and clear passes."""
 
 import math
 from dataclasses import dataclass
@@ -14,9 +14,9 @@ from haulage.messages import Hazard
 
 SCANNER_SIGMA_M = 0.15
 VERGE_M = 2.0
-"""So near to a berm, the ground is not level enough to be sure of."""
+"""This near to a berm, the ground is too uneven for reliable detection."""
 FRESH_S = 300.0
-"""By its own clock. A removal that is heard of so soon after a sighting is taken to be older."""
+"""A removal that is received this soon after the truck's own sighting counts as older than it."""
 
 
 @dataclass
@@ -56,9 +56,9 @@ class Observer:
         return sightings
 
     def insist(self, now_s: float) -> None:
-        """Bring back a hazard that was just seen here, if others' clear passes have removed it.
+        """Repeat a recent sighting if other trucks' clear passes have removed the hazard.
 
-        Without a common clock, only the truck that saw it can tell that its own news is the later.
+        Without a common clock, only the truck that saw it can tell that its sighting is newer.
         """
         for key, (at_s, seen, heading) in list(self._sighted.items()):
             record = self.belief.records[key]
@@ -86,7 +86,7 @@ class Observer:
         return [self._keys[index] for index in np.flatnonzero(near)]
 
     def _follow(self, key: Key, sweep: Sweep, fix: Fix) -> _Pass | None:
-        """Carry a pass on by one sweep. Return None where none is under way."""
+        """Advance a pass by one sweep. Return None if no pass is under way."""
         hazard, state = self.belief.described(key), self._passes.get(key)
         doubt_m = 2 * math.hypot(hazard.sigma_m, fix.sigma_m)
         ahead_m, left_m = fix.towards(hazard.x, hazard.y)

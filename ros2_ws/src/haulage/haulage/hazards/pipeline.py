@@ -1,4 +1,4 @@
-"""An active truck's whole way from its sensors to its belief."""
+"""An active truck's pipeline from its sensors to its belief."""
 
 import math
 
@@ -11,15 +11,15 @@ from haulage.messages import Hazard
 
 
 class DetectionPipeline:
-    """Its owner feeds `detector` and `locator`."""
+    """The caller feeds sensor readings to `detector` and `locator`."""
 
     def __init__(self, belief: Belief, locator: Locator, mount: Mount) -> None:
         self.detector, self.observer, self.locator = Detector(mount), Observer(belief), locator
         self.yaw_sigma_rad = 0.0
-        """Of the fixes. At the far end of a beam, it is an error of place."""
+        """The fixes' heading error, which becomes a position error at the far end of a beam."""
 
     def look(self, now_s: float) -> list[Hazard]:
-        """Return the sightings since the last call. What is seen while lost is not used."""
+        """Return the sightings since the last call. Those made without a position are dropped."""
         sightings = []
         for sweep in self.detector.update():
             if fix := self.locator.at(sweep.at_s):

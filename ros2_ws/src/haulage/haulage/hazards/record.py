@@ -1,7 +1,7 @@
-"""What is known of one hazard, in 19 bytes, and how two accounts of it become one.
+"""A hazard's 19-byte record, and the merging of two records of one hazard (a CRDT).
 
-Every field only ever climbs an order of its own, so merging is commutative, associative and
-idempotent. No field is a time.
+Every field only grows in its own order, so merging is commutative, associative and idempotent.
+No field is a time.
 """
 
 import struct
@@ -12,16 +12,16 @@ from haulage.messages import HazardKind
 LAYOUT = struct.Struct(">HHBHBBBBhhBBBB")
 RECORD_BYTES = LAYOUT.size
 CLEAR_PASSES = 2
-"""So many remove a hazard. One is not enough, since a missed rock costs more than a false one."""
+"""Clear passes that remove a hazard. One is too few: a missed rock costs more than a false one."""
 MOST_LIVES, MOST_ROUNDS, MOST_BAND = 0xFFFF, 0x7F, 31
 SERIOUS_CM = {HazardKind.ROCK: 20, HazardKind.POTHOLE: 20, HazardKind.DITCH: 15}
 """From this height or depth, a hazard in a lane is reason to restrict the road."""
 SLIGHT = 0.25
-"""What is left of the confidence in any other, which a truck may drive over at a crawl."""
+"""The factor on the confidence of a smaller hazard, which a truck may drive over slowly."""
 
 
 class Key(NamedTuple):
-    """A square of 2 m on a road. A site has only so many, and that bounds a belief."""
+    """A 2 m square of a road. A site has a fixed number of them, which bounds a belief's size."""
 
     road: int
     station: int
@@ -30,7 +30,7 @@ class Key(NamedTuple):
 
 
 class Position(NamedTuple):
-    """From the key's station. Of two, the surer one stands."""
+    """The offset from the key's station. A merge keeps the one with the lower sigma."""
 
     sigma_dm: int
     ahead_dm: int
@@ -38,7 +38,7 @@ class Position(NamedTuple):
 
 
 class Footprint(NamedTuple):
-    """`turn` is from the road's direction, in 256ths of half a turn. Of two, the longer stands."""
+    """`turn` is from the road's direction, in 256ths of half a turn. A merge keeps the longer."""
 
     length_dm: int
     width_dm: int
@@ -46,11 +46,11 @@ class Footprint(NamedTuple):
 
 
 class Record(NamedTuple):
-    """`life` rises when a hazard is seen after its removal, and ends all that went before.
+    """`life` rises when a hazard is seen after its removal, and supersedes all earlier lives.
 
-    `sightings` and `clears` are sets of eight marks. A pass sets one, so a pass that comes back by
-    way of other trucks is the same mark again. `round` rises when a sighting refutes the clear
-    passes so far. `removed` is final for its life.
+    `sightings` and `clears` are sets of eight bits. A pass sets one bit, so it is not counted twice
+    when other trucks relay it back. `round` rises when a sighting refutes the clear passes so far.
+    `removed` is final for its life.
     """
 
     key: Key
@@ -73,9 +73,9 @@ class Record(NamedTuple):
 
     @property
     def confidence(self) -> float:
-        """That there is something to steer round.
+        """The confidence that there is something to steer round.
 
-        Each sighting leaves a fifth of the doubt, and a clear pass halves what is believed.
+        Each sighting divides the remaining doubt by five, and each clear pass halves the result.
         """
         believed = (1 - 0.2 ** max(self.sightings.bit_count(), 1)) / 2 ** self.clears.bit_count()
         return 0.0 if self.is_gone else float(believed) * (1.0 if self.is_serious else SLIGHT)
@@ -113,7 +113,7 @@ class Record(NamedTuple):
 
 
 def unpacked(data: bytes) -> Record:
-    """Raises ValueError for bytes that are no record."""
+    """Decode a record. Raises ValueError for invalid bytes."""
     if len(data) != RECORD_BYTES:
         raise ValueError(f"a record has {RECORD_BYTES} bytes, not {len(data)}")
     road, station, cell, life, state, sightings, clears, *shape = LAYOUT.unpack(data)
@@ -123,6 +123,6 @@ def unpacked(data: bytes) -> Record:
 
 
 def marked(marks: int, witness: int) -> int:
-    """Set one more of eight marks. Witnesses begin at different ones, so their passes add up."""
+    """Set one more of eight bits. Each `witness` starts at its own, so their passes add up."""
     free = (1 << (witness + step) % 8 for step in range(8))
     return marks | next((mark for mark in free if not marks & mark), 0)

@@ -1,4 +1,4 @@
-"""What a base station does about hazards: it limits or closes roads, and calls for clean-ups."""
+"""A base station's response to hazards: speed limits, road closures and clean-up calls."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from haulage.site.truck import TruckModel
 SLOWER = 2 / 3
 """The limit on a road that can still be used, as a share of its speed for empty trucks."""
 MARGIN_M = 0.85
-"""On each side of a truck that passes."""
+"""The clearance on each side of a passing truck."""
 BETWEEN_LANES_M = 4.0
 LOOK_ACROSS_M = 60.0
 MOST_DONE = 200
@@ -32,11 +32,11 @@ class Response:
 
     @property
     def cleanups(self) -> list[Cleanup]:
-        """Those that are open, and the latest that are done."""
+        """The open clean-up calls, and the latest completed ones."""
         return list(self._calls.values())
 
     def on_cleanups(self, cleanups: Iterable[Cleanup]) -> None:
-        """A crew's word that it has cleared a hazard removes it at once."""
+        """Remove at once each hazard that a crew reports as cleared."""
         done = {cleanup.id for cleanup in cleanups if cleanup.done}
         for key in [key for key, hazard in self._belief.shown.items() if hazard.id in done]:
             self._belief.remove(key)
@@ -80,7 +80,7 @@ class Response:
         return out_m - 2 * hazard.sigma_m < lanes_m / 2
 
     def _gap_m(self, key: Key, hazard: Hazard, others: Sequence[Hazard]) -> float:
-        """Return the widest way past a hazard and those that lie within a truck's length of it."""
+        """Return the widest gap past a hazard and any others within a truck's length of it."""
         roads = self._belief.roads
         station = roads.station(key.road, key.station)
         across = shapely.LineString([station.at(0, -LOOK_ACROSS_M), station.at(0, LOOK_ACROSS_M)])

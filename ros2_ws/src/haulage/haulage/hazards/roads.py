@@ -1,4 +1,4 @@
-"""The roads as lines: from a point on the map to a road and a section of it, and back."""
+"""Conversion between map coordinates and road coordinates."""
 
 import math
 from typing import NamedTuple
@@ -63,7 +63,7 @@ class RoadMap:
         self._tree = KDTree(self._points)
 
     def stations(self, road: int) -> int:
-        """How many a road has. One that the site lacks has none."""
+        """Return a road's number of stations, or 0 for an unknown road."""
         known = 0 <= road < len(self.site.roads)
         return int(self._first[road + 1] - self._first[road]) if known else 0
 
@@ -86,7 +86,7 @@ class RoadMap:
         return Place(road, max(number * SPACING_M + ahead_m, 0.0), left_m)
 
     def off_road_m(self, points: Floats) -> Floats:
-        """How far each point is beyond the edge of the nearest road. On it, that is negative."""
+        """Return each point's distance beyond the nearest road's edge, negative on the road."""
         distances_m, near = self._tree.query(points)
         beyond_m: Floats = distances_m - self.widths_m[self._road[near]] / 2
         return beyond_m

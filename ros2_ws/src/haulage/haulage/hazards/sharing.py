@@ -1,9 +1,9 @@
-"""How neighbours find each other and bring their beliefs together.
+"""The radio protocol by which neighbours discover each other and synchronise their beliefs.
 
-A beacon carries the digest of a whole belief. Whoever hears one that differs from its own starts
-down the tree of hashes, and the two take turns until only records are left to send. Each frame
-stands alone, so a contact that is cut short keeps all that arrived. What is lost is found again
-by starting over from the root.
+A beacon carries the digest of a whole belief. An agent that receives a different digest starts to
+descend the hash tree, and the two take turns until only records are left to send. Each frame is
+self-contained, so an interrupted contact keeps all that arrived. Losses are recovered by starting
+again from the root.
 """
 
 import heapq
@@ -22,7 +22,7 @@ from haulage.radio.frames import BROADCAST, Datagram
 
 BEACON_S = 1.8
 LISTENING, LONGEST_SILENCE = 2.3, 8
-"""In beacon periods. Who hears a beacon like its own keeps quiet for a while, but not for ever."""
+"""In beacon periods: the delay of a beacon after receiving an equal one, and the longest delay."""
 SETTLE_S = 0.1
 """An exchange that has been quiet for this long is over, or has lost a frame."""
 RETRIES = 3
@@ -41,7 +41,7 @@ class _Exchange:
     """`waiting` is a heap of a rank, a serial number, and a query or the tag of a record."""
 
     address: int
-    heard_s: float
+    received_s: float
     busy_s: float = -math.inf
     retries: int = 0
     waiting: list[tuple[tuple[int, bool, float], int, Query | int]] = field(default_factory=list)
@@ -55,7 +55,7 @@ class Sharing:
         self.belief, self.envelopes = belief, envelopes
         self.beacon_s, self.settle_s = BEACON_S, SETTLE_S
         self.position: tuple[float, float] | None = None
-        """Of records that are as urgent, those nearest to here go first."""
+        """Among records of equal urgency, those nearest to this position are sent first."""
         self._role, self._policy, self._rng = role, policy, random.Random(seed)
         self._exchanges: dict[int, _Exchange] = {}
         self._beacon_due_s: float | None = None
@@ -63,7 +63,7 @@ class Sharing:
         self._serial = count()
 
     def on_datagram(self, now_s: float, datagram: Datagram) -> None:
-        """Take in a frame. One that is not to be trusted or understood is only counted."""
+        """Process a frame. One that is not authentic or is malformed is only counted."""
         if not (opened := self.envelopes.open(datagram.payload)):
             return
         session, body = opened
@@ -88,7 +88,7 @@ class Sharing:
         """Return up to `most` frames to send now."""
         frames = self._beacon(now_s) if most else []
         for session, exchange in list(self._exchanges.items()):
-            if abs(now_s - exchange.heard_s) > GONE_S + 2 * self.settle_s:
+            if abs(now_s - exchange.received_s) > GONE_S + 2 * self.settle_s:
                 del self._exchanges[session]
             elif exchange.retries and self._is_quiet(now_s, exchange):
                 exchange.retries -= 1
@@ -132,7 +132,7 @@ class Sharing:
 
     def _exchange(self, now_s: float, session: int, address: int) -> _Exchange:
         exchange = self._exchanges.setdefault(session, _Exchange(address, now_s))
-        exchange.address, exchange.heard_s = address, now_s
+        exchange.address, exchange.received_s = address, now_s
         return exchange
 
     def _is_quiet(self, now_s: float, exchange: _Exchange) -> bool:

@@ -14,7 +14,7 @@ from haulage.site.truck import TruckModel
 
 PASSING_MPS = 10 / 3.6
 SLOWING_MPS2 = 0.5
-"""Less than routes are planned for, so the driver has some in hand."""
+"""Less than the braking that routes are planned for, so the driver has a reserve."""
 BEFORE_M = 12.0
 """The truck is down to its passing speed when its bumper is this far from the hazard."""
 BESIDE_M = 3.0
@@ -42,7 +42,7 @@ class SpeedLimiter:
         self._hazards, self._spans = hazards, None
 
     def along_route(self, progress_m: float, fix: Fix | None = None) -> Limit:
-        """On a detour, progress lags behind the truck, so its `fix` has a say too."""
+        """Return the limit on the route. `fix` is used too, since progress lags on a detour."""
         if self.route is None:
             return Limit()
         if self._spans is None:
@@ -61,7 +61,7 @@ class SpeedLimiter:
         return min(limits, default=Limit())
 
     def without_route(self, fix: Fix) -> Limit:
-        """For a truck whose way is not known: it may come to anything that lies before it."""
+        """Return the limit for a truck with no known route, from every hazard ahead of it."""
         limits = [Limit()]
         for hazard in self._hazards:
             ahead_m, left_m = fix.towards(hazard.x, hazard.y)

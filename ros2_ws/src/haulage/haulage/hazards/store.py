@@ -1,4 +1,4 @@
-"""A belief on disk. A power cut at any instant leaves the last one whole, or the one before."""
+"""Storage of a belief. A power cut at any instant leaves the last or the previous one intact."""
 
 import struct
 import zlib
@@ -25,7 +25,7 @@ def belief_bytes(belief: Belief) -> bytes:
 
 
 def records_in(data: bytes, map_digest: str) -> list[Record]:
-    """Raises DamagedError, or ValueError for a whole belief that is not for us to read."""
+    """Raises DamagedError, or ValueError for an intact belief of a newer format or another map."""
     if len(data) < HEADER.size + 4 or not data.startswith(MAGIC):
         raise DamagedError("not a belief file")
     if zlib.crc32(data[:-4]).to_bytes(4) != data[-4:]:

@@ -1,4 +1,4 @@
-"""From scans to points, and from points to the road's own surface beneath them."""
+"""Project road scans to points, estimate the road surface and classify points against it."""
 
 import math
 
@@ -13,24 +13,24 @@ from haulage.site.model import Floats
 Flags = NDArray[np.bool_]
 
 LENGTH_M, WIDTH_M = 32, 32
-"""Of the patch, in cells of a metre. The scan meets level ground `LINE_M` from its near end."""
+"""The patch's size in 1 m cells. The scan meets level ground `LINE_M` from its near end."""
 LINE_M = 20.0
 REACH = 2
-"""The surface is the median of the cells within so many, which no pothole can fill half of."""
+"""The radius of the surface's median filter, in cells. No pothole fills half of its window."""
 SAMPLES = 12
 STEEPEST = 0.15
 UNEVEN_M = 0.065
-"""A point this far from the surface is more than roughness."""
+"""A point further than this from the surface is an anomaly, not roughness."""
 TOUCHING_M = 0.45
 PATIENCE = 20
-"""Scans. A beam that stays off the ground that it knew for longer has found new ground."""
+"""A beam that misses its tracked ground height for this many scans adopts the new height."""
 
 MISSING, LEVEL, RAISED, SUNK, STRAY, STEEP = range(6)
-"""What a point is. A stray one is in the air with nothing beside it, as dust is."""
+"""Point classes. A stray point is isolated in the air, as dust is."""
 
 
 def points_of(ranges_m: Floats, angles_rad: Floats, poses: Floats, mount: Mount) -> Floats:
-    """Return x, y and z for each scan and beam, in the frame of the reckoning."""
+    """Return x, y and z for each scan and beam, in the dead-reckoning frame."""
     cos, sin = np.cos(poses[:, ROLL : YAW + 1, None]), np.sin(poses[:, ROLL : YAW + 1, None])
     forward_m = ranges_m * np.cos(angles_rad)
     x = mount.ahead_m + forward_m * math.cos(mount.tilt_rad)
@@ -43,11 +43,11 @@ def points_of(ranges_m: Floats, angles_rad: Floats, poses: Floats, mount: Mount)
 
 
 def relief(points: Floats) -> tuple[Floats, NDArray[np.uint8]]:
-    """Return each point's height above the surface, and what it is.
+    """Return each point's height above the surface, and its class.
 
-    `points` are in the patch's frame, and have the chassis' bounce taken out of them in place.
+    `points` are in the patch's frame. Chassis bounce is removed from them in place.
     """
-    _steady(points)
+    _remove_bounce(points)
     heights_m, kinds = np.zeros(points.shape[:2]), np.zeros(points.shape[:2], np.uint8)
     _find_strays(points, kinds)
     _measure(points, _smoothed(_cell_heights(points, kinds)), heights_m, kinds)
@@ -55,29 +55,29 @@ def relief(points: Floats) -> tuple[Floats, NDArray[np.uint8]]:
 
 
 @compiled
-def _steady(points: Floats) -> None:
-    """Gyroscopes do not feel a bounce. It shows as a small rise that all beams share.
+def _remove_bounce(points: Floats) -> None:
+    """Remove chassis bounce, which gyroscopes miss and which shows as a rise common to all beams.
 
-    The edge of a ditch is shared too, but is sudden, so a beam that jumps has no say for a while.
+    A ditch's edge is common too, but sudden, so a beam that jumps is ignored for a while.
     """
-    ground, silent = np.zeros(points.shape[1]), np.full(points.shape[1], PATIENCE)
+    ground, missed = np.zeros(points.shape[1]), np.full(points.shape[1], PATIENCE)
     bounce = 0.0
     for scan in range(points.shape[0]):
         total, count = 0.0, 0
         for beam in range(points.shape[1]):
             rise = points[scan, beam, 2] - bounce - ground[beam]
-            if silent[beam] < PATIENCE and abs(rise) < UNEVEN_M:
+            if missed[beam] < PATIENCE and abs(rise) < UNEVEN_M:
                 total, count = total + rise, count + 1
         if count > points.shape[1] // 6:
             bounce += total / count
         for beam in range(points.shape[1]):
             points[scan, beam, 2] -= bounce
             rise = points[scan, beam, 2] - ground[beam]
-            if abs(rise) < UNEVEN_M or (silent[beam] >= PATIENCE and not math.isnan(rise)):
-                ground[beam] += rise if silent[beam] >= PATIENCE else 0.3 * rise
-                silent[beam] = 0
+            if abs(rise) < UNEVEN_M or (missed[beam] >= PATIENCE and not math.isnan(rise)):
+                ground[beam] += rise if missed[beam] >= PATIENCE else 0.3 * rise
+                missed[beam] = 0
             else:
-                silent[beam] += 1
+                missed[beam] += 1
 
 
 @compiled
@@ -90,7 +90,7 @@ def _insert(row: Floats, count: int, value: float) -> None:
 
 @compiled
 def _cell_heights(points: Floats, kinds: NDArray[np.uint8]) -> Floats:
-    """The median of some points of each cell, taken from all over it."""
+    """Return each cell's median height, from samples spread over the cell."""
     samples = np.empty((LENGTH_M, WIDTH_M, SAMPLES))
     counts = np.zeros((LENGTH_M, WIDTH_M), np.int64)
     for first in range(3):
@@ -150,7 +150,7 @@ def _measure(points: Floats, surface: Floats, heights: Floats, kinds: NDArray[np
 
 @compiled
 def _find_strays(points: Floats, kinds: NDArray[np.uint8]) -> None:
-    """A solid thing stops the next beam or the next scan at much the same place. Dust does not."""
+    """Mark isolated points as dust. A solid object also returns a neighbouring beam or scan."""
     scans, beams = kinds.shape
     for scan in range(scans):
         for beam in range(beams):

@@ -1,7 +1,6 @@
 """What goes inside a radio frame: a beacon, or as many of the other items as fit."""
 
 import struct
-from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -55,11 +54,8 @@ def encoded(item: Item) -> bytes:
 
 
 def decoded(body: bytes) -> list[Item]:
-    """Raises ValueError unless all of `body` is items."""
-    return list(_items(body))
-
-
-def _items(body: bytes) -> Iterator[Item]:
+    """Raises ValueError unless all of `body` is valid items."""
+    items: list[Item] = []
     while body:
         what, count = divmod(body[0], 32)
         size = {BEACON: 8, RECORD: RECORD_BYTES}.get(what, 4 + 2 * count)
@@ -67,11 +63,12 @@ def _items(body: bytes) -> Iterator[Item]:
         if len(data) < size or (what == RECORD and count):
             raise ValueError("an item is cut short or garbled")
         if what == BEACON:
-            yield Beacon(Role(count), int.from_bytes(data))
+            items.append(Beacon(Role(count), int.from_bytes(data)))
         elif what == RECORD:
-            yield unpacked(data)
+            items.append(unpacked(data))
         else:
-            yield _query(Ask(what), data, count)
+            items.append(_query(Ask(what), data, count))
+    return items
 
 
 def _query(ask: Ask, data: bytes, count: int) -> Query:

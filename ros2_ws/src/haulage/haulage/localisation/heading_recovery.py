@@ -1,7 +1,7 @@
-"""Which way a truck faces after its localiser has restarted, if that can be known.
+"""Recovery of the heading from a stored pose, after the localiser has restarted.
 
-One antenna shows where a truck is, but not which way it faces. So a stored pose is used only if
-the truck is where its own brakes would have left it, and has had no time to be driven away.
+One GNSS antenna gives a position but no heading. So a stored pose is used only if the truck is
+where its own brakes would have stopped it, and has had no time to be driven away.
 """
 
 import cmath
@@ -14,11 +14,11 @@ from haulage.localisation.readings import Fix
 from haulage.site.truck import GRAVITY_MPS2, TruckModel
 
 MOST_OFF_S = 180.0
-"""Enough for a computer to start again."""
+"""Long enough for a computer to reboot."""
 DARK_S = 1.5
-"""From the last stored pose until the brakes bite."""
+"""The time from the last stored pose until the brakes act."""
 GAINED_MPS = 0.6
-"""What a truck may gain meanwhile."""
+"""The speed that a truck may gain in that time."""
 BRAKE_SHARE = 0.5
 MOST_FIX_SIGMA_M = 0.15
 """A worse fix could not show that the truck has been moved."""
@@ -30,7 +30,7 @@ SHARES = np.linspace(0.0, 1.0, 17)
 
 @dataclass(frozen=True, slots=True)
 class LastPose:
-    """Of the rear axle, with the speed, the steering and the grade of that moment."""
+    """The rear axle's pose, with the speed, the steering angle and the grade at that moment."""
 
     at_s: float
     x: float
@@ -48,8 +48,8 @@ def heading_now(
 ) -> tuple[float, float] | None:
     """Return the yaw and its standard deviation, or None if braking cannot explain this fix.
 
-    The curvature is known at both ends of the way from `last`. The way's length, and how far its
-    curvature bulges between them, are those that lead to the fix.
+    The curvature is known at both ends of the path from `last`. The path's length, and the bulge
+    of its curvature between the ends, are fitted to the fix.
     """
     start, end = (math.tan(rad) / model.wheelbase_m for rad in (last.steering_rad, steering_rad))
     seen = complex(fix.x - last.x, fix.y - last.y)

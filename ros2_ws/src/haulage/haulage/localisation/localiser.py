@@ -23,23 +23,23 @@ X, Y, YAW, BIAS, SCALE = range(5)
 SLIP_M2_PER_M = 0.012**2
 GYRO_RAD2_PER_S = 0.0007**2
 STEERING_RAD2_PER_M = 0.005**2
-"""In place of the gyroscope's, while that is silent."""
+"""Replaces the gyroscope's variance while there are no IMU readings."""
 BIAS_PER_S = 1e-5**2
 SCALE_PER_M = 5e-5**2
 
 OUTLIER = 25.0
 """A fix further off than this squared Mahalanobis distance is a reflection, or the like."""
 DOUBT_S = 5.0
-"""When every fix has been an outlier for so long, it is the filter that is wrong."""
+"""After only outliers for this long, the filter is reset to the fix."""
 SILENCE_S = 0.5
 BASELINE_M = 3.0
 """The least that a truck must drive for two fixes to show its heading."""
 MOST_SPEED_MPS = 40.0
 GRADE_LAG_S = 1.0
 CHANCES = 10
-"""So many good fixes may fail to fit a stored pose, before it is given up."""
+"""A stored pose is discarded after this many good fixes fail to fit it."""
 STRIKES = 3
-"""So many outliers in a row, within `BASELINE_M` of a restart, show that the heading is wrong."""
+"""This many outliers in a row, within `BASELINE_M` of a restart, show that the heading is wrong."""
 
 
 class Localiser:
@@ -61,7 +61,7 @@ class Localiser:
     ) -> None:
         self.outliers = 0
         self.doubt = ""
-        """Why the stored pose was given up, if it was."""
+        """Why the stored pose was discarded, if it was."""
         self.fixed_s = -math.inf
         """When a fix was last used."""
         self.covariance = np.diag([math.inf, math.inf, math.inf, 0.002**2, 0.01**2])
@@ -72,12 +72,12 @@ class Localiser:
         self._inertial = Inertial(0.0)
         self._speed_then_mps = self._fix_sigma_m = 0.0
         self._gyro_rad, self._gyro_used_rad = 0.0, math.nan
-        """All that the gyroscope has turned, and what that was at the latest chassis reading."""
-        self._doubted_s = math.inf
+        """The gyroscope's integrated angle, and its value at the latest chassis reading."""
+        self._outliers_since_s = math.inf
         self._first: tuple[Fix, float, float] | None = None
         """While the heading is unknown: an early fix, and the dead-reckoned x and y at the time."""
         self._last, self._most_off_s, self._misfits = last, most_off_s, 0
-        self._is_on_trial, self._placed_at, self._strikes = last is not None, (0.0, 0.0), 0
+        self._is_unconfirmed, self._placed_at, self._outlier_run = last is not None, (0.0, 0.0), 0
 
     @property
     def is_ready(self) -> bool:
@@ -85,7 +85,7 @@ class Localiser:
 
     @property
     def sigma_m(self) -> float:
-        """It is never surer than the last fix, since a receiver's drift does not average out."""
+        """The position's sigma. It includes the last fix's, whose drift does not average out."""
         return math.sqrt(max(self.covariance[X, X], self.covariance[Y, Y]) + self._fix_sigma_m**2)
 
     @property
@@ -107,7 +107,7 @@ class Localiser:
         return LastPose(self._at_s, motion.x, motion.y, motion.yaw, *moving, *sigmas)
 
     def roll(self, at_s: float, speed_mps: float, steering_rad: float, payload_t: float) -> bool:
-        """Take the chassis's readings, and say whether they made sense."""
+        """Take a chassis reading, and return whether it was plausible."""
         if not (abs(speed_mps) < MOST_SPEED_MPS and abs(steering_rad) < 1.5):
             return False
         self._advance(at_s, (self._wheels_mps + speed_mps) / 2)
@@ -124,7 +124,7 @@ class Localiser:
         if inertial.pitch_rad is not None:
             self._grade = -math.tan(inertial.pitch_rad)
         elif inertial.forward_mps2 is not None and 0 < step_s < SILENCE_S:
-            # What the accelerometer feels, and the wheels do not, is gravity.
+            # The acceleration that the wheel speed does not explain is gravity.
             slope_mps2 = inertial.forward_mps2 - (self._wheels_mps - self._speed_then_mps) / step_s
             self._grade += (slope_mps2 / GRAVITY_MPS2 - self._grade) * step_s / GRADE_LAG_S
         if self._wheels_mps == self._speed_then_mps == 0 and abs(inertial.turn_radps) < 0.01:
@@ -149,22 +149,20 @@ class Localiser:
         inverse = np.linalg.inv(jacobian @ shared + repeats * fix.sigma_m**2 * np.eye(2))
         if error @ inverse @ error > OUTLIER:
             self.outliers += 1
-            self._doubted_s, self._strikes = min(self._doubted_s, at_s), self._strikes + 1
-            if self._is_on_trial and self._strikes >= STRIKES:
+            self._outliers_since_s = min(self._outliers_since_s, at_s)
+            self._outlier_run += 1
+            if self._is_unconfirmed and self._outlier_run >= STRIKES:
                 self._lose_heading()
-            elif at_s - self._doubted_s > DOUBT_S:
+            elif at_s - self._outliers_since_s > DOUBT_S:
                 self._place(fix, yaw, math.sqrt(self.covariance[YAW, YAW]) + 0.02)
             return
-        self._is_on_trial &= math.dist((x, y), self._placed_at) < BASELINE_M
-        gain, self._strikes = shared @ inverse, 0
+        self._is_unconfirmed &= math.dist((x, y), self._placed_at) < BASELINE_M
+        gain, self._outlier_run = shared @ inverse, 0
         self._state += gain @ error
         self.covariance -= gain @ shared.T
         self.covariance = (self.covariance + self.covariance.T) / 2
-        self.fixed_s, self._doubted_s, self._fix_sigma_m = (
-            at_s,
-            math.inf,
-            min(fix.sigma_m, self.sigma_m),
-        )
+        self.fixed_s, self._outliers_since_s = at_s, math.inf
+        self._fix_sigma_m = min(fix.sigma_m, self.sigma_m)
         if math.isfinite(fix.z):
             self._z += 0.2 * (fix.z - self._antenna_m[2] - self._z)
 
@@ -173,17 +171,14 @@ class Localiser:
         has_gyro, gyro_before_rad = abs(at_s - self._sensed_s) < SILENCE_S, self._gyro_used_rad
         self._gyro_used_rad = math.nan
         if has_gyro:
-            self._gyro_used_rad = self._gyro_rad + self._inertial.turn_radps * (
-                at_s - self._sensed_s
-            )
+            lead_s = at_s - self._sensed_s
+            self._gyro_used_rad = self._gyro_rad + self._inertial.turn_radps * lead_s
         if not 0 <= step_s < math.inf or abs(wheels_mps) < STANDSTILL_MPS / 10:
             return
         _, _, yaw, bias, scale = self._state.tolist()
         rolled_m = wheels_mps * step_s / math.hypot(1, self._grade)
-        distance_m, turn_rad = (
-            scale * rolled_m,
-            self._gyro_used_rad - gyro_before_rad - bias * step_s,
-        )
+        distance_m = scale * rolled_m
+        turn_rad = self._gyro_used_rad - gyro_before_rad - bias * step_s
         if not (has_gyro := math.isfinite(turn_rad)):
             turn_rad = distance_m * math.tan(self._steering_rad) / self._model.wheelbase_m
         cos, sin = math.cos(yaw + turn_rad / 2), math.sin(yaw + turn_rad / 2)
@@ -202,7 +197,7 @@ class Localiser:
         self.covariance = jacobian @ self.covariance @ jacobian.T + noise
 
     def _learn_bias(self, turn_radps: float) -> None:
-        """A truck that stands does not turn, so what the gyroscope says is its bias."""
+        """Update the bias from a reading at a standstill, where the true turn rate is zero."""
         variance = self.covariance[BIAS, BIAS]
         gain = variance / (variance + 0.002**2)
         self._state[BIAS] += gain * (turn_radps - self._state[BIAS])
@@ -214,7 +209,7 @@ class Localiser:
         if self._inertial.yaw is not None:
             self._place(fix, self._inertial.yaw, 0.05, further_m)
             return
-        if self._last and (heading := self._recalled(self._last, fix, further_m)):
+        if self._last and (heading := self._recovered(self._last, fix, further_m)):
             self._place(fix, *heading, further_m)
             return
         if self._start and not self._last and (x, y) == (0, 0):
@@ -226,17 +221,15 @@ class Localiser:
         self._first = self._first or (fix, x + east_m, y + north_m)
         first, first_x, first_y = self._first
         reckoned = complex(x + east_m - first_x, y + north_m - first_y)
-        seen, sigma_m = (
-            complex(fix.x - first.x, fix.y - first.y),
-            math.hypot(fix.sigma_m, first.sigma_m),
-        )
+        seen = complex(fix.x - first.x, fix.y - first.y)
+        sigma_m = math.hypot(fix.sigma_m, first.sigma_m)
         if abs(reckoned) > max(BASELINE_M, 10 * sigma_m):
             self._first = None
             if abs(abs(seen) - abs(reckoned)) < 0.1 * abs(reckoned) + 3 * sigma_m:
                 self._place(fix, yaw + cmath.phase(seen / reckoned), sigma_m / abs(reckoned))
-                self._is_on_trial = False
+                self._is_unconfirmed = False
 
-    def _recalled(self, last: LastPose, fix: Fix, further_m: float) -> tuple[float, float] | None:
+    def _recovered(self, last: LastPose, fix: Fix, further_m: float) -> tuple[float, float] | None:
         """Return the heading that a stored pose gives, with its standard deviation."""
         if not -SILENCE_S < self._at_s - last.at_s <= self._most_off_s:
             self._last, self.doubt = None, "it was off for long enough to have been moved"
@@ -251,22 +244,18 @@ class Localiser:
 
     def _lose_heading(self) -> None:
         self.covariance = np.diag([math.inf] * 3 + self.covariance.diagonal()[BIAS:].tolist())
-        self._start, self._is_on_trial = None, False
+        self._start, self._is_unconfirmed = None, False
         self.doubt = "it did not set off the way that it was thought to face"
 
     def _place(self, fix: Fix, yaw: float, sigma_rad: float, further_m: float = 0.0) -> None:
         east_m, north_m = self._lever_m(yaw, further_m)
         self._placed_at = fix.x - east_m, fix.y - north_m
-        self._state[:3], self._last, self._first, self.doubt = (
-            (*self._placed_at, yaw),
-            None,
-            None,
-            "",
-        )
+        self._state[:3] = *self._placed_at, yaw
+        self._last, self._first, self.doubt = None, None, ""
         bias, scale = self.covariance[BIAS, BIAS], self.covariance[SCALE, SCALE]
         self.covariance = np.diag([fix.sigma_m**2, fix.sigma_m**2, sigma_rad**2, bias, scale])
         self._z = fix.z - self._antenna_m[2] if math.isfinite(fix.z) else self._z
-        self.fixed_s, self._doubted_s, self._fix_sigma_m = self._at_s, math.inf, fix.sigma_m
+        self.fixed_s, self._outliers_since_s, self._fix_sigma_m = self._at_s, math.inf, fix.sigma_m
 
     def _lever_m(self, yaw: float, further_m: float = 0.0) -> tuple[float, float]:
         """From the rear axle to the antenna, east and north."""

@@ -1,4 +1,4 @@
-"""GNSS and IMU readings that make sense. What does not make sense ends here."""
+"""Validation of GNSS and IMU messages. Implausible ones are dropped here."""
 
 import math
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ MOST_TILT_RAD = 0.7
 
 
 class Fix(NamedTuple):
-    """Of the antenna, in the site's metres. `z` is NaN where the receiver gives no height."""
+    """The antenna's position in the site's frame. `z` is NaN if the receiver gives no height."""
 
     x: float
     y: float
@@ -25,7 +25,7 @@ class Fix(NamedTuple):
 
 
 class Inertial(NamedTuple):
-    """`pitch_rad` is negative uphill, by REP 103. What the IMU does not know is None."""
+    """`pitch_rad` is negative uphill, by REP 103. What the IMU does not provide is None."""
 
     turn_radps: float
     pitch_rad: float | None = None
@@ -68,9 +68,7 @@ def inertial_of(message: Any) -> Inertial | None:
     x, y, z, w = (part / size for part in (q.x, q.y, q.z, q.w))
     if 1 - 2 * (x * x + y * y) < math.cos(MOST_TILT_RAD):  # It is not mounted upright.
         return None
-    pitch_rad, yaw = (
-        math.asin(2 * (w * y - x * z)),
-        math.atan2(2 * (x * y + w * z), 1 - 2 * (y * y + z * z)),
-    )
+    pitch_rad = math.asin(2 * (w * y - x * z))
+    yaw = math.atan2(2 * (x * y + w * z), 1 - 2 * (y * y + z * z))
     knows_north = 0 < message.orientation_covariance[8] < 0.05**2
     return Inertial(turn_radps, pitch_rad, yaw if knows_north else None, forward_mps2)

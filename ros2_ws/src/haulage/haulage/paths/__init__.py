@@ -1,1 +1,1 @@
-"""The lines that trucks drive along."""
+"""Path planning: the survey of a site's drivable lines, and replanning on board."""

@@ -1,4 +1,4 @@
-"""The network of real trucks: a survey cut into blocks of ground, as a railway is.
+"""The traffic network for trucks with bodies: a survey cut into blocks, as a railway is.
 
 A block is all the ground that the body and its margin sweep over a few metres of one stretch.
 Blocks conflict where they overlap, and that covers following, meeting, crossing and reversing.
@@ -48,7 +48,7 @@ def surveyed_network(survey: Survey) -> Network:
         if one != other:
             resources.conflicts[numbers[one]].append(numbers[other])
     for name, place in places.items():
-        if place.kind.is_terminal:  # Its spot can move, so its yard takes one truck at a time.
+        if place.kind.is_terminal:  # Its spot can move, so its approaches take one truck at a time.
             ways = (blocks[s] for s in blocks if name in (s.source, s.target))
             yard = {place.hold, *(block for way in ways for block, _, _ in way)}
             for one in yard:
@@ -75,15 +75,13 @@ def permit_route(survey: Survey, permit: Permit, pace: Pace) -> Route:
 
 
 def _swept(survey: Survey, stretch: Stretch) -> Iterator[tuple[int, int, BaseGeometry]]:
-    """Yield each block's ground. It reaches back a truck's length, which is the following gap."""
+    """Yield each block's swept area. It reaches back a truck's length, as the following gap."""
     poses, distance_m, gap_m = stretch.path.poses, stretch.path.distance_m, survey.model.length_m
     x, y, yaw = stretch.path.pose(0)
     lead_m = np.zeros(0) if stretch.source in survey.spots else np.linspace(-gap_m, 0, 9)[:-1]
     lead = np.array([x, y, yaw]) + np.outer(lead_m, [math.cos(yaw), math.sin(yaw), 0])
-    bodies, along_m = (
-        footprints(np.vstack([lead, poses]), survey.model),
-        np.append(lead_m, distance_m),
-    )
+    bodies = footprints(np.vstack([lead, poses]), survey.model)
+    along_m = np.append(lead_m, distance_m)
     for first, last in _cuts(stretch):
         within = (along_m >= distance_m[first] - gap_m) & (along_m <= distance_m[last])
         yield first, last, shapely.union_all(bodies[within])

@@ -28,13 +28,13 @@ def surveyed(site: Site, model: TruckModel) -> Survey:
     with contextlib.suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile("w", dir=file.parent, delete=False) as draft:
-            json.dump(_encoded(result), draft)
+            json.dump(_encoded(result), draft, default=np.ndarray.tolist)
         pathlib.Path(draft.name).replace(file)
     return result
 
 
 def _cache_file(site: Site, model: TruckModel) -> pathlib.Path:
-    """The name follows from the site, the truck and the surveyor's code, so it is never stale."""
+    """The name hashes the site, the truck and the surveyor's code, so an entry is never stale."""
     digest = hashlib.sha256(f"{site.digest} {model!r}".encode())
     for source in sorted(pathlib.Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
@@ -46,15 +46,7 @@ def _encoded(survey: Survey) -> dict[str, Any]:
     return {
         "spots": {name: [spot.node, spot.pose] for name, spot in survey.spots.items()},
         "stretches": [
-            [
-                s.name,
-                s.source,
-                s.target,
-                s.walk,
-                s.marks,
-                s.path.poses.tolist(),
-                s.height_m.tolist(),
-            ]
+            [s.name, s.source, s.target, s.walk, s.marks, s.path.poses, s.height_m]
             for s in survey.stretches.values()
         ],
     }

@@ -1,4 +1,4 @@
-"""Where a truck's body fits."""
+"""The drivable area, and collision checks of a truck's footprint against it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from haulage.site.truck import TruckModel
 MARGIN_M = 0.6
 """A driver keeps the whole body within this of its path."""
 CURVATURE_SHARE = 0.85
-"""Of full lock. The rest is the driver's, to correct with."""
+"""The share of the tightest curvature that paths use. The rest is for the driver's corrections."""
 CELL_M = 0.25
 
 
@@ -53,13 +53,13 @@ class DrivableArea:
         return replace(self, obstacles=obstacles)
 
     def fits(self, poses: Floats) -> NDArray[np.bool_]:
-        """Say for each pose whether the body and its margin are clear."""
+        """Return for each pose whether the body and its margin are clear."""
         bodies = footprints(poses, self.model)
         clear = shapely.covers(self.outline, bodies) & ~shapely.intersects(self.obstacles, bodies)
         return np.asarray(clear)
 
     def raster(self, points: Floats, reach_m: float) -> Raster:
-        """Measure the ground within `reach_m` of the box round `points`."""
+        """Return the distance field within `reach_m` of the bounding box of `points`."""
         low, high = points.min(axis=0) - reach_m, points.max(axis=0) + reach_m
         x, y = (np.arange(low[axis], high[axis], CELL_M) for axis in (0, 1))
         near = self.outline.intersection(shapely.box(*(low + CELL_M), *(high - CELL_M)))

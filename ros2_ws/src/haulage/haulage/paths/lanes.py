@@ -31,7 +31,7 @@ def lane(
     too_tight = (np.abs(line.curvatures) > ground.max_curvature) | (line.gears < 0)
     good = ground.fits(line.poses) & ~np.append(too_tight, False) & ~np.insert(too_tight, 0, False)
     kept = np.flatnonzero(good & (along_m >= from_m) & (along_m <= to_m))
-    return _mended(ground, line, kept) if len(kept) > 1 else None
+    return _bridged(ground, line, kept) if len(kept) > 1 else None
 
 
 def smoothed(points: Floats, sigma: int) -> Floats:
@@ -47,12 +47,14 @@ def _offset_m(ground: DrivableArea, centre: Path, sigma: int) -> Floats:
     line = shapely.LineString(centre.poses[:, :2])
     west, south, east, north = line.buffer(2 * widest_m / LANE_SHARE).bounds
     edges = shapely.clip_by_rect(ground.outline.boundary, west, south, east, north)
-    room_m = np.nan_to_num(shapely.distance(edges, shapely.points(line.coords)), nan=1e3)
-    offset_m = np.minimum(LANE_SHARE * room_m, room_m - half_m - 2 * MARGIN_M).clip(0, widest_m)
+    to_edge_m = np.nan_to_num(shapely.distance(edges, shapely.points(line.coords)), nan=1e3)
+    offset_m = np.minimum(LANE_SHARE * to_edge_m, to_edge_m - half_m - 2 * MARGIN_M).clip(
+        0, widest_m
+    )
     return np.asarray(gaussian_filter1d(minimum_filter1d(offset_m, 4 * sigma), 1.5 * sigma))
 
 
-def _mended(ground: DrivableArea, line: Path, kept: np.ndarray) -> Path | None:
+def _bridged(ground: DrivableArea, line: Path, kept: np.ndarray) -> Path | None:
     """Join the runs of `kept` points, with a turn across each gap between them."""
     parts, start = [], int(kept[0])
     for gap in np.flatnonzero(np.diff(kept) > 1):

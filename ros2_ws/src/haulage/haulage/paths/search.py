@@ -19,7 +19,7 @@ STATE_CELL_M = 0.75
 HEADINGS = 48
 MOST_STATES = 400_000
 POLISHING_STATES = 15_000
-"""How long the search goes on for a better way, once it has one."""
+"""How many more states the search expands for a better path, once it has one."""
 SHORTEST_LEG_M = 1.0
 
 # Costs, in metres of driving in the gear of arrival.
@@ -40,7 +40,7 @@ class _Scene(NamedTuple):
 
 
 def search(ground: DrivableArea, start: Pose, goal: Pose, gears: tuple[int, ...]) -> Path | None:
-    """Find a short way that uses only `gears`. It prefers the last of them, and arrives in it."""
+    """Find a short path that uses only `gears`. It prefers the last of them, and arrives in it."""
     tightest, body = ground.max_curvature, _perimeter(ground.model)
     raster = ground.raster(
         np.array([start[:2], goal[:2]]), 3 / tightest + 2 * ground.model.length_m
@@ -78,29 +78,29 @@ def _trace(start: Pose, goal: Pose, arcs: Floats) -> Path:
 
 @compiled
 def _is_clear(scene: _Scene, pose: Pose, curvature: float, distance_m: float) -> bool:
-    """Step along an arc as far as the room round the body allows each time."""
+    """Check an arc for collisions, in steps as long as the body's clearance allows."""
     clearance_m, body = scene.clearance_m, scene.body
     swing = 1 + abs(curvature) * math.hypot(body[0, 0], body[0, 1])
     left_m = abs(distance_m)
     while left_m > 0:
         x, y, yaw = advance(pose, curvature, math.copysign(left_m, distance_m))
         cos, sin = math.cos(yaw), math.sin(yaw)
-        room_m = math.inf
+        least_m = math.inf
         for point in range(len(body)):
             i = round((x + body[point, 0] * cos - body[point, 1] * sin - scene.west_m) / CELL_M)
             j = round((y + body[point, 0] * sin + body[point, 1] * cos - scene.south_m) / CELL_M)
             if not (0 <= i < clearance_m.shape[0] and 0 <= j < clearance_m.shape[1]):
                 return False
-            room_m = min(room_m, clearance_m[i, j] - scene.spare_m)
-            if room_m < 0:
+            least_m = min(least_m, clearance_m[i, j] - scene.spare_m)
+            if least_m < 0:
                 return False
-        left_m -= max(room_m / swing, POINT_SPACING_M)
+        left_m -= max(least_m / swing, POINT_SPACING_M)
     return True
 
 
 @compiled
 def _cost(scene: _Scene, last: Floats, curvature: float, distance_m: float) -> float:
-    """Price an arc that follows the arc `last`."""
+    """Return the cost of an arc that follows the arc `last`."""
     cost = abs(distance_m) * (OTHER_GEAR_FACTOR if distance_m * scene.gears[-1] < 0 else 1.0)
     if last[1] * distance_m < 0:
         return cost + GEAR_CHANGE_COST
@@ -111,7 +111,7 @@ def _cost(scene: _Scene, last: Floats, curvature: float, distance_m: float) -> f
 def _finish(
     scene: _Scene, pose: Pose, last: Floats, goal: Pose, budget: float
 ) -> tuple[float, Floats]:
-    """Return the cheapest clear way to the goal in three arcs, or else `budget` and no arcs."""
+    """Return the cheapest clear three-arc path to the goal, or else `budget` and no arcs."""
     best = np.zeros((0, 2))
     for way in arc_straight_arc(pose, goal, scene.tightest, scene.gears[-1]):
         distance_m = way[0, 1] + way[1, 1] + way[2, 1]

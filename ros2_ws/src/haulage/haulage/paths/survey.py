@@ -1,4 +1,4 @@
-"""A survey: every stretch that one make of truck can really drive on a site."""
+"""A survey: every stretch that one truck model can drive on a site."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ class Survey:
     stretches: dict[str, Stretch]
 
     def pose_at(self, node: str) -> Pose:
-        """Return how a truck that starts at `node` stands."""
+        """Return the pose of a truck that starts at `node`."""
         return next(spot.pose for spot in self.spots.values() if spot.node == node)
 
     def road_mps(self, stretch: Stretch, pace: Pace) -> float:

@@ -53,7 +53,7 @@ class _Surveyor:
         self._bare = DrivableArea(site.outline, model)
         self._radius_m = 1 / self._bare.max_curvature
         self._spots: dict[Way, _End] = {}
-        """By the way that each faces."""
+        """By the road direction that each spot faces."""
         for node in site.stops:
             for road in site.exits[node]:
                 if pose := self._standing_pose(road):
@@ -120,7 +120,7 @@ class _Surveyor:
         return footprints(np.array([behind]), self._model, 1.0)[0]
 
     def _grounds(self, *but: str) -> tuple[DrivableArea, DrivableArea]:
-        """Keep off the faces and other nodes' spots, or else, if need be, do not."""
+        """Return the area without the faces and other nodes' spots, and the whole as a fallback."""
         others = [shape for (node, _), shape in self._parked.items() if node not in but]
         return self._bare.with_obstacles([*others, *self._faces]), self._bare
 
@@ -196,7 +196,7 @@ class _Surveyor:
 
 
 def _connect(ground: DrivableArea, start: _End, end: _End) -> Path | None:
-    """The way into a spot is found as a way out, played backwards: that is the cramped end."""
+    """Plan the way into a spot backwards, as a way out, since the spot is the cramped end."""
     if end.spot:
         way_out = search(ground, end.pose, start.pose, gears=(1, -1))
         return way_out.reversed() if way_out else None

@@ -1,4 +1,4 @@
-"""Driving on from one pose to another: by a smooth curve, else by arcs, else by shunting."""
+"""Turns between two poses: by a smooth curve, else by arcs, else with reversing."""
 
 import math
 from collections.abc import Iterator

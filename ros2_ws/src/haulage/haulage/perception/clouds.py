@@ -7,27 +7,17 @@ from numpy.typing import NDArray
 
 from haulage.site.model import Singles
 
-DATATYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    8: "f8",
-    9: "i8",
-    10: "u8",
-}
+DATATYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), start=1))
+"""NumPy's type for each `PointField.datatype`."""
 INTENSITY_NAMES = ("intensity", "reflectivity", "i", "signal")
 UNKNOWN_INTENSITY = 0.5
 """For a sensor that measures none. It is bright enough that nothing is taken for dust."""
 
 
 def scan_of(cloud: Any) -> Singles:
-    """Take a message from rclpy or from rosbags. Raises ValueError for one that belies itself.
+    """Convert a message from rclpy or rosbags. Raises ValueError if it is inconsistent.
 
-    Every point is kept, whatever `is_dense` says. Those that use a scan skip what is not finite.
+    Every point is kept, whatever `is_dense` says. Consumers skip points that are not finite.
     """
     rows, columns, step = int(cloud.height), int(cloud.width), int(cloud.point_step)
     if rows * columns == 0:
@@ -68,7 +58,7 @@ def scan_from(
 
 
 def _unit(intensity: NDArray[Any]) -> Singles | float:
-    """Nothing states an intensity's scale, so take the least of 1, 255 and 65,535 that holds it."""
+    """Normalise an intensity of unknown scale by the least of 1, 255 and 65,535 that holds it."""
     values = intensity.astype(np.float32)
     values[~((values > 0) & (values < np.inf))] = 0
     largest = float(values.max(initial=0))

@@ -1,4 +1,4 @@
-"""The air between emulated radios: range, loss and air time."""
+"""The channel between emulated radios: range, loss and air time."""
 
 import math
 import random
@@ -14,12 +14,12 @@ from haulage.radio.module import Module, Request
 TURNAROUND_S = 0.001
 """For finding the channel clear and for the acknowledgement."""
 ZIGBEE_BROADCASTS, ZIGBEE_MEMORY_S = 8, 8.0
-"""A Zigbee network remembers so many broadcasts for so long, and refuses more."""
+"""A Zigbee network allows this many broadcasts in this time, and refuses more."""
 
 
 @dataclass(frozen=True)
 class Channel:
-    """`loss` is the chance that one try fails. Only a frame to one radio is tried again."""
+    """`loss` is the chance that one try fails. Only unicasts are retried."""
 
     range_m: float = 300.0
     loss: float = 0.0
@@ -38,7 +38,7 @@ class Air:
         self._broadcasts_s: deque[float] = deque(maxlen=ZIGBEE_BROADCASTS)
 
     def advance(self, now_s: float) -> None:
-        """Carry each frame that can start by now."""
+        """Transmit each frame that can start by now."""
         while waiting := [module for module in self.modules if module.requests]:
             sender = min(waiting, key=lambda m: (self._start_s(m), m.requests[0].ready_s))
             if (start_s := self._start_s(sender)) > now_s:
@@ -107,4 +107,4 @@ class Cable:
         return len(data)
 
     def close(self) -> None:
-        """There is nothing to let go of."""
+        """Do nothing: there is no port to close."""

@@ -1,4 +1,4 @@
-"""What wraps every frame: its version, its site and map, its sender, and proof of the site key."""
+"""The frame envelope: version, site, map, sender, and an HMAC under the site key."""
 
 import hmac
 import os
@@ -13,7 +13,7 @@ from haulage.files.text import read_text
 
 VERSION = 1
 FRAME_BYTES = 60
-"""Every XBee carries so many, encrypted or not, in a broadcast too."""
+"""The payload that every XBee can carry, with or without encryption, and in a broadcast."""
 HEADER = struct.Struct(">B2s2sI3s")
 PROOF_BYTES = 8
 BODY_BYTES = FRAME_BYTES - HEADER.size - PROOF_BYTES
@@ -26,8 +26,8 @@ MOST_SENDERS = 4096
 class Envelopes:
     """`session` names this agent until it stops, and must be drawn afresh at each start.
 
-    A sender numbers its frames, and none is opened twice. The proof of a frame to one receiver
-    covers that receiver's session, so it is worthless to another, or after a restart.
+    A sender numbers its frames, and a repeated number is rejected. A unicast's HMAC covers the
+    receiver's session, so it cannot be replayed to another receiver, or after a restart.
     """
 
     def __init__(self, key: bytes, site: str, map_digest: str, session: int) -> None:
@@ -38,16 +38,16 @@ class Envelopes:
         names = [sha256(name.encode()).digest() for name in (site, map_digest)]
         self._site, self._map, self._context = names[0][:2], names[1][:2], b"".join(names)
         self._number = 0
-        self._heard: dict[int, tuple[int, int]] = {}
-        """By sender: its highest number, and a bit for each of those before it that has come."""
+        self._received: dict[int, tuple[int, int]] = {}
+        """By sender: its highest frame number, and a bit for each earlier one that was received."""
 
     def seal(self, body: bytes, receiver: int | None = None) -> bytes:
         self._number += 1
         if self._number == 2**24:
-            self.session, self._number = int.from_bytes(self._proof(b"", self.session)[:4]), 1
+            self.session, self._number = int.from_bytes(self._mac(b"", self.session)[:4]), 1
         first = VERSION << 1 | (receiver is not None)
         head = HEADER.pack(first, self._site, self._map, self.session, self._number.to_bytes(3))
-        return head + body + self._proof(head + body, receiver)
+        return head + body + self._mac(head + body, receiver)
 
     def open(self, frame: bytes) -> tuple[int, bytes] | None:
         """Return the sender's session and the body, or count the frame as dropped."""
@@ -66,25 +66,25 @@ class Envelopes:
             return "another site"
         if map_ != self._map:
             return "another map"
-        proof = self._proof(frame[:-PROOF_BYTES], self.session if first & 1 else None)
-        if not hmac.compare_digest(proof, frame[-PROOF_BYTES:]):
+        mac = self._mac(frame[:-PROOF_BYTES], self.session if first & 1 else None)
+        if not hmac.compare_digest(mac, frame[-PROOF_BYTES:]):
             return "not authentic"
         is_new = sender != self.session and self._is_new(sender, int.from_bytes(number))
         return "" if is_new else "replayed"
 
     def _is_new(self, sender: int, number: int) -> bool:
-        highest, seen = self._heard.get(sender, (0, 0))
+        highest, seen = self._received.get(sender, (0, 0))
         if number > highest:
             highest, seen = number, seen << min(number - highest, WINDOW) & 2**WINDOW - 1
         if highest - number >= WINDOW or seen >> highest - number & 1:
             return False
-        self._heard.pop(sender, None)
-        self._heard[sender] = highest, seen | 1 << highest - number
-        if len(self._heard) > MOST_SENDERS:
-            del self._heard[next(iter(self._heard))]
+        self._received.pop(sender, None)
+        self._received[sender] = highest, seen | 1 << highest - number
+        if len(self._received) > MOST_SENDERS:
+            del self._received[next(iter(self._received))]
         return True
 
-    def _proof(self, data: bytes, receiver: int | None) -> bytes:
+    def _mac(self, data: bytes, receiver: int | None) -> bytes:
         signed = self._context + (receiver or 0).to_bytes(4) + data
         return hmac.digest(self._key, signed, "sha256")[:PROOF_BYTES]
 
@@ -105,7 +105,7 @@ def read_key(path: Path) -> bytes:
 
 
 def write_key(path: Path, key: bytes) -> None:
-    """Only its owner may read it, and it never replaces another."""
+    """Write a key that only its owner can read. An existing file is never replaced."""
     try:
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(f"{key.hex()}\n")

@@ -28,7 +28,7 @@ PACKETS = {
 LONGEST = 300
 """Of a frame's data. The largest payload of any XBee is 256 bytes."""
 STALE_S = 0.45
-"""The longest frame takes less at 9600 baud, so one that is still not whole never will be."""
+"""The longest frame takes less than this at 9600 baud, so an older partial frame is dropped."""
 BROADCAST = 0xFFFF
 SHORT = 1 << 64
 """Added to the 16-bit address of an 802.15.4 radio that does not give its 64-bit one."""
@@ -48,7 +48,8 @@ class Datagram(NamedTuple):
 
 
 class Splitter:
-    """In API mode 1 a start byte may be data, so after a bad frame it looks again inside it."""
+    """Splits a byte stream into frames. In API mode 1 a start byte may be data, so a bad frame is
+    searched for another start."""
 
     def __init__(self, escaped: bool = False) -> None:
         self.escaped = escaped

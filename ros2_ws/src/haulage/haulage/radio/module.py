@@ -36,7 +36,7 @@ MAKES = {
 
 
 class Request(NamedTuple):
-    """A frame that waits for the air. It has crossed the serial line at `ready_s`."""
+    """A frame queued for transmission. It has crossed the serial line at `ready_s`."""
 
     ready_s: float
     frame_id: int
@@ -46,7 +46,7 @@ class Request(NamedTuple):
 
 
 class Module:
-    """API mode 0 is transparent. Without a `baud`, it follows whatever rate its host sets."""
+    """API mode 0 is transparent. Without a `baud`, the radio follows the host's rate."""
 
     def __init__(self, number: int, family: Family, api_mode: int, baud: int | None = None) -> None:
         self.family, self.make, self.baud = family, MAKES[family], baud
@@ -85,12 +85,12 @@ class Module:
 
     @property
     def network(self) -> tuple[Family, int, int]:
-        """Only radios that agree in this hear each other."""
+        """Only radios with the same value can communicate."""
         pan, channel = (int.from_bytes(self._settings[name]) for name in ("ID", "CH"))
         return self.family, pan, channel
 
     def write(self, now_s: float, data: bytes) -> None:
-        """Take bytes from the host. At the wrong baud rate they mean nothing."""
+        """Take bytes from the host. They are dropped if the baud rate is wrong."""
         if self.baud not in (None, self.host_baud):
             return
         if not self._settings["AP"][0] or self._is_in_command_mode:
@@ -135,7 +135,7 @@ class Module:
             self._emit(at_s, common.ReceivePacket(long, short, options, data))
 
     def report(self, at_s: float, request: Request, status: Any, retries: int = 0) -> None:
-        """Tell the host what became of a frame, if it has asked."""
+        """Send the host a frame's transmit status, if it asked for one."""
         if request.frame_id and request.is_legacy:
             self._emit(at_s, raw.TXStatusPacket(request.frame_id, status))
         elif request.frame_id:
@@ -181,7 +181,7 @@ class Module:
         return ATCommandStatus.OK, b""
 
     def _type(self, now_s: float, data: bytes) -> None:
-        """Transparent mode broadcasts all but `+++` between two silences, which opens commands."""
+        """In transparent mode, broadcast the data. `+++` between silences enters command mode."""
         if not data:
             return
         was_quiet, self._typed_s, self._escape_s = now_s - self._typed_s >= GUARD_S, now_s, math.inf

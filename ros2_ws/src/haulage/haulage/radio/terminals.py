@@ -14,7 +14,7 @@ SPEEDS = {getattr(termios, f"B{rate}"): rate for rate in RATES}
 
 
 class Terminals:
-    """Its owner gives it the time, which may be simulated."""
+    """The caller supplies the time, which may be simulated."""
 
     def __init__(self, air: Air) -> None:
         self.air = air
@@ -41,7 +41,7 @@ class Terminals:
             raise JobError(f"cannot make a pseudo-terminal: {error.strerror}") from None
 
     def unplug(self, number: int) -> None:
-        """Its port goes, and a host that has it open gets errors."""
+        """Remove a radio's port. A host that has it open gets errors."""
         if ends := self._ends.pop(number, None):
             self._poller.unregister(ends[0])
             self.ports[number] = ""

@@ -1,4 +1,4 @@
-"""The driver of an XBee on a serial port. It never waits: its owner polls it, with the time."""
+"""A non-blocking driver for an XBee on a serial port. The caller polls it with the time."""
 
 import os
 from collections import Counter
@@ -30,7 +30,7 @@ FAMILIES = {
     XBeeProtocol.DIGI_MESH: Family.DIGIMESH,
 }
 MOST_BYTES = {Family.IEEE_802_15_4: 94, Family.ZIGBEE: 66, Family.DIGIMESH: 65}
-"""What each family carries at worst. `NP` is not asked: Series 1 lacks it, and Zigbee boasts."""
+"""Each family's guaranteed payload. `NP` is not used: Series 1 lacks it, Zigbee overstates it."""
 
 Result = TypeVar("Result")
 Steps = Generator[None, None, Result]
@@ -52,7 +52,7 @@ def serial_port(path: str, baud: int) -> Port:
 
 
 class XBee:
-    """It finds the API mode and the family by itself, and changes no setting of the radio."""
+    """Detects the radio's API mode and family, and changes none of its settings."""
 
     def __init__(
         self, path: str, baud: int, open_port: Callable[[str, int], Port] = serial_port
@@ -92,7 +92,7 @@ class XBee:
         return received
 
     def send(self, datagram: Datagram) -> None:
-        """A frame for a radio that is not ready is dropped, as the air might have dropped it."""
+        """Send a frame. If the radio is not ready, the frame is dropped like any lost one."""
         if self.family is None:
             return
         address, payload = datagram

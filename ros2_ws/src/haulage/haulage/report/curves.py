@@ -1,4 +1,4 @@
-"""A picture of how training goes."""
+"""A plot of the training curves."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

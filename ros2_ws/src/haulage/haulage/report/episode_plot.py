@@ -1,4 +1,4 @@
-"""A picture of MiningNav's episodes: their tracks on the site, and where each one failed."""
+"""A plot of MiningNav's episodes: their tracks on the site, and where each one failed."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -23,12 +23,12 @@ MOST_TRACK_POINTS = 200_000
 
 
 def report_html(logbook: RunLog, summary: dict[str, Any]) -> str:
-    diaries = logbook.diaries.values()
-    stride = sum(len(diary.track) for diary in diaries) // MOST_TRACK_POINTS + 1
+    logs = logbook.diaries.values()
+    stride = sum(len(log.track) for log in logs) // MOST_TRACK_POINTS + 1
     data = {
         "summary": summary,
         "site": drawing.site_drawing(logbook.site),
-        "trucks": [_truck(diary, stride) for diary in diaries],
+        "trucks": [_truck(log, stride) for log in logs],
         "deliveries": [[round(d.at_s, 1), d.tonnes] for d in logbook.deliveries],
         "waits": _waits(logbook),
     }
@@ -43,16 +43,16 @@ def report_html(logbook: RunLog, summary: dict[str, Any]) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], template)
 
 
-def _truck(diary: TruckLog, stride: int) -> dict[str, Any]:
-    track = np.array(diary.track[::stride]).reshape(-1, 4)
+def _truck(log: TruckLog, stride: int) -> dict[str, Any]:
+    track = np.array(log.track[::stride]).reshape(-1, 4)
     track[:, :3], track[:, 3] = track[:, :3].round(1), np.unwrap(track[:, 3]).round(2)
     return {
-        "name": diary.truck.name,
-        "size": [diary.truck.model.length_m, diary.truck.model.width_m],
+        "name": log.truck.name,
+        "size": [log.truck.model.length_m, log.truck.model.width_m],
         "track": track.tolist(),
         "spans": [
             [round(span.start_s, 1), round(span.end_s, 1), span.activity, _details(span)]
-            for span in diary.spans
+            for span in log.spans
         ],
     }
 
@@ -71,9 +71,9 @@ def _waits(logbook: RunLog) -> list[dict[str, Any]]:
     """Total the waiting at each place, longest first, with the reason for most of it."""
     reasons: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
     stops: Counter[tuple[str, str]] = Counter()
-    for diary in logbook.diaries.values():
+    for log in logbook.diaries.values():
         last = None
-        for span in diary.spans:
+        for span in log.spans:
             place = (span.node, _place(span)) if span.activity is Activity.WAITING else None
             if place:
                 reasons[place][span.reason] += span.end_s - span.start_s

@@ -1,4 +1,4 @@
-"""Names for the nodes in a picture, none of which covers another, a node or an arrow."""
+"""Placement of node labels in a plot, so that none covers another label, a node or an arrow."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from haulage.site.model import Floats, Node
 
 MOST_LABELS = 400
 REACHES_PT = (1.0, 8.0, 16.0, 26.0, 38.0)
-"""From a marker's edge. A name that is further than the first gets a line to its node."""
+"""Distances from a marker's edge. A label further than the first gets a leader line."""
 TURNS = np.radians([45, -45, 135, -135, 0, 180, 90, -90, 22, -22, 158, -158, 68, -68, 112, -112])
 GAP_PT, ARROW_PT = 0.7, 4.0
 LEADER = {"arrowstyle": "-", "lw": 0.3, "color": "#616e7c", "shrinkA": 0, "shrinkB": 1.5}
@@ -20,7 +20,7 @@ LEADER = {"arrowstyle": "-", "lw": 0.3, "color": "#616e7c", "shrinkA": 0, "shrin
 def label_nodes(
     figure: Figure, axes: Axes, nodes: Sequence[Node], arrows: Sequence[tuple[float, float]]
 ) -> None:
-    """Terminals choose first, and then bays. A name that finds no room is left out."""
+    """Label terminals first, and then bays. A label with no free place is left out."""
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # Names must not move what they were fitted to.
     to_points = 72 / figure.dpi
@@ -39,7 +39,7 @@ def label_nodes(
         half = np.multiply(text.get_window_extent().size, to_points / 2) + GAP_PT
         text.remove()
         for reach in REACHES_PT:
-            if (middle := _room(place, radius + reach, half, taken, frame)) is not None:
+            if (middle := _free_box(place, radius + reach, half, taken, frame)) is not None:
                 taken = np.vstack([taken, [*(middle - half), *(middle + half)]])
                 axes.annotate(
                     node.id,
@@ -55,7 +55,9 @@ def label_nodes(
                 break
 
 
-def _room(place: Floats, reach: float, half: Floats, taken: Floats, frame: Floats) -> Floats | None:
+def _free_box(
+    place: Floats, reach: float, half: Floats, taken: Floats, frame: Floats
+) -> Floats | None:
     """Return the middle of the first free box round a place. Boxes are west, south, east, north."""
     ways = np.column_stack([np.cos(TURNS), np.sin(TURNS)])
     middles = place + ways / np.abs(ways).max(axis=1, keepdims=True) * (half + reach)

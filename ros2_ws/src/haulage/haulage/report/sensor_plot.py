@@ -1,4 +1,4 @@
-"""A truck's senses as files, and as one picture."""
+"""Writing a sensor sample as files, with an overview plot."""
 
 import json
 from pathlib import Path

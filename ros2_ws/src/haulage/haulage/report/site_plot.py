@@ -1,4 +1,4 @@
-"""A picture of a site."""
+"""A plot of a site."""
 
 from pathlib import Path
 

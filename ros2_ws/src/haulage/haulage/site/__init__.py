@@ -1,1 +1,1 @@
-"""The mine and its trucks: what every other part stands on."""
+"""The models of the site and the trucks, on which every other package depends."""

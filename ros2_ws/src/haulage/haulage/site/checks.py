@@ -1,4 +1,4 @@
-"""What is odd about a site that is valid all the same."""
+"""Warnings about a valid site."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A site file's coordinates, and their way to local metres."""
+"""Reading a site file's coordinates, and projecting them to local metres."""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Whether a make of truck is too wide for a site's roads."""
+"""Whether a truck model is too wide for a site's roads."""
 
 import math
 
@@ -13,7 +13,7 @@ SPACING_M = 2.0
 END_M = 10.0
 """A road is not measured this near to its ends, where the outline may close round a terminal."""
 SPARE_M = 0.6
-"""Beside each body."""
+"""The clearance beside each truck."""
 MOST_NAMED = 3
 
 
@@ -33,7 +33,7 @@ def check_fit(site: Site, model: TruckModel) -> None:
 
 
 def narrowest_m(site: Site, road: Road, enough_m: float) -> float:
-    """Measure the outline across the road. Of a road that is wide enough, it may say less."""
+    """Return the road's least width. Above `enough_m`, the result may be an underestimate."""
     if site.drivable is None:
         return road.width_m or ASSUMED_WIDTH_M[road.lanes]
     end_m = min(END_M, road.length_m / 2)

@@ -38,7 +38,7 @@ class Truck:
 
     @property
     def slowness(self) -> float:
-        """What its efficiency stretches a drive by. One above 2 can only be a percentage."""
+        """The factor on its driving times. An efficiency above 2 is read as a percentage."""
         return max((100 if self.efficiency > 2 else 1) / self.efficiency, 1.0)
 
 

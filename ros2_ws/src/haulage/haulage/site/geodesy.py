@@ -1,4 +1,4 @@
-"""Between a site's metres and what a GNSS receiver says."""
+"""Conversion between a site's local metres and WGS84."""
 
 from pyproj import Proj
 

@@ -20,7 +20,7 @@ from haulage.site.schema import Header, NodeProperties, RoadProperties, validate
 MAX_BYTES = 64 * 2**20
 MAX_FEATURES = 100_000
 MAX_END_GAP_M = 5.0
-"""How far from its node a road may end. More is a slip of the mouse or the wrong node's id."""
+"""How far from its node a road may end. A larger gap is a drawing error or a wrong node id."""
 MIN_ROAD_M = 0.1
 
 

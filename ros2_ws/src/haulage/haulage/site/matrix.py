@@ -11,7 +11,7 @@ Row = tuple[dict[str, float], dict[str, list[str]]]
 
 
 class PathMatrix:
-    """Rows are worked out when first asked for, so a large site costs only what is used."""
+    """Rows are computed on demand, so a large site costs only what is used."""
 
     def __init__(self, site: Site) -> None:
         self._site = site

@@ -1,7 +1,7 @@
 """A mine as a graph of nodes and roads, in metres east, north and up."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from math import inf
@@ -90,16 +90,7 @@ class Road:
         return np.column_stack([np.interp(distance_m, self.distance_m, c) for c in self.points.T])
 
     def reversed(self) -> "Road":
-        return Road(
-            self.target,
-            self.source,
-            self.points[::-1],
-            self.lanes,
-            self.empty_mps,
-            self.loaded_mps,
-            self.oneway,
-            self.width_m,
-        )
+        return replace(self, source=self.target, target=self.source, points=self.points[::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +134,7 @@ class Site:
 
     @cached_property
     def digest(self) -> str:
-        """Changes when anything that a truck drives by changes."""
+        """A hash of everything in the site that affects driving."""
         digest = hashlib.sha256(repr((self.nodes, self.drives_on_left)).encode())
         for road in self.roads:
             digest.update(repr({**vars(road.reversed()), "points": None}).encode())

@@ -1,4 +1,4 @@
-"""Node names in people's tables."""
+"""Resolving node names in users' tables."""
 
 from collections import Counter
 

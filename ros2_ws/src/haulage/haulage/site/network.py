@@ -1,4 +1,4 @@
-"""A site as traffic sees it: moves between places, and the resources that each move needs.
+"""The traffic network: moves between places, and the resources that each move needs.
 
 A resource is a node, a direction of a narrow road, or a patch of ground. Two trucks may not hold
 conflicting resources at once, and that one rule is all that the scheduler and the permits know.
@@ -16,12 +16,12 @@ import networkx as nx
 from haulage.site.model import Kind, Pace, Site
 
 HAIR_M = 1e-3
-"""A claim starts this much before its ground does, so that a truck which waits for it still
-holds the ground that it stands on."""
+"""A claim starts this much early, so that a truck which waits for it still holds the resource that
+it stands on."""
 
 
 class Claim(NamedTuple):
-    """A move's need of one resource, in metres and seconds from the start of the move.
+    """A move's use of one resource, in metres and seconds from the start of the move.
 
     The resource stays taken for `lag_s` after the truck passes `leave_m`; `leave_s` includes that.
     """
@@ -35,7 +35,7 @@ class Claim(NamedTuple):
 
 
 class Place(NamedTuple):
-    """A way to stand at a node. A truck that stands there takes the resource `hold`."""
+    """A standing position at a node. A truck that stands there takes the resource `hold`."""
 
     node: str
     kind: Kind
@@ -160,7 +160,7 @@ class Moves:
 class Network:
     """`places` are where a truck can stand. Moves may also meet elsewhere, at speed.
 
-    A network `of_points` knows no body, and allows for a truck's length by time.
+    A network `of_points` treats trucks as points, and allows for their length by a time lag.
     """
 
     def __init__(

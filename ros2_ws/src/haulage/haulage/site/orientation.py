@@ -1,4 +1,4 @@
-"""From a quaternion, by REP 103."""
+"""Yaw and grade from a quaternion, by REP 103."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""A line that a truck can drive."""
+"""Paths and routes: the lines that a truck drives."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -67,6 +67,10 @@ class Path:
         x, y, yaw = self.poses[index].tolist()
         return x, y, yaw
 
+    def pose_at(self, distance_m: float) -> Pose:
+        x, y, yaw = (float(np.interp(distance_m, self.distance_m, c)) for c in self.poses.T)
+        return x, y, yaw
+
     def reversed(self) -> "Path":
         """The same poses, last first, and so in the other gear."""
         return Path(self.poses[::-1].copy())
@@ -91,7 +95,7 @@ class Route:
     permit_revision: int = 0
 
     def station_at(self, distance_m: float) -> float:
-        """From metres along this path to metres as a permit counts them."""
+        """Convert a distance along this path to a station, as a permit counts it."""
         if self.station_m is None:
             return distance_m
         return float(np.interp(distance_m, self.path.distance_m, self.station_m))
@@ -102,6 +106,6 @@ class Route:
         return float(np.interp(station_m, self.station_m, self.path.distance_m))
 
     def leg_at(self, distance_m: float) -> int:
-        """At a change of gear, that is the leg which ends there."""
+        """Return the leg at this distance. At a gear change, it is the leg that ends there."""
         ends_m = self.path.distance_m[[last for _, last in self.path.legs[:-1]]]
         return int(np.searchsorted(ends_m, distance_m - 1e-6))

@@ -10,7 +10,7 @@ from haulage.site.path import Pose, Route
 SLACK_M = 1.0
 """How far a truck may seem to be behind what it has passed, or beyond its permit."""
 LOST_M = 1.5
-"""So far from its path, a truck is on ground that may be another's. It stops."""
+"""A truck this far from its path may be in another truck's reserved area, and stops."""
 
 
 class RouteMatch(NamedTuple):

@@ -1,4 +1,4 @@
-"""A make of truck: its shape, its masses and its limits."""
+"""A truck model: its dimensions, masses and limits."""
 
 import math
 import tomllib
@@ -66,7 +66,7 @@ class TruckModel(BaseModel):
 
     @property
     def roof_m(self) -> float:
-        """The height. Like the next two, it follows from the width where the file is silent."""
+        """The height. If the file gives none, this and the next two are derived from the width."""
         return self.height_m or 1.5 + 0.65 * self.width_m
 
     @property
@@ -81,7 +81,7 @@ class TruckModel(BaseModel):
 
     @property
     def lidar_m(self) -> tuple[float, float, float]:
-        """Where a LiDAR is unless it is said otherwise: on the roof, over the front axle."""
+        """The default LiDAR mount: on the roof, over the front axle."""
         return self.wheelbase_m, 0.0, self.roof_m + 0.3
 
     @property

@@ -1,4 +1,4 @@
-"""The last that was heard of a fleet, drawn as markers, one layer at a time."""
+"""The fleet's latest telemetry as rviz2 markers, one layer at a time."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -79,7 +79,7 @@ class FleetMarkers:
         self.restrictions: dict[str, Sequence[msg.Restriction]] = {}
 
     def draw(self, layer: str, now_s: float) -> MarkerArray:
-        """Each picture first wipes the one before it."""
+        """Return a layer's markers, after one that deletes the previous ones."""
         self._now_s, wipe = now_s, marker("", 0, Marker.CUBE, WHITE)
         wipe.action = Marker.DELETEALL
         return MarkerArray(markers=[wipe, *getattr(self, f"_{layer}")()])
@@ -88,33 +88,33 @@ class FleetMarkers:
         return self._now_s - stamp_s < SILENCE_S
 
     def _placed(self) -> Iterator[tuple[TruckTelemetry, Odometry]]:
-        return ((heard, heard.odometry) for heard in self.trucks.values() if heard.odometry)
+        return ((state, state.odometry) for state in self.trucks.values() if state.odometry)
 
     def _trucks(self) -> Iterator[Marker]:
-        for heard, odometry in self._placed():
-            model, status = heard.truck.model, heard.status
-            colour, doing = LOADED if status.payload_t else EMPTY, _doing(status, heard.permit)
+        for state, odometry in self._placed():
+            model, status = state.truck.model, state.status
+            colour, doing = LOADED if status.payload_t else EMPTY, _doing(status, state.permit)
             if not self._is_fresh(seconds_of(odometry.header.stamp)):
                 colour, doing = GREY, "silent"
             size_m = model.length_m, model.width_m, model.roof_m
-            yield heard.riding(Marker.CUBE, colour, size_m, model.roof_m / 2)
+            yield state.riding(Marker.CUBE, colour, size_m, model.roof_m / 2)
             up_m = model.roof_m + 2 * TEXT_M
-            label = heard.riding(Marker.TEXT_VIEW_FACING, WHITE, TEXT_SIZE_M, up_m)
-            label.text = f"{heard.truck.name}\n{doing}"
+            label = state.riding(Marker.TEXT_VIEW_FACING, WHITE, TEXT_SIZE_M, up_m)
+            label.text = f"{state.truck.name}\n{doing}"
             yield label
 
     def _permits(self) -> Iterator[Marker]:
-        for name, heard in self.trucks.items():
-            if heard.route and heard.route.trip == heard.permit.trip:
-                line = heard.line(heard.progress_m, heard.permit.limit_m, 0.2)
-                yield from line_strips(name, line, GREEN, heard.truck.model.width_m)
+        for name, state in self.trucks.items():
+            if state.route and state.route.trip == state.permit.trip:
+                line = state.line(state.progress_m, state.permit.limit_m, 0.2)
+                yield from line_strips(name, line, GREEN, state.truck.model.width_m)
 
     def _paths(self) -> Iterator[Marker]:
-        for name, heard in self.trucks.items():
-            yield from line_strips(name, heard.line(heard.progress_m, math.inf, 0.4), YELLOW)
+        for name, state in self.trucks.items():
+            yield from line_strips(name, state.line(state.progress_m, math.inf, 0.4), YELLOW)
 
     def _hazards(self) -> Iterator[Marker]:
-        """Each as whoever is surest of it believes, and the roads that have a rule."""
+        """Draw each hazard from the belief most confident of it, and the restricted roads."""
         believed = (h for hazards in self.beliefs.values() for h in hazards if _is_finite(h))
         surest = {h.id: h for h in sorted(believed, key=lambda hazard: hazard.confidence)}
         for number, hazard in enumerate(surest.values()):
@@ -136,14 +136,14 @@ class FleetMarkers:
 
     def _uncertainty(self) -> Iterator[Marker]:
         """Two sigma: of the position as a disc round the body, and of the steering as a fan."""
-        for heard, odometry in self._placed():
-            model, command = heard.truck.model, heard.command
+        for state, odometry in self._placed():
+            model, command = state.truck.model, state.command
             if 0 <= (variance := float(odometry.pose.covariance[[0, 7]].max())) < math.inf:
                 across_m = math.hypot(model.length_m, model.width_m) + 4 * math.sqrt(variance)
-                yield heard.riding(Marker.CYLINDER, PINK, (across_m, across_m, 0.1), 0.3)
+                yield state.riding(Marker.CYLINDER, PINK, (across_m, across_m, 0.1), 0.3)
             if command.uncertainty > 0 and math.isfinite(command.steering_rad):
                 spread_rad = min(2 * command.uncertainty, 1.0) * model.max_steering_rad
-                fan = heard.riding(Marker.LINE_STRIP, PINK, (0.3, 0.0, 0.0), 0.5)
+                fan = state.riding(Marker.LINE_STRIP, PINK, (0.3, 0.0, 0.0), 0.5)
                 fan.pose.position.x = model.wheelbase_m
                 angles = command.steering_rad + np.linspace(-spread_rad, spread_rad, 9)
                 rim = [Point(x=FAN_M * math.cos(a), y=FAN_M * math.sin(a)) for a in angles]
@@ -151,9 +151,9 @@ class FleetMarkers:
                 yield fan
 
     def _leader(self) -> Iterator[Marker]:
-        heard = self.trucks.get(self.assignments.holder)
-        if heard and heard.odometry and self._is_fresh(seconds_of(self.assignments.stamp)):
-            yield heard.riding(Marker.SPHERE, YELLOW, (3.0, 3.0, 3.0), heard.truck.model.roof_m + 2)
+        state = self.trucks.get(self.assignments.holder)
+        if state and state.odometry and self._is_fresh(seconds_of(self.assignments.stamp)):
+            yield state.riding(Marker.SPHERE, YELLOW, (3.0, 3.0, 3.0), state.truck.model.roof_m + 2)
 
 
 def _doing(status: msg.TruckStatus, permit: msg.Permit) -> str:

@@ -19,7 +19,7 @@ WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 EMPTY = ColorRGBA(r=0.34, g=0.71, b=0.91, a=1.0)
 LOADED = ColorRGBA(r=0.0, g=0.45, b=0.7, a=1.0)
 NAME_SOUTH_M = 12.0
-"""A stop's name stands so far aside, clear of a truck that is there."""
+"""A stop's label is offset by this much, clear of a truck that stands there."""
 
 
 def site_markers(site: Site) -> MarkerArray:

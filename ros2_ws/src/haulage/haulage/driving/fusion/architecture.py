@@ -9,8 +9,8 @@ from haulage.driving.sparse.voxels import FEATURES, MIDDLE, Keys, coordinates
 
 
 class Convolution(NamedTuple):
-    """One that `halves` is 2x2x2 with stride 2. One that `closes` a residual block adds the input
-    of the convolution before it. Each is followed by batch normalisation and a ReLU."""
+    """One layer. With `halves` it is 2x2x2 with stride 2. With `closes` it ends a residual block,
+    and adds the previous layer's input. Batch normalisation and a ReLU follow each."""
 
     inputs: int
     outputs: int
@@ -40,7 +40,7 @@ CONVOLUTIONS = (
 HALVINGS = sum(convolution.halves for convolution in CONVOLUTIONS)
 NORM_EPSILON = 1e-5
 
-# One mean over the whole scan would forget where the berms are, so each sector has its own.
+# Global average pooling would lose the berms' positions, so each sector is pooled separately.
 SECTOR_EDGES_X_M = np.array([-8.0, 0.0, 8.0, 16.0, 32.0])
 SECTOR_EDGES_Y_M = np.array([-16.0, -9.6, -4.8, 0.0, 4.8, 9.6, 16.0])
 SECTORS = (len(SECTOR_EDGES_X_M) + 1) * (len(SECTOR_EDGES_Y_M) + 1)

@@ -1,6 +1,6 @@
-"""The rules that tell the network what to do next, and where it is on its route.
+"""The network's other inputs: rule-based high-level commands and route-relative measurements.
 
-Nothing here is a coordinate, so the same weights can drive any mine.
+No input is a map coordinate, so the same weights can drive any mine.
 """
 
 import math
@@ -18,7 +18,7 @@ PREVIEW_M = np.array([2.0, 4.0, 7.0, 10.0, 14.0, 19.0, 25.0, 32.0, 40.0])
 OWN_MEASUREMENTS = 3
 """Speed, payload and grade come first. The rest need GNSS, and are zero without it."""
 HAS_FIX, OFFSET, HEADING, WANTED_SPEED, ROUTE = range(OWN_MEASUREMENTS, OWN_MEASUREMENTS + 5)
-"""Where the rest are. The route's points fill the measurements from `ROUTE` on."""
+"""Indices of the GNSS measurements. The route's points fill those from `ROUTE` on."""
 HEADING_SCALE = 5.0
 PREVIEW_SCALES_M = 1 + PREVIEW_M / 4
 TURN_WITHIN_M = 25.0

@@ -1,4 +1,4 @@
-"""The learned driver: a scan ten times a second, and a command whenever it is asked."""
+"""The learned driver, which takes scans at 10 Hz and gives a command on each call."""
 
 import math
 from dataclasses import replace
@@ -18,7 +18,7 @@ from haulage.site.route_matching import LOST_M
 from haulage.site.truck import TruckModel
 
 HANDOVER_M = 15.0
-"""The tracker drives the last of each stop, which must be exact, and all reversing."""
+"""The tracker drives this far before each stop, which must be exact, and all reversing."""
 MANOEUVRE_M = 30.0
 """At a terminal or a bay, the paths are tight for about this far."""
 STALLED_S = 4.0
@@ -30,10 +30,10 @@ DEAD_BAND = 0.02
 
 
 class FusionDriver(Driver):
-    """`tracker` follows the route and counts the progress, whichever of the two drives.
+    """Drives with FusionPlanner. `tracker` counts progress on the route, whichever one drives.
 
-    It also drives within `manoeuvre_m` of each end of a trip and of each change of gear. And it
-    takes over from a network that lets the truck stray by `stray_m`, or leaves it standing.
+    The tracker drives within `manoeuvre_m` of each end of a trip and of each gear change. It also
+    takes over when the network strays by `stray_m` from the path, or stalls the truck.
     `on_left` is for a site whose trucks keep left.
     """
 
@@ -77,24 +77,24 @@ class FusionDriver(Driver):
         if abs(place.offset_m) > self._stray_m or self._stalled_s > STALLED_S:
             self.take_overs += was_driving
             self._back_at_m = self._odometer_m + TAKE_OVER_M
-        if self._is_the_trackers(place, limit_m) or most_mps < SLOWEST_MPS:
+        if self._needs_tracker(place, limit_m) or most_mps < SLOWEST_MPS:
             return classical
         self.is_driving = True
         if self._scan:
             (at_s, scan, has_gnss), self._scan = self._scan, None
             voxels = voxelise(mirrored_scan(scan) if self._on_left else scan, self._network.profile)
             if len(voxels.keys):
-                told = situation(self.model, place, motion, limit_m, most_mps, has_gnss)
-                told = mirrored_situation(told) if self._on_left else told
+                inputs = situation(self.model, place, motion, limit_m, most_mps, has_gnss)
+                inputs = mirrored_situation(inputs) if self._on_left else inputs
                 then_m = self._odometer_m - abs(motion.speed_mps) * (now_s - at_s)
-                self._history.add(at_s, then_m, self._network.predict(voxels, told), told)
+                self._history.add(at_s, then_m, self._network.predict(voxels, inputs), inputs)
         if fused := self._history.fused(now_s, self._odometer_m):
             steering, throttle, retarder, brake = decisive(fused.controls)
             steering_rad = (-steering if self._on_left else steering) * self.model.max_steering_rad
             return DriveCommand(steering_rad, throttle, retarder, brake, False, fused.uncertainty)
         return replace(classical, throttle=0.0, retarder=1.0, brake=1.0)
 
-    def _is_the_trackers(self, place: RouteProgress, limit_m: float) -> bool:
+    def _needs_tracker(self, place: RouteProgress, limit_m: float) -> bool:
         route, (start_m, end_m) = place.route, place.leg_m
         # A revised path may begin where the truck was, and not where its trip did.
         since_m = place.at_m - start_m if place.leg else route.station_at(place.at_m)
@@ -107,7 +107,7 @@ class FusionDriver(Driver):
 
 
 def decisive(controls: Floats) -> tuple[float, float, float, float]:
-    """The throttle and the brakes never work against each other: the stronger has its way."""
+    """Apply either the throttle or the brakes, whichever is stronger, and never both."""
     steering, throttle, retarder, brake = controls.tolist()
     if throttle > retarder + brake:
         return steering, throttle, 0.0, 0.0

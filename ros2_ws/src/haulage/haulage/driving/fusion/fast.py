@@ -1,4 +1,4 @@
-"""The network for driving: the compiled kernel and NumPy, with no torch."""
+"""The network for inference, on the compiled kernel and NumPy, without torch."""
 
 import numpy as np
 

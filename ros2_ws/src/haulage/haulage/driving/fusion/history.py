@@ -1,4 +1,4 @@
-"""What the last few scans predicted for the place where the truck now is."""
+"""Temporal fusion of the last few scans' predictions for the truck's present position."""
 
 from collections import deque
 from enum import StrEnum
@@ -22,7 +22,7 @@ class Mode(StrEnum):
 
 
 class Fused(NamedTuple):
-    """A value for each control. Frames share their errors, so more of them are no more certain."""
+    """A value per control. Frames have correlated errors, so fusing does not shrink variance."""
 
     controls: Floats
     variances: Floats
@@ -47,10 +47,10 @@ class History:
         self._frames: deque[_Frame] = deque(maxlen=1 if mode is Mode.INSTANTANEOUS else MOST_FRAMES)
 
     def add(self, at_s: float, odometer_m: float, prediction: Prediction, told: Situation) -> None:
-        """A prediction that is not finite is dropped.
+        """Add a prediction, unless it is not finite.
 
-        A standing truck never drives out of its old frames. So when the high-level commands
-        change, those made at this same place go: they would hold the brake on.
+        When the high-level commands change, frames made at this same position are dropped. A
+        standing truck would otherwise keep using them, and they would hold the brake on.
         """
         table = np.stack([prediction.controls, prediction.variances])
         if not np.isfinite(table).all():
@@ -64,10 +64,10 @@ class History:
         frames.append(_Frame(at_s, odometer_m, table, commands))
 
     def fused(self, now_s: float, odometer_m: float) -> Fused | None:
-        """Return None if no recent scan has looked as far as this.
+        """Return the fused controls, or None if no recent prediction covers this position.
 
-        Only the scans that had the newest longitudinal command have a say in the pedals. While
-        that is to decelerate, only the newest has: the older expect the slowing to be over by now.
+        The pedals use only frames with the newest longitudinal command. While that is to
+        decelerate they use only the newest frame, since older ones expect the slowing to be over.
         """
         rows, paces = [], []
         for frame in self._frames:

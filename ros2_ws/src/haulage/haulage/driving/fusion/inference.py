@@ -1,4 +1,4 @@
-"""What the driver would make of one scan alone."""
+"""Inference on a single scan, for `haulage drive infer`."""
 
 import numpy as np
 
@@ -24,12 +24,12 @@ def infer_scan(
     lateral: Lateral,
     longitudinal: Longitudinal,
 ) -> dict[str, float]:
-    """The counts are by the paper's profile, whichever the weights use."""
+    """Return the controls, with point and voxel counts by the paper's scan profile."""
     counted, voxels = voxelise(scan, ScanProfile()), voxelise(scan, network.profile)
     measurements = np.zeros(MEASUREMENTS, np.float32)
     measurements[0] = speed_mps / SPEED_SCALE_MPS
-    told, history = Situation(measurements, lateral, longitudinal), History()
-    history.add(0.0, 0.0, network.predict(voxels, told), told)
+    inputs, history = Situation(measurements, lateral, longitudinal), History()
+    history.add(0.0, 0.0, network.predict(voxels, inputs), inputs)
     if (fused := history.fused(0.0, 0.0)) is None:
         raise JobError("the network's answer is not a number")
     controls = decisive(fused.controls) if len(voxels.keys) else (0.0, 0.0, 1.0, 1.0)

@@ -1,4 +1,4 @@
-"""The network keeps to the right. Where trucks keep left, it sees the mine in a mirror."""
+"""Mirroring of the network's inputs for left-hand traffic, since it is trained to keep right."""
 
 import numpy as np
 

@@ -48,7 +48,7 @@ class Network(nn.Module):
         return self.answer(self.fuse(seen, measurements), situations)
 
     def fuse(self, seen: Tensor, measurements: Tensor) -> Tensor:
-        """`seen` is what the LiDAR encoder's last layer gives."""
+        """Fuse `seen`, the LiDAR encoder's output, with the encoded measurements."""
         both = torch.cat([seen, self.dense["gnss"](measurements)], dim=1)
         fused: Tensor = self.dense["fusion"](both.relu()).relu()
         return fused
@@ -84,7 +84,7 @@ class Network(nn.Module):
         return (sums / features.new_tensor(counts)[:, None]).reshape(voxels.scans, -1)
 
     def _branch(self, kind: str, commands: Sequence[int], fused: Tensor) -> Tensor:
-        """Every branch runs, so that each has a gradient in every process, if only of zeros."""
+        """Run every branch, so that each has a gradient in every process, even if it is zero."""
         answers = torch.stack([self.dense[f"{kind}{branch}"](fused) for branch in range(BRANCHES)])
         return answers[[int(command) for command in commands], list(range(len(commands)))]
 

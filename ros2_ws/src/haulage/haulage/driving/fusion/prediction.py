@@ -1,4 +1,4 @@
-"""What the network is told beside the scan, and what it answers."""
+"""The network's inputs other than the scan, and its outputs."""
 
 from enum import IntEnum
 from typing import NamedTuple, Protocol
@@ -10,7 +10,7 @@ from haulage.site.model import Floats, Singles
 
 SPEED_SCALE_MPS = 10.0
 LOWEST = np.array([-1.0, 0.0, 0.0, 0.0])
-"""Of each control. Steering is a share of full lock, and the highest of each is 1."""
+"""Each control's lower bound. The upper bound is 1, and steering is a share of full lock."""
 
 
 class Lateral(IntEnum):
@@ -45,7 +45,7 @@ class Prediction(NamedTuple):
 
     @property
     def variances(self) -> Floats:
-        """The epistemic variance of each control: how little the network has seen like this."""
+        """The epistemic variance of each control, which is high for unfamiliar inputs."""
         _, nu, alpha, beta = np.moveaxis(self.evidence, -1, 0)
         return np.asarray(beta / (nu * (alpha - 1)))
 

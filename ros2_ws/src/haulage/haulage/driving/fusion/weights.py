@@ -28,11 +28,11 @@ class Weights:
     arrays: Mapping[str, Singles]
     profile: ScanProfile = field(default_factory=ScanProfile)
     truck: str = ""
-    """The name of the make that they were trained to drive, if it is known."""
+    """The truck model that the weights were trained for, if it is known."""
 
 
 def untrained(seed: int, profile: ScanProfile | None = None) -> Weights:
-    """Return weights as training starts from them."""
+    """Return random weights, by He initialisation."""
     rng, arrays = np.random.default_rng(seed), {}
     for name, shape in shapes().items():
         if len(shape) == 1:
@@ -45,14 +45,14 @@ def untrained(seed: int, profile: ScanProfile | None = None) -> Weights:
 
 
 def mismatch(weights: Weights, model: TruckModel) -> str:
-    """Say so, if the weights were trained to drive another make."""
+    """Return a warning if the weights were trained for another truck model."""
     if weights.truck in ("", model.name):
         return ""
     return f"the weights were trained to drive the {weights.truck}, and not the {model.name}"
 
 
 def write_weights(path: Path, weights: Weights) -> None:
-    """The file that was there stays whole until the new one is."""
+    """Write the file atomically."""
     header = {"format": FORMAT, "profile": weights.profile.model_dump_json()}
     header |= {"truck": weights.truck} if weights.truck else {}
     arrays = {name: np.ascontiguousarray(weights.arrays[name], np.float32) for name in shapes()}

@@ -1,1 +1,1 @@
-"""Teaching the network to drive: data sets, their augmentation, the loss and the training."""
+"""Training of FusionPlanner: data sets, augmentation, the loss and the optimiser."""

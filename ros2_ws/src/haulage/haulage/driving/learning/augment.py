@@ -1,7 +1,7 @@
-"""New frames from recorded ones, with labels corrected to what the tracker would then do.
+"""Data augmentation, with labels corrected to what the tracker would then do.
 
-A scan is only ever turned or scaled about its scanner. Moved sideways, its rings would be off
-centre, and the network would learn to read the answer from that.
+A scan is only rotated or scaled about its scanner. A sideways shift would put its rings off centre,
+and the network would learn to read the label from that.
 """
 
 import cmath
@@ -40,7 +40,7 @@ def augmented(frame: Frame, model: TruckModel, rng: np.random.Generator) -> Fram
 
 
 def detoured(frame: Frame, model: TruckModel, rng: np.random.Generator) -> Frame:
-    """Move the route and not the scan. With a fix, the route counts, wherever the lane is."""
+    """Shift the route but not the scan: with a fix, the network must follow the route."""
     size = rng.choice((0, 0, 0.5, 1.3))
     return displaced(frame, model, rng.normal(0, size * DETOUR_M), rng.normal(0, size * DETOUR_RAD))
 
@@ -49,14 +49,14 @@ def scaled(frame: Frame, model: TruckModel, scale: float) -> Frame:
     """Make the mine larger by `scale`. The truck stays as it is, so the bends get gentler."""
     scanner_m, measurements = model.lidar_m[0], frame.told.measurements.copy()
 
-    def as_it_was(values: Floats, at_m: Floats) -> Floats:
+    def unscaled(values: Floats, at_m: Floats) -> Floats:
         return np.interp(scanner_m + (at_m - scanner_m) / scale, at_m, values)
 
-    measurements[ROUTE:] = scale * as_it_was(measurements[ROUTE:] * PREVIEW_SCALES_M, PREVIEW_M)
+    measurements[ROUTE:] = scale * unscaled(measurements[ROUTE:] * PREVIEW_SCALES_M, PREVIEW_M)
     measurements[ROUTE:] /= PREVIEW_SCALES_M
     measurements[OFFSET] *= scale
     labels, lock_rad = frame.labels.astype(np.float64), model.max_steering_rad
-    labels[0] = np.arctan(np.tan(lock_rad * as_it_was(labels[0], LOOK_AHEAD_M)) / scale) / lock_rad
+    labels[0] = np.arctan(np.tan(lock_rad * unscaled(labels[0], LOOK_AHEAD_M)) / scale) / lock_rad
     # That has also shrunk the part of the steering that corrects an error, which is put back.
     left_m = frame.told.measurements[OFFSET] * (scale - 1 / scale)
     turn_rad = frame.told.measurements[HEADING] / HEADING_SCALE * (1 - 1 / scale)
@@ -117,7 +117,7 @@ def _speed_mps(frame: Frame) -> float:
 def _corrected(
     steering: Floats, model: TruckModel, speed_mps: float, left_m: float, turn_rad: float
 ) -> Floats:
-    """Add the tracker's answer to a further error, as that dies away over the look-ahead."""
+    """Add the tracker's response to an extra pose error, which decays over the look-ahead."""
     within_m, step_s = response_m(model, speed_mps), STEP_M / max(speed_mps, 1.0)
     share = -math.expm1(-step_s / model.steering_lag_s)
     most = model.steering_rate_radps * step_s / model.wheelbase_m

@@ -1,4 +1,4 @@
-"""From a data set to what one step of training sees."""
+"""Sampling and augmentation of training batches."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,16 +17,16 @@ from haulage.site.model import Singles
 
 SPOILED_SHARE = 0.05
 MIRRORED_SHARE = 0.06
-"""These are in the oncoming lane, where only a route can keep a truck. So they keep their fix."""
+"""Mirrored frames are in the oncoming lane, which only a route explains, so they keep their fix."""
 HELD_OUT_SHARE = 0.03
 MOST_HELD_OUT = 384
 FEWEST_FRAMES = 20
 
 
 class Batch(NamedTuple):
-    """GNSS dropout is a half: each scan is told first without its fix, and then again with it.
+    """GNSS dropout is 50%: `told` has each scan's inputs without its fix, and then with it.
 
-    The convolutions are most of the work, and the two share them.
+    Both halves share the convolutions, which are most of the work.
     """
 
     voxels: Voxels
@@ -34,11 +34,11 @@ class Batch(NamedTuple):
     labels: Singles
     is_spoiled: NDArray[np.bool_]
     unseen: Singles
-    """For each scan, the measurements that its first telling lacks."""
+    """For each scan, the measurements that are withheld in the first half."""
 
 
 class Batches:
-    """Frames are held out from the end, so they are of other mines if there are many."""
+    """The last frames are held out, so they come from other mines if there are many."""
 
     def __init__(self, data: DataSet, profile: ScanProfile) -> None:
         if len(data) < FEWEST_FRAMES:
@@ -54,7 +54,7 @@ class Batches:
         return self._batch(rng.choice(self.taught, size), rng)
 
     def held_out(self, size: int) -> list[Batch]:
-        """These are as they were recorded."""
+        """Return the held-out frames, without augmentation."""
         numbers = self._held_out[:: -(-len(self._held_out) // MOST_HELD_OUT)]
         return [self._batch(numbers[at : at + size], None) for at in range(0, len(numbers), size)]
 

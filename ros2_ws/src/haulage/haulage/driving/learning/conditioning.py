@@ -1,6 +1,6 @@
-"""Linear changes to the encoders' inputs, under which Adam learns far sooner.
+"""Linear normalisation of the encoders' inputs, with which Adam converges far sooner.
 
-Each folds into the layer that follows it, so a weights file knows nothing of them.
+Each transform is folded into the layer that follows it, so a weights file does not contain it.
 """
 
 import torch
@@ -18,7 +18,7 @@ DRIFT = 0.01
 
 
 class Conditioning(nn.Module):
-    """Standardises the sectors' means, and whitens the route's points, which move together."""
+    """Standardises the sectors' means, and whitens the route's points, which are correlated."""
 
     centre: Tensor
     variance: Tensor

@@ -1,4 +1,4 @@
-"""A data set: a folder of shards. Each is whole by itself, so folders can be merged by copying."""
+"""A data set: a folder of self-contained shards, so folders can be merged by copying."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,9 +23,9 @@ from haulage.site.truck import TruckModel
 FORMAT = "haulage-frames-1"
 SUFFIX = ".frames"
 UNITS = np.array([0.004, 0.004, 0.004, 1e-4], np.float32)
-"""Of a point's x, y, z and intensity, which are stored in 16 bits. That reaches 131 m."""
+"""The units of a point's x, y, z and intensity, stored in 16 bits. The range is 131 m."""
 MOST_POINTS = 20_000_000
-"""In a shard from a bag, which is in memory until it is written."""
+"""The limit for a shard from a bag, which is held in memory until it is written."""
 COLUMNS = {
     "ends": (),
     "measurements": (MEASUREMENTS,),
@@ -71,7 +71,7 @@ def _packed(scan: Singles) -> np.ndarray:
 
 
 class Shard:
-    """Its points stay on the disk until a frame is asked for."""
+    """One file of frames. Points are read from disk only when a frame is requested."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -112,7 +112,7 @@ class Shard:
 
 
 class DataSet:
-    """The frames of some folders, which must all be of one make of truck."""
+    """The frames of some folders, which must all be of one truck model."""
 
     def __init__(self, folders: Sequence[Path]) -> None:
         self.shards = [Shard(file) for folder in folders for file in _shards(folder)]

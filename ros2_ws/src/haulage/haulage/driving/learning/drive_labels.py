@@ -21,10 +21,10 @@ from haulage.site.truck import TruckModel
 
 SILENCE_S = 0.5
 JUMP_M = 1.0
-"""A pose this much further from the last than the speed explains begins another drive."""
+"""A pose that jumps this much further than the speed explains starts a new drive."""
 SMOOTHING_M = 9
 SPEEDING_UP_S = 2.0
-"""The speed that the driver wanted is the one that the truck had reached so much later."""
+"""The wanted speed is taken to be the speed that the truck reached this much later."""
 
 
 class Moment(NamedTuple):
@@ -34,7 +34,7 @@ class Moment(NamedTuple):
 
 
 def drives(moments: Sequence[Moment], model: TruckModel) -> Iterator["Drive"]:
-    """Yield each unbroken run forwards that is long enough to see a route ahead."""
+    """Yield each unbroken forward run that is long enough for a route preview."""
     ends = [at + 1 for at, pair in enumerate(pairwise(moments)) if not _goes_on(*pair)]
     for first, last in pairwise([0, *ends, len(moments)]):
         run = moments[first:last]
@@ -56,7 +56,7 @@ def _goes_on(before: Moment, after: Moment) -> bool:
 
 
 class Drive:
-    """Where a moment has no command, its label is what the tracker does to follow the same line."""
+    """Labels are the recorded commands, or else what the tracker does to follow the same line."""
 
     def __init__(self, moments: Sequence[Moment], model: TruckModel) -> None:
         self._moments, self._model = moments, model
@@ -75,7 +75,7 @@ class Drive:
         return int(np.abs(self.times_s - at_s).argmin())
 
     def frame(self, row: int, scan: Singles) -> Frame | None:
-        """There is none near the drive's end, or where the truck does not head along its line."""
+        """Return None near the drive's end, or where the truck does not head along its line."""
         motion, place = self._moments[row].motion, RouteProgress(self._route, self.odometer_m[row])
         place.locate(motion)
         labels = look_ahead(self.odometer_m, self._controls, row)

@@ -1,4 +1,4 @@
-"""A frame is one scan, with what the network would be told and what it should answer."""
+"""A training frame: one scan, with the network's other inputs and its labels."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ KEPT_SHARE = 0.99
 
 
 class Frame(NamedTuple):
-    """`told` is as with a GNSS fix. `labels` is by control, and then by look-ahead distance."""
+    """`told` has the inputs with a GNSS fix. `labels` is indexed by control, then by look-ahead."""
 
     scan: Singles
     told: Situation
@@ -41,7 +41,7 @@ def look_ahead(odometer_m: Floats, controls: Floats, at: int) -> Floats | None:
 
 
 def usual(labels: Floats) -> NDArray[np.bool_]:
-    """Say of each frame whether its steering and its throttle are within the middle 99% of all."""
+    """Return for each frame whether its steering and throttle are within the middle 99%."""
     now = labels[:, :2, 0]
     tail = (1 - KEPT_SHARE) / 2
     low = np.quantile(now, tail, axis=0, method="lower")

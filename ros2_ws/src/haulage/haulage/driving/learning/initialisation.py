@@ -1,4 +1,4 @@
-"""The weights that training starts from. Plain random ones take several times as long to learn."""
+"""Weight initialisation. Plain random weights take several times as long to train."""
 
 import numpy as np
 
@@ -14,23 +14,23 @@ SPEED_UNITS, SPEED_GAIN = 128, 14.0
 
 
 def fresh_weights(seed: int, profile: ScanProfile) -> Weights:
-    """Their answers are near zero, and about as unsure as they should be."""
+    """Return initial weights, whose outputs are near zero with a realistic variance."""
     weights = untrained(seed, profile)
     arrays = weights.arrays
     for number, convolution in enumerate(CONVOLUTIONS):
-        _heed_the_voxel(arrays[f"kernels.{number}"], convolution.halves)
+        _emphasise_centre(arrays[f"kernels.{number}"], convolution.halves)
         if convolution.closes:
             arrays[f"norms.{number}.weight"][:] = 0.3
     arrays["kernels.0"][:] *= FEATURE_GAINS[:, None]
-    _heed_the_speed(arrays["dense.gnss.0.weight"], arrays["dense.gnss.0.bias"], seed)
+    _add_speed_error_units(arrays["dense.gnss.0.weight"], arrays["dense.gnss.0.bias"], seed)
     for head in HEADS:
         arrays[f"dense.{head}.1.weight"][:] *= 0.02
         arrays[f"dense.{head}.1.bias"].reshape(-1, len(EVIDENCE))[:] = 0.02, 1, 1, -4
     return weights
 
 
-def _heed_the_voxel(kernel: Singles, halves: bool) -> None:
-    """Which of its neighbours a voxel has is mostly chance, so begin with the voxel itself."""
+def _emphasise_centre(kernel: Singles, halves: bool) -> None:
+    """Emphasise the kernel's centre tap, since which neighbours a voxel has is mostly chance."""
     if halves:
         kernel[:] = 0.3 * kernel + kernel[0]
     else:
@@ -38,8 +38,8 @@ def _heed_the_voxel(kernel: Singles, halves: bool) -> None:
         kernel[len(kernel) // 2] *= 12
 
 
-def _heed_the_speed(layer: Singles, bias: Singles, seed: int) -> None:
-    """The pedals hang on a small difference of two speeds. Some units see it, if there is a fix."""
+def _add_speed_error_units(layer: Singles, bias: Singles, seed: int) -> None:
+    """Make some units respond to the speed error when there is a fix. The pedals depend on it."""
     rng, units = np.random.default_rng([seed, 1]), slice(SPEED_UNITS)
     gains = rng.uniform(-SPEED_GAIN, SPEED_GAIN, SPEED_UNITS)
     layer[units, HAS_FIX:] *= 0.1

@@ -12,13 +12,13 @@ ERROR_WEIGHT = 1500.0
 SMALL = 1 / 15
 """A command about this small, or smaller, counts up to double."""
 LEAST_TASK_VARIANCE = 10.0
-"""A loss with a likelihood in it can be negative, and its learned weight would grow for ever."""
+"""A floor: a likelihood loss can be negative, and its learned weight would grow without bound."""
 SPOILED_ERROR = 0.3
 CALIBRATION_WEIGHT = 10.0
 
 
 def negative_log_likelihood(error: Tensor, nu: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
-    """Of Student's t, which a normal-inverse-gamma prior makes of a Gaussian."""
+    """Return the NLL of Student's t: a Gaussian under a normal-inverse-gamma prior."""
     omega = 2 * beta * (1 + nu)
     return (
         torch.log(math.pi * omega / nu) / 2
@@ -29,7 +29,7 @@ def negative_log_likelihood(error: Tensor, nu: Tensor, alpha: Tensor, beta: Tens
 
 
 def errors(gamma: Tensor, labels: Tensor) -> Tensor:
-    """To ask for more than a pedal has is no error, where the label is at that end too."""
+    """Return absolute errors. Overshooting a limit is no error if the label is at that limit."""
     lowest = gamma.new_tensor(LOWEST)[:, None]
     is_past = ((labels <= lowest) & (gamma < lowest)) | ((labels >= 1) & (gamma > 1))
     return (gamma - labels).abs() * ~is_past
@@ -40,10 +40,10 @@ def boost(labels: Tensor) -> Tensor:
 
 
 def control_losses(evidence: Tensor, labels: Tensor, is_spoiled: Tensor) -> Tensor:
-    """Return a mean for each control.
+    """Return the mean loss of each control.
 
-    One term is ours. The likelihood leaves the epistemic variance almost free, so that is fitted
-    to the errors, and to a large one for a spoiled scan.
+    The calibration term is not in the paper. The likelihood barely constrains the epistemic
+    variance, so the term fits it to the errors, and to a large error for a corrupted scan.
     """
     gamma, nu, alpha, beta = evidence.unbind(-1)
     error, is_spoiled = errors(gamma, labels), is_spoiled[:, None, None]
@@ -56,7 +56,7 @@ def control_losses(evidence: Tensor, labels: Tensor, is_spoiled: Tensor) -> Tens
 
 
 class TaskWeights(nn.Module):
-    """Each control's loss is divided by twice a learned variance, which it pays for."""
+    """Multi-task weighting: each loss is divided by twice a learned variance, plus a log term."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""The network with all that only training needs."""
+"""The network with its training-only parts: conditioning, task weights and an auxiliary head."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ from haulage.driving.learning.initialisation import HEADS
 from haulage.driving.learning.loss import TaskWeights, control_losses
 
 GUESS_WEIGHT = 10.0
-"""From the scan alone, a spare layer guesses where the route is. It teaches the encoder sooner."""
+"""The weight of an auxiliary loss that predicts the route from the scan, to speed up training."""
 RATES = {"kernels": 1.0, "norms": 1.0, "dense.gnss.0": 0.6, "dense.lidar": 0.04, "tasks": 1.0}
 """Shares of the learning rate. A layer with more inputs moves its outputs further in one step."""
 RATE, HEAD_RATE = 0.15, 0.08
@@ -47,7 +47,7 @@ class TrainingModel(nn.Module):
             self.network.load_state_dict(self.conditioning.unfolded(self.network.state_dict()))
 
     def settle(self, is_settled: bool) -> None:
-        """Settled, it normalises by running means that no longer change, as on the truck."""
+        """Freeze or unfreeze the normalisations' running means. On the truck they are frozen."""
         self.network.norms.train(not is_settled)
         self.conditioning.train(not is_settled)
 

@@ -1,1 +1,1 @@
-"""Sparse 3D convolution: voxels, who neighbours whom, and the back ends that multiply."""
+"""Sparse 3D convolution: voxelisation, kernel maps and the convolution back ends."""

@@ -1,4 +1,4 @@
-"""Sparse convolution for torch, with gradients, in three ways that give one answer."""
+"""Sparse convolution for torch, with gradients: three back ends that give the same result."""
 
 from typing import Any, Protocol
 from weakref import WeakKeyDictionary
@@ -33,7 +33,7 @@ def _map_for(weights: Tensor, level: Level) -> KernelMap:
 
 
 def compiled_backend(features: Tensor, weights: Tensor, level: Level) -> Tensor:
-    """Our kernel. It needs single precision on the CPU."""
+    """Convolve with the numba kernel, which needs float32 tensors on the CPU."""
     function: Any = _Compiled
     out: Tensor = function.apply(features, weights, _map_for(weights, level))
     return out
@@ -96,7 +96,7 @@ class TorchSparse:
     def __call__(self, features: Tensor, weights: Tensor, level: Level) -> Tensor:
         if not len(features):
             return features @ weights[0]
-        # On a CPU it mixes up the scans of a batch, so they are laid out in a row, as one.
+        # On a CPU, torchsparse mixes up a batch's scans, so they are laid side by side as one.
         scan, x, y, z = coordinates(level.keys).T
         places = np.column_stack([x + (scan << AXIS_BITS), y, z, 0 * scan]).astype(np.int32)
         sparse = self._tensor(features, torch.from_numpy(places).to(features.device))

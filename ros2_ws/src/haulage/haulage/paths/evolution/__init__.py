@@ -1,1 +1,1 @@
-"""Evolutionary path planning: a population of paths that lives on while the truck moves."""
+"""Evolutionary path planning, with a population that is kept while the truck moves."""

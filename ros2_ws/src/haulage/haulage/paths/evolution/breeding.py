@@ -1,4 +1,4 @@
-"""One generation after another, and the repair of a population whose ends have moved.
+"""The genetic operators, the generation loop, and repair after the start or goal has moved.
 
 Every operator leaves a chain that starts at the spawn point and ends exactly at the goal.
 """
@@ -30,11 +30,11 @@ from haulage.site.path import Pose
 Counts = NDArray[np.int64]
 
 ELITE_CHILDREN = 12
-"""The best chain has so many children in a generation. Every other has one."""
+"""Children of the best chain per generation. Every other chain has one."""
 PATIENCE = 40
-"""A chain in the worse half that has not gained for so many generations is born again."""
+"""A chain in the worse half is reinitialised after this many generations without improving."""
 REPAIRS = 2
-"""Tries for each chain whose ends have moved. The first bends it, and the rest cut and join."""
+"""Repair attempts per chain whose ends have moved. The first bends it; the rest cut and join."""
 
 
 @compiled
@@ -48,10 +48,10 @@ def evolve(
     generations: int,
     rng: Generator,
 ) -> None:
-    """A child competes only with its own parent, so different ways round an obstacle live on.
+    """Run generations. A child competes only with its parent, which preserves diverse paths.
 
-    Every other member is stubborn. While it is invalid it refuses a valid child that costs more
-    than its own faults do, and so works a short way clear rather than settling for a long one.
+    Odd members use a soft penalty: while invalid, they reject a valid child that costs more than
+    their own penalised cost. So they repair a short path instead of settling for a long one.
     """
     size, child, seen_m = len(chains), np.empty((FULL, 2)), np.empty(len(task.targets))
     spare = np.empty((FULL, 2))
@@ -65,19 +65,19 @@ def evolve(
                 better += costs[other] < costs[member]
             bound, mate = costs[member], int(rng.random() * size)
             if bound == math.inf or (stale[member] > PATIENCE and 2 * better >= size):
-                count, bound = _newborn(field, task, child, rng), math.inf
+                count, bound = _random_chain(field, task, child, rng), math.inf
             elif rng.random() < (0.45 if bound < INVALID else 0.25):
-                count = _nudged(task, chains[member], counts[member], child, rng)
+                count = _mutated(task, chains[member], counts[member], child, rng)
             else:
                 parents = chains[member], counts[member], chains[mate], counts[mate]
                 count = _spliced(field, task, parents, child, bound >= INVALID, rng)
-            is_stubborn = (member % 2 == 1 or turn >= size) and bound >= INVALID and better > 0
-            valid_bound = bound - INVALID if is_stubborn else bound
+            is_soft = (member % 2 == 1 or turn >= size) and bound >= INVALID and better > 0
+            valid_bound = bound - INVALID if is_soft else bound
             cost = cost_of(field, task, child, count, bound, valid_bound, seen_m)
             stale[member] += 1
             while cost < bound:
                 stale[member] *= cost > bound - 0.3
-                onward = _further(task, chains[member], counts[member], child, count, spare)
+                onward = _extrapolated(task, chains[member], counts[member], child, count, spare)
                 counts[member] = add_part(chains[member], EMPTY, child, count, 0.0, math.inf)
                 bound = costs[member] = cost
                 if onward == FULL:
@@ -90,16 +90,16 @@ def evolve(
 def polish(
     field: Field, task: Task, chain: Floats, rows: int, cost: float, children: int, rng: Generator
 ) -> tuple[int, float]:
-    """Breed a valid chain alone, mostly by small steps. Return its new count and cost."""
+    """Improve one valid chain, mostly by small mutations. Return its new count and cost."""
     child, spare, seen_m = np.empty((FULL, 2)), np.empty((FULL, 2)), np.empty(len(task.targets))
     for _ in range(children):
         if rng.random() < 0.8:
-            count = _nudged(task, chain, rows, child, rng)
+            count = _mutated(task, chain, rows, child, rng)
         else:
             count = _spliced(field, task, (chain, rows, chain, rows), child, cost >= INVALID, rng)
         less = cost_of(field, task, child, count, cost, cost, seen_m)
         while less < cost:
-            onward = _further(task, chain, rows, child, count, spare)
+            onward = _extrapolated(task, chain, rows, child, count, spare)
             rows = add_part(chain, EMPTY, child, count, 0.0, math.inf)
             cost = less
             child, spare, count = spare, child, onward
@@ -108,8 +108,10 @@ def polish(
 
 
 @compiled
-def _further(task: Task, parent: Floats, rows: int, child: Floats, count: int, out: Floats) -> int:
-    """Make the step from a parent to its better child again, twice as long, if they are alike."""
+def _extrapolated(
+    task: Task, parent: Floats, rows: int, child: Floats, count: int, out: Floats
+) -> int:
+    """Extrapolate from a parent to its better child by twice the step, if their arcs pair up."""
     if rows != count:
         return FULL
     for row in range(rows):
@@ -122,7 +124,7 @@ def _further(task: Task, parent: Floats, rows: int, child: Floats, count: int, o
 
 @compiled
 def _rank(cost: float, turn: int) -> float:
-    """Half of the extra children go to the chain that would be best if faults were only costs."""
+    """Rank for elite children. On odd turns, rank without the fixed penalty for being invalid."""
     return cost - INVALID if turn % 2 and cost >= INVALID else cost
 
 
@@ -136,7 +138,7 @@ def rejoin(
     costs: Floats,
     rng: Generator,
 ) -> None:
-    """Trim each chain, join it to the task's start and goal, and price it afresh."""
+    """Trim each chain, join it to the task's start and goal, and re-evaluate its cost."""
     child, best, seen_m = np.empty((FULL, 2)), np.empty((FULL, 2)), np.empty(len(task.targets))
     for member in range(len(chains)):
         chain, rows, kept = chains[member], counts[member], EMPTY
@@ -184,8 +186,8 @@ def _nearest_m(chain: Floats, rows: int, start: Pose, pose: Pose, tightest: floa
 
 
 @compiled
-def _spread(rng: Generator, low: float, high: float) -> float:
-    """Draw a step of either sign, whose size is as likely to be of one order as of another."""
+def _log_uniform(rng: Generator, low: float, high: float) -> float:
+    """Draw a step of either sign, with a log-uniform magnitude."""
     return math.copysign(low * (high / low) ** rng.random(), rng.random() - 0.5)
 
 
@@ -203,7 +205,7 @@ def _join(task: Task, child: Floats, count: int, start: Pose, goal: Pose, rng: G
 
 @compiled
 def _waypoint(field: Field, task: Task, rng: Generator) -> Pose:
-    """Draw a pose that sees a target, or else one anywhere. A few tries go to making it clear."""
+    """Draw a pose in range of a target, or anywhere. Retry a few times if it is in collision."""
     pose = task.start
     for _ in range(12):
         x = field.west_m + rng.random() * field.cell_m * field.clearance_m.shape[0]
@@ -223,7 +225,7 @@ def _waypoint(field: Field, task: Task, rng: Generator) -> Pose:
 
 
 @compiled
-def _newborn(field: Field, task: Task, child: Floats, rng: Generator) -> int:
+def _random_chain(field: Field, task: Task, child: Floats, rng: Generator) -> int:
     pose, count = task.start, EMPTY
     for _ in range(int(rng.random() * (2.5 + len(task.targets)))):
         via = _waypoint(field, task, rng)
@@ -232,8 +234,8 @@ def _newborn(field: Field, task: Task, child: Floats, rng: Generator) -> int:
 
 
 @compiled
-def _nudged(task: Task, chain: Floats, rows: int, child: Floats, rng: Generator) -> int:
-    """Stretch, steer, split or drop an arc, and bend a few round it to make up for that."""
+def _mutated(task: Task, chain: Floats, rows: int, child: Floats, rng: Generator) -> int:
+    """Stretch, steer, split or drop an arc, and bend its neighbours to compensate."""
     chosen, draw, count = int(rng.random() * rows), rng.random(), EMPTY
     first = max(chosen - 1 - int(rng.random() * 5), 0)
     last = min(chosen + 2 + int(rng.random() * 5), rows)
@@ -244,11 +246,11 @@ def _nudged(task: Task, chain: Floats, rows: int, child: Floats, rng: Generator)
     for row in range(first, last):
         curvature, distance_m = chain[row, 0], chain[row, 1]
         if row == chosen and draw < 0.35:
-            distance_m += _spread(rng, 0.03, 4.0)
+            distance_m += _log_uniform(rng, 0.03, 4.0)
         elif row == chosen and draw < 0.5:
             distance_m = 0.0
         elif row == chosen:
-            steered = curvature + task.tightest * _spread(rng, 0.02, 2.0)
+            steered = curvature + task.tightest * _log_uniform(rng, 0.02, 2.0)
             steered = min(max(steered, -task.tightest), task.tightest)
             share = rng.random() if draw < 0.75 else 1.0
             if draw < 0.625:
@@ -280,10 +282,10 @@ def _spliced(
     is_stuck: bool,
     rng: Generator,
 ) -> int:
-    """Keep a head and a tail, and make what lies between them anew.
+    """Keep a head and a tail, and regenerate the part between them.
 
-    That is a short cut, a way through a shifted pose or a waypoint, or arcs that feel their way
-    out from both ends. The tail, or the head, may be the mate's.
+    The new part is a short cut, a path through a shifted pose or a waypoint, or collision-free
+    arcs grown from both ends. Either the head or the tail may come from the mate (crossover).
     """
     head, head_rows, tail, tail_rows = parents
     draw = rng.random()
@@ -301,14 +303,14 @@ def _spliced(
     count = add_part(child, EMPTY, head, head_rows, 0.0, a_m)
     if draw > (0.6 if is_stuck else 0.85):
         for _ in range(int(rng.random() * 3)):
-            curvature, distance_m = _feeler(field, task, a, rng)
+            curvature, distance_m = _clear_arc(field, task, a, rng)
             a, count = advance(a, curvature, distance_m), add(child, count, curvature, distance_m)
-        curvature, distance_m = _feeler(field, task, b, rng)
+        curvature, distance_m = _clear_arc(field, task, b, rng)
         count = _join(task, child, count, a, advance(b, curvature, distance_m), rng)
         a, count = b, add(child, count, curvature, -distance_m)
     elif draw > 0.35:
         x, y, yaw = pose_along(head, head_rows, task.start, a_m + rng.random() * (b_m - a_m))
-        size_m = _spread(rng, 0.2, 1.5 / task.tightest)
+        size_m = _log_uniform(rng, 0.2, 1.5 / task.tightest)
         x, y = x + size_m * (2 * rng.random() - 1), y + size_m * (2 * rng.random() - 1)
         via = x, y, yaw + size_m * task.tightest * (2 * rng.random() - 1) * rng.random()
         via = _waypoint(field, task, rng) if draw < 0.45 else via
@@ -318,9 +320,9 @@ def _spliced(
 
 
 @compiled
-def _feeler(field: Field, task: Task, pose: Pose, rng: Generator) -> tuple[float, float]:
-    """Draw an arc from `pose`, and shorten it to what is clear."""
+def _clear_arc(field: Field, task: Task, pose: Pose, rng: Generator) -> tuple[float, float]:
+    """Draw an arc from `pose`, and shorten it to its collision-free length."""
     curvature = task.tightest * min(max(4 * rng.random() - 2, -1.0), 1.0)
-    distance_m = _spread(rng, 2.0, 3 / task.tightest)
+    distance_m = _log_uniform(rng, 2.0, 3 / task.tightest)
     clear_m = trespass(field, pose, curvature, distance_m, 0.0)[1]
     return curvature, math.copysign(clear_m, distance_m)

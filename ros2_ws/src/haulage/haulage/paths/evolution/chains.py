@@ -71,7 +71,7 @@ def add_part(chain: Floats, count: int, other: Floats, rows: int, a_m: float, b_
 
 @compiled
 def _arc_m(turn_rad: float, side: float, radius_m: float, gear: float) -> float:
-    """Return the way round a circle that turns the truck so: in `gear`, or else the shorter."""
+    """Return the arc length that turns by `turn_rad`: in `gear`, or the shorter if that is 0."""
     angle = wrapped(side * turn_rad)
     return radius_m * (angle + gear * math.tau if angle * gear < -1e-7 else angle)
 
@@ -121,7 +121,7 @@ def add_join(
 
 @compiled
 def bend(chain: Floats, count: int, start: Pose, goal: Pose, tightest: float) -> bool:
-    """Change a chain as little as makes it end at `goal`, by Newton's method. Say if it did."""
+    """Deform a chain minimally to end at `goal`, by Newton's method. Return if it converged."""
     if count >= FULL:
         return False
     slopes = np.empty((2 * count, 3))
@@ -136,18 +136,18 @@ def bend(chain: Floats, count: int, start: Pose, goal: Pose, tightest: float) ->
             mx, my, _ = advance(pose, curvature, distance_m / 2)
             pose = advance(pose, curvature, distance_m)
             # How the end moves with this arc's length, and with its curvature.
-            give, turn = _give(curvature, distance_m, tightest)
-            slopes[2 * row, 0] = give * (math.cos(pose[2]) - curvature * (y - pose[1]))
-            slopes[2 * row, 1] = give * (math.sin(pose[2]) + curvature * (x - pose[0]))
-            slopes[2 * row, 2] = give * curvature
+            stretch, turn = _step_weights(curvature, distance_m, tightest)
+            slopes[2 * row, 0] = stretch * (math.cos(pose[2]) - curvature * (y - pose[1]))
+            slopes[2 * row, 1] = stretch * (math.sin(pose[2]) + curvature * (x - pose[0]))
+            slopes[2 * row, 2] = stretch * curvature
             slopes[2 * row + 1, 0] = turn * distance_m * (my - y)
             slopes[2 * row + 1, 1] = turn * distance_m * (x - mx)
             slopes[2 * row + 1, 2] = turn * distance_m
         u, v, w = _solved(slopes, ex, ey, ez)
         for row in range(count):
-            give, turn = _give(chain[row, 0], chain[row, 1], tightest)
+            stretch, turn = _step_weights(chain[row, 0], chain[row, 1], tightest)
             i, j = 2 * row, 2 * row + 1
-            chain[row, 1] += give * (slopes[i, 0] * u + slopes[i, 1] * v + slopes[i, 2] * w)
+            chain[row, 1] += stretch * (slopes[i, 0] * u + slopes[i, 1] * v + slopes[i, 2] * w)
             change = turn * (slopes[j, 0] * u + slopes[j, 1] * v + slopes[j, 2] * w)
             chain[row, 0] = min(max(chain[row, 0] + change, -tightest), tightest)
             if not abs(chain[row, 1]) < 1e4:
@@ -156,8 +156,8 @@ def bend(chain: Floats, count: int, start: Pose, goal: Pose, tightest: float) ->
 
 
 @compiled
-def _give(curvature: float, distance_m: float, tightest: float) -> tuple[float, float]:
-    """Return how readily an arc's length and its curvature yield. Full lock stays full lock."""
+def _step_weights(curvature: float, distance_m: float, tightest: float) -> tuple[float, float]:
+    """Return the step weights of an arc's length and curvature. Full lock stays full lock."""
     return min(abs(distance_m), 1.0), 0.05 * max(tightest - abs(curvature), 0.0)
 
 

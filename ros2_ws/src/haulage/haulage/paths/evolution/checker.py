@@ -1,7 +1,7 @@
-"""The last word on a path before it is sent.
+"""The final, independent check of a path before it is sent to the driver.
 
-It shares no code with the search. That works on arcs and a raster, and this on the very poses and
-speeds that the driver would get, with exact polygons.
+The checker shares no code with the search, which works on arcs and a raster. It tests the poses
+and speeds that the driver would get, against exact polygons.
 """
 
 import math
@@ -24,11 +24,11 @@ SWEEP_STEP_M = 0.26
 END_M, END_RAD = 0.05, 0.005
 SLIP_RAD = 0.02
 SHORTEST_LEG_M = 0.4
-"""A driver takes a shorter leg for driven before it has moved."""
+"""A driver treats a shorter leg as complete before it has moved."""
 
 
 def faults(scene: Scene, start: Pose, path: Path, speed_mps: Floats) -> list[str]:
-    """Return what is wrong with driving `path` at these speeds. A valid path has nothing."""
+    """Return the reasons why `path` cannot be driven at these speeds: none if it is valid."""
     if len(path.poses) < 2 or len(speed_mps) != len(path.poses):
         return ["it needs two poses or more, and a speed for each"]
     if not (np.isfinite(path.poses).all() and np.isfinite(speed_mps).all()):
@@ -39,7 +39,7 @@ def faults(scene: Scene, start: Pose, path: Path, speed_mps: Floats) -> list[str
     dx, dy = np.diff(path.poses[:, :2], axis=0).T
     yaw = (path.poses[1:, 2] + path.poses[:-1, 2]) / 2
     slip_rad = np.abs(dy * np.cos(yaw) - dx * np.sin(yaw)) / steps_m
-    # The wheels may turn at leisure where the truck stands to change gear.
+    # The steering rate is not limited where the truck stands to change gear.
     steered_rad = np.abs(np.diff(np.arctan(path.curvatures * model.wheelbase_m)))
     rate_radps = steered_rad * speed_mps[1:-1] * 2 / (steps_m[1:] + steps_m[:-1])
     rate_radps[np.diff(path.gears) != 0] = 0.0
@@ -66,7 +66,7 @@ def faults(scene: Scene, start: Pose, path: Path, speed_mps: Floats) -> list[str
 def strikes(
     path: Path, model: TruckModel, things: Sequence[Hazard | Machine]
 ) -> list[tuple[float, float, Hazard | Machine]]:
-    """Return each span of distances along `path` that is too near to a thing, first ones first."""
+    """Return the spans of distance along `path` that are too near an obstacle, in order."""
     if not things:
         return []
     poses, along_m = _sweep(path)
@@ -80,7 +80,7 @@ def strikes(
 
 
 def room_m(poses: Floats, model: TruckModel, thing: Hazard | Machine) -> Floats:
-    """Return the distance from a thing's estimate to what must miss it, margins included."""
+    """Return the clearance between an obstacle and the body or tyres, margins included."""
     shape = outline(thing)
     if isinstance(thing, Machine) or not is_low(thing, model):
         return np.asarray(shapely.distance(_bodies(poses, model), shape))

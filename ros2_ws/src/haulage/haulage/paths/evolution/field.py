@@ -1,4 +1,4 @@
-"""A scene as the compiled search sees it: a raster of clearances, and a few small tables."""
+"""A scene in the form that the compiled search needs: a signed distance field and tables."""
 
 import math
 from typing import NamedTuple
@@ -20,13 +20,13 @@ MOST_CELLS = 2e6
 FAR_M = 5.0
 """Clearances are measured up to this."""
 SPARE_M = 0.22
-"""Beyond the margin. It covers the raster's error, and what the steering ramps move a path by."""
+"""Clearance beyond the margin, for raster error and for the shift that clothoids cause."""
 TYRE_SPARE_M = 0.06
 STEP_M = 0.4
 
 
 class Field(NamedTuple):
-    """`clearance_m` is negative off the ground. `lows` has discs that only the tyres must miss."""
+    """`clearance_m` is negative off the drivable area. Only tyres must miss the discs in `lows`."""
 
     clearance_m: Floats
     lows: Floats
@@ -119,9 +119,9 @@ def _measure(grid: Floats, edges: Floats, cell_m: float) -> None:
 
 @compiled
 def room_at(field: Field, pose: Pose) -> float:
-    """Return how far the body may move before it is too near to something, or minus how far it is.
+    """Return the body's clearance beyond its margins at `pose`. It is negative in a collision.
 
-    Each side is walked in steps as long as its clearance, so nothing slips between two samples.
+    Each side is sampled in steps as long as its clearance, so no obstacle fits between samples.
     """
     grid, cos, sin = field.clearance_m, math.cos(pose[2]), math.sin(pose[2])
     per_m, room_m = 1 / field.cell_m, FAR_M
@@ -162,7 +162,7 @@ def room_at(field: Field, pose: Pose) -> float:
 def trespass(
     field: Field, pose: Pose, curvature: float, distance_m: float, most: float
 ) -> tuple[float, float]:
-    """Return how badly an arc strays, giving up beyond `most`, and how far it is clear."""
+    """Return an arc's collision penalty, cut short beyond `most`, and its collision-free length."""
     swing = math.hypot(1 + abs(curvature) * field.side_m, curvature * field.front_m)
     length_m = abs(distance_m)
     at_m, total, clear_m = 0.0, 0.0, 0.0

@@ -1,4 +1,4 @@
-"""What a chain costs: its driving, what it strays over, and the targets that it misses."""
+"""The cost of a chain: driving, collisions and missed targets."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ INVALID = 1e6
 """Added once for any fault, so that every valid chain beats every invalid one."""
 TRESPASS_COST = 12.0
 ARC_COST = 0.01
-"""It keeps chains from growing slivers."""
+"""A cost per arc, which keeps chains from accumulating tiny arcs."""
 SHORTEST_LEG_M = 1.0
 GEAR_CHANGE_S = 6.0
 REVERSE_MPS = 1.3
@@ -23,7 +23,7 @@ SIGHT_STEP_M = 1.5
 
 
 class Task(NamedTuple):
-    """The ends of every chain, and the prices of a `Style`.
+    """The start and goal of every chain, and the cost weights of a `Style`.
 
     `before` and `after` are the arcs that a chain follows and precedes, each with the length of
     its whole leg, which is zero where the truck stands. `targets` has rows of x, y, range, opening
@@ -49,7 +49,7 @@ class Task(NamedTuple):
 def weight(time_s: float, opens_s: float, closes_s: float) -> float:
     """Return the share of its worth that a target scores when it is seen at this time.
 
-    A late sight still scores a little, which leads the search towards being in time.
+    A late observation still scores a little, which guides the search towards the time window.
     """
     if time_s < opens_s:
         return 0.0
@@ -102,7 +102,7 @@ def cost_of(
 
 @compiled
 def _timing_cost(task: Task, chain: Floats, count: int, seen_m: Floats) -> float:
-    """Price the targets' lost worth, the waits for their windows, and a late arrival."""
+    """Return the cost of missed targets, of waiting for their windows, and of a late arrival."""
     targets, pose, time_s, last_m = task.targets, task.start, task.start_s, task.before[1]
     cost = along_m = 0.0
     for target in range(len(targets)):
@@ -133,7 +133,7 @@ def _timing_cost(task: Task, chain: Floats, count: int, seen_m: Floats) -> float
 
 @compiled
 def _is_worth_waiting(task: Task, seen_m: Floats, target: int, time_s: float) -> bool:
-    """Not if the wait costs more than the target is worth, or a more urgent one is still to see."""
+    """Return False if waiting costs more than the target is worth, or a more urgent one is open."""
     targets = task.targets
     for other in range(len(targets)):
         if seen_m[other] < 0 and time_s < targets[other, 4] < targets[target, 4]:

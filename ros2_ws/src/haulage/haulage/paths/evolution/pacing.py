@@ -1,4 +1,4 @@
-"""The speeds along a planned path: what the steering allows, and what keeps its appointments."""
+"""The speed profile of a planned path, from the steering rate and the arrival times."""
 
 import math
 from collections.abc import Sequence
@@ -17,13 +17,13 @@ SLOWEST_MPS = 0.5
 SETTLING_S = 1.5
 """What a stop takes beyond steady braking."""
 IN_HAND_S = 1.0, 2.5
-"""For the driver's lag: at the last stop, and at each change of gear that is still to come."""
+"""Time reserve for the driver's lag: at the last stop, and at each remaining gear change."""
 
 
 def in_hand_s(path: Path, at_m: float) -> float:
-    """Return how much sooner than its time a truck at `at_m` should plan to end this path.
+    """Return the time reserve that a truck at `at_m` should plan for the rest of this path.
 
-    Time that is over can be lost on the last metres, and time that is short cannot be made up.
+    Spare time can be used up on the last metres, but lost time cannot be made up.
     """
     return IN_HAND_S[0] + IN_HAND_S[1] * sum(path.distance_m[i] > at_m for _, i in path.legs[:-1])
 
@@ -64,10 +64,10 @@ def times_s(
 def paced(
     scene: Scene, path: Path, dates: Sequence[tuple[float, float]], at_m: float, now_mps: float
 ) -> tuple[Floats, Floats, float]:
-    """Slow down so as to reach no distance in `dates` before its time, which counts from now.
+    """Slow down so as to reach no (distance, time from now) in `dates` early.
 
-    Each date slows only the way from the one before it. Return the speeds, the time to each point,
-    and how long to stand first.
+    Each entry slows only the part after the previous one. Return the speeds, the time to each
+    point, and how long to wait before starting.
     """
     speed_mps = steerable_mps(scene, path)
     at, last = min(int(np.searchsorted(path.distance_m, at_m)), len(speed_mps) - 1), 0

@@ -25,17 +25,17 @@ Numbers = TypeVar("Numbers", Pose, Arc)
 
 POPULATION = 32
 CANDIDATES = 6
-"""How many of the best chains the checker is shown before the planner gives up for now."""
+"""How many of the best chains `best` submits to the checker before it gives up."""
 WORTH_SENDING_M = 1.0
-"""A valid plan is replaced only by one that is so much cheaper."""
+"""A valid plan is replaced only by one that is cheaper by this much."""
 SIGHT_SPARE_M = 1.0
 SIGHT_LAG_M = 3.0
-"""A target that is still listed so far past where it should have been seen was missed."""
+"""A target that is still listed this far past its planned observation point was missed."""
 TIME_SPARE_S = 1.0
 POLISHING = 100
-"""For so many generations after a change, most children go to the best chain."""
+"""For this many generations after a change, most children go to the best chain."""
 REGROUPING = 40
-"""The first of those that go to the whole population instead, if the change has cost much."""
+"""After a costly change, this many generations first go to the whole population instead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Planner:
 
     @property
     def cost(self) -> float:
-        """Of the best chain from the spawn point on. It is infinite while none is valid."""
+        """The best chain's cost from the spawn point on, or infinity while none is valid."""
         cost = float(self._costs.min())
         return cost if cost < INVALID else math.inf
 
@@ -111,31 +111,31 @@ class Planner:
         self._counts[:], self._stale[:], self._costs[:] = 0, 0, math.inf
 
     def suggest(self, path: Path) -> None:
-        """Put a known way from the origin to the goal in place of the worst member."""
+        """Replace the worst member with a known path from the origin to the goal."""
         chain = chain_of(path, self.scene.tightest, FULL - 12)
         end_m = path.length_m - (abs(self.scene.tail[1]) if self.scene.tail else 0.0)
         self._adopt(_part(chain, _length_m(self._committed), end_m))
 
     def observe(self, now_s: float, at_m: float = 0.0, speed_mps: float = 0.0) -> None:
-        """Say where the truck is. `at_m` is negative while it is short of the origin."""
+        """Update the truck's position. `at_m` is negative while it is short of the origin."""
         self._now_s, self._at_m, self._now_mps = now_s, at_m, abs(speed_mps)
         if self.scene.targets or self.scene.due_s:
             self._rejoin()
 
     def revise(self, scene: Scene) -> None:
-        """Take new estimates. The population is repaired and priced again, and not replaced."""
+        """Take new estimates. The population is repaired and re-evaluated, not replaced."""
         old, self.scene = self.scene, scene
         obstacles = scene.hazards, scene.machines
         if scene.ground is not old.ground or obstacles != (old.hazards, old.machines):
             self._field = field_of(scene)
         before = self.cost
         self._rejoin()
-        is_upset = self.cost > before + WORTH_SENDING_M
-        if is_upset:  # Other ways may be better now, so explore again.
+        is_costlier = self.cost > before + WORTH_SENDING_M
+        if is_costlier:  # Other paths may be better now, so explore again.
             self._stale[:] = breeding.PATIENCE + 1
         if before < math.inf:
             now = self.generations
-            self._polishing = range(now + REGROUPING * is_upset, now + POLISHING)
+            self._polishing = range(now + REGROUPING * is_costlier, now + POLISHING)
 
     def evolve(self, generations: int) -> None:
         population = self._chains, self._counts, self._costs, self._stale
@@ -165,7 +165,7 @@ class Planner:
         """Return the best path that the checker passes. With none, stop by `committed_m`."""
         held, bound = None, INVALID
         if self._plan and (held := self._checked(self._plan.chain, self._plan.path)):
-            bound = self._price(held.chain)[0] - WORTH_SENDING_M
+            bound = self._evaluate(held.chain)[0] - WORTH_SENDING_M
         tried = [-math.inf]
         for member in np.argsort(self._costs).tolist():
             cost = float(self._costs[member])
@@ -203,7 +203,7 @@ class Planner:
         chain = self._chains[member, : self._counts[member]]
         return np.asarray(chain[np.abs(chain[:, 1]) > 1e-6])
 
-    def _price(self, whole: Floats) -> tuple[float, Floats]:
+    def _evaluate(self, whole: Floats) -> tuple[float, Floats]:
         """Return the cost of a plan's chain from the spawn point on, obstacles aside, and the
         distance from there at which it sees each open target."""
         chain = _part(whole, _length_m(self._committed), _length_m(whole) - _length_m(self._tail))
@@ -214,11 +214,11 @@ class Planner:
         return cost_of(field, task, chain, len(chain), math.inf, math.inf, seen_m) % INVALID, seen_m
 
     def _checked(self, chain: Floats, path: Path) -> PlannedPath | None:
-        """Pace a path, and have the checker judge all of it that is still to drive."""
+        """Add speeds to a path, and run the checker on the part that is still to drive."""
         scene, spawn_m = self.scene, _length_m(self._committed)
-        seen_m = self._price(chain)[1] + spawn_m
+        seen_m = self._evaluate(chain)[1] + spawn_m
         sights = {t.id: float(m) for t, m in zip(self._open, seen_m, strict=True) if m >= spawn_m}
-        sights |= self._promised
+        sights |= self._upcoming
         now_s = self._now_s + max(-self._at_m, 0.0) / max(self._now_mps, scene.style.forward_mps)
         timed = (target for target in scene.targets if target.id in sights)
         dates = [(sights[target.id], target.opens_s + TIME_SPARE_S - now_s) for target in timed]
@@ -227,14 +227,14 @@ class Planner:
         speed_mps, time_s, stand_s = paced(scene, path, dates, self._at_m, self._now_mps)
         at = int(np.searchsorted(path.distance_m, self._at_m, "right")) - 1
         at = min(max(at, 0), len(speed_mps) - 2)
-        start = _pose_on(self._plan.path, path.distance_m[at]) if self._plan else self._origin
+        start = self._plan.path.pose_at(path.distance_m[at]) if self._plan else self._origin
         if faults(scene, start, Path(path.poses[at:]), speed_mps[at:]):
             return None
         depart_s = self._now_s + stand_s if stand_s else 0.0
         return PlannedPath(chain, path, speed_mps, now_s + time_s, depart_s, sights)
 
     def _adopt(self, chain: Floats) -> None:
-        """Put a chain from the spawn point in place of the worst of the stubborn members."""
+        """Replace the worst soft-penalty (odd) member with a chain from the spawn point."""
         worst = 2 * int(self._costs[1::2].argmax()) + 1
         chain = chain[: FULL - 1]
         self._chains[worst, : len(chain)], self._counts[worst] = chain, len(chain)
@@ -242,22 +242,22 @@ class Planner:
         member = self._chains[one], self._counts[one], self._costs[one]
         breeding.rejoin(self._field, self._task, self._spawn, *member, self._rng)
 
-    def _is_promised(self, target: Target) -> bool:
-        """Whether the committed part is still to see it. One that it missed is tried again."""
+    def _is_upcoming(self, target: Target) -> bool:
+        """Whether the committed part will still see the target. A missed one is planned again."""
         if self._plan is None or target.id not in self._plan.sights:
             return False
         at_m = self._plan.sights[target.id]
-        away_m = math.dist(_pose_on(self._plan.path, at_m)[:2], (target.x, target.y))
+        away_m = math.dist(self._plan.path.pose_at(at_m)[:2], (target.x, target.y))
         is_ahead = self._at_m - SIGHT_LAG_M <= at_m <= _length_m(self._committed)
         return is_ahead and away_m <= target.sure_range_m
 
     def _rejoin(self) -> None:
         sights = self._plan.sights if self._plan else {}
-        self._promised = {t.id: sights[t.id] for t in self.scene.targets if self._is_promised(t)}
-        self._open = [target for target in self.scene.targets if target.id not in self._promised]
+        self._upcoming = {t.id: sights[t.id] for t in self.scene.targets if self._is_upcoming(t)}
+        self._open = [target for target in self.scene.targets if target.id not in self._upcoming]
         old, self._task = self._spawn, self._new_task()
         self._spawn = self._task.start
-        # Where an end is itself short of the spare room, the search makes do with what it has.
+        # If the start or goal has less than the spare clearance, require only what it has.
         bare = self._field._replace(spare_m=0.0, lows=self._field.lows[:0])
         room_m = min(room_at(bare, self._task.start), room_at(bare, self._task.goal)) / 0.7
         self._field = self._field._replace(spare_m=min(max(room_m - 0.02, -0.05), self._spare_m))
@@ -310,11 +310,6 @@ def warm_up(model: TruckModel) -> None:
 def _floats(values: Numbers) -> Numbers:
     """The kernels are compiled for floats alone."""
     return cast(Numbers, tuple(map(float, values)))
-
-
-def _pose_on(path: Path, at_m: float) -> Pose:
-    x, y, yaw = (float(np.interp(at_m, path.distance_m, column)) for column in path.poses.T)
-    return x, y, yaw
 
 
 def _length_m(chain: Floats) -> float:

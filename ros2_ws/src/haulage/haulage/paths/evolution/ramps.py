@@ -1,8 +1,8 @@
-"""From a chain of arcs to the poses that a truck can steer through.
+"""Smooth a chain of arcs into poses that a truck can steer through.
 
-Wheels cannot jump from one lock to another. So the curvature is averaged over a sliding window
-within each leg, which puts a clothoid wherever two arcs meet. What is driven up to half a window
-short of a point does not depend on the arcs beyond that point.
+The steering angle cannot jump, so curvature is averaged over a sliding window within each leg.
+That puts a clothoid wherever two arcs meet. The path up to half a window before a point does not
+depend on the arcs beyond that point.
 """
 
 import math
@@ -59,7 +59,7 @@ def fitted(
 
 
 def chain_of(path: Path, tightest: float, most_arcs: int) -> Floats:
-    """Return at most so many arcs that roughly follow `path`, if it has no more legs than that."""
+    """Approximate `path` by at most `most_arcs` arcs, if it has no more legs than that."""
     steps_m = np.diff(path.distance_m) * path.gears
     turns = np.diff(path.poses[:, 2])
     for bands in (8, 3, 1, 0):

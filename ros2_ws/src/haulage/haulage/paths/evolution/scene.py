@@ -15,7 +15,7 @@ from haulage.site.path import Pose
 from haulage.site.truck import TruckModel
 
 SIGMAS = 2.0
-"""An obstacle gets this many standard deviations of its position as extra room."""
+"""An obstacle is inflated by this many standard deviations of its position."""
 TYRE_MARGIN_M = 0.3
 """Between a tyre and what the truck straddles. It is less than the body's margin, since the
 wheels stray less than the corners do."""
@@ -38,7 +38,7 @@ class Style(NamedTuple):
     ramp: float = 0.6
     """In wheelbases: the distance over which each change of curvature is spread."""
     forward_mps: float = 2.5
-    """The speed by which the search reckons time, and prices waiting."""
+    """The nominal speed with which the search estimates times and the cost of waiting."""
 
 
 YARD = Style()
@@ -80,7 +80,7 @@ def reversing_in(model: TruckModel) -> Arc:
 
 
 def is_low(hazard: Hazard, model: TruckModel) -> bool:
-    """Whether it passes under the axles, so that only the tyres must miss it."""
+    """Whether a hazard passes under the axles, so that only the tyres must miss it."""
     return hazard.height_m <= model.belly_m - BELLY_MARGIN_M
 
 

@@ -1,1 +1,1 @@
-"""The planner on a truck: which part of a route to replan, on what ground, and when."""
+"""Replanning on board: which part of a route to replan, within what area, and when."""

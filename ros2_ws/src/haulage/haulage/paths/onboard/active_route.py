@@ -1,7 +1,7 @@
-"""One trip's line as it stands: the executor's route, the detours in it, and where it is cut short.
+"""The line that a truck is following: the executor's route, with its detours and its stop point.
 
-A station is metres as the permit counts them, and outlasts a change of line. A distance is metres
-along the present line.
+A station is metres as the permit counts them, and stays valid when the line changes. A distance is
+metres along the present line.
 """
 
 import math
@@ -19,7 +19,7 @@ from haulage.site.path import Pose, Route
 from haulage.site.truck import BRAKING_MPS2, TruckModel
 
 HORIZON_M = 300.0
-"""How far ahead the line is checked against what the truck knows."""
+"""How far ahead the line is checked for obstacles."""
 REACTION_S = 1.5
 FIRM_MPS2 = 1.5
 """The committed part is always long enough for a stop at this rate."""
@@ -27,10 +27,10 @@ STANDING_MPS = 0.05
 STAND_OFF_M = 2.0
 ASTRAY_M = 1.0
 BUMP_MPS = 2.0
-"""Over a slight hazard."""
+"""The speed limit over a slight hazard."""
 
 Strike = tuple[float, float, Thing]
-"""The first and the last distance at which the line is too near to a thing."""
+"""The first and the last distance at which the line is too near an obstacle, and the obstacle."""
 
 
 class Origin(NamedTuple):
@@ -51,11 +51,11 @@ class ActiveRoute:
         self.is_astray = stands is not None
         self.progress_m, self.stop_m = 0.0, math.inf
         self.rejoined_m = -1.0
-        """The station from which on the line is the executor's."""
+        """The station at which the line rejoins the executor's route."""
         self.bumps: list[Strike] = []
         """Where the line goes over slight hazards."""
         self.paced_mps = math.inf
-        """The speed, from here on, that keeps an appointment."""
+        """The speed limit from here on that meets the arrival time."""
         self._sent: tuple[Route | None, object] = None, None
         self.revision, self._has_settled = revision, False
 
@@ -65,7 +65,7 @@ class ActiveRoute:
 
     @property
     def bound_m(self) -> float:
-        """The distance up to which the truck can no longer help driving."""
+        """The committed distance: the truck cannot stop before it."""
         speed_mps = 0.0 if self.is_standing else abs(self.motion.speed_mps) + 0.5
         bound_m = self.here_m + speed_mps * (REACTION_S + speed_mps / (2 * FIRM_MPS2))
         return min(bound_m, self.line.distance_at(self.stop_m))
@@ -76,8 +76,8 @@ class ActiveRoute:
 
     @property
     def is_held(self) -> bool:
-        """Whether the truck stands at the end of what the driver has, so that its progress is
-        final. Only then can a line start afresh from it."""
+        """Whether the truck stands at the end of the driver's route, so that its progress is final.
+        Only then can a new line start from its pose."""
         is_at_the_cut = self._has_settled and self.stop_m <= self.progress_m + 1e-9
         return self.is_standing and (is_at_the_cut or self.is_astray or self._sent[0] is None)
 
@@ -91,7 +91,7 @@ class ActiveRoute:
 
     @property
     def pose(self) -> Pose:
-        """Where the line has the truck, unless it is clearly somewhere else."""
+        """The pose on the line at the truck's progress, or the measured one if that is far off."""
         pose = self.start if self.is_astray else lines.pose_at(self.line, self.here_m)
         sensed = self.motion.x, self.motion.y, self.motion.yaw
         return pose if math.dist(pose[:2], sensed[:2]) <= ASTRAY_M else sensed
@@ -134,7 +134,7 @@ class ActiveRoute:
         self.given, self.line = route, lines.continued(self.line, route, self.rejoined_m)
 
     def start_over(self, station_m: float) -> None:
-        """Drop the detour that the truck stands in, and count it as astray at a later station."""
+        """Drop the detour that the truck stands in, and treat it as off route at this station."""
         self.start, self.is_astray, self.progress_m = self.pose, True, station_m
         self.line, self.rejoined_m, self.stop_m = self.given, -1.0, station_m
 
@@ -145,10 +145,10 @@ class ActiveRoute:
         self.is_astray, self.rejoined_m = False, float(lines.stations(piece)[-1])
 
     def hold(self, from_m: float, struck: list[Strike]) -> None:
-        """Cut the line at this station, or as soon after it as the truck can stop, short of harm.
+        """End the line at this station, or as soon after as the truck can stop, before obstacles.
 
-        The cut then stays, unless the reason moves on or the truck stands before it gets there.
-        Infinity lets the truck go.
+        The stop point then stays, unless `from_m` moves on or the truck halts before reaching it.
+        Infinity releases the truck.
         """
         line = self.line
         stop_m = line.distance_at(self.stop_m)
@@ -163,7 +163,7 @@ class ActiveRoute:
         self.stop_m = float(lines.stations(line)[point])
 
     def news(self) -> Route | None:
-        """Return what is left to drive, if that is not what the driver has."""
+        """Return the remaining route for the driver, or None if it has not changed."""
         line, stop_m = self.line, -1.0 if self.is_astray else self.stop_m
         terms = stop_m, self.paced_mps, [thing for _, _, thing in self.bumps]
         if line is self._sent[0] and terms == self._sent[1]:
@@ -178,7 +178,7 @@ class ActiveRoute:
         return replace(route, revision=self.revision, permit_revision=self.given.revision)
 
     def _slowed(self) -> Route:
-        """Return the line with its bumps and its pace. Neither is a reason to brake hard."""
+        """Return the line slowed for bumps and for the arrival time, without any hard braking."""
         line, along_m = self.line, self.line.path.distance_m
         squared = np.full(len(along_m), self.paced_mps**2)
         for first_m, last_m, _ in self.bumps:

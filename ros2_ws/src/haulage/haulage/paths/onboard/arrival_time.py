@@ -1,4 +1,4 @@
-"""Keeping a time of arrival on a way in that the planner does not pace."""
+"""Speed limits that meet an arrival time, on an approach that the planner does not time."""
 
 import math
 
@@ -10,17 +10,17 @@ from haulage.paths.onboard.active_route import ActiveRoute
 from haulage.paths.onboard.trip import Trip
 
 DAWDLE_S = 3.0
-"""The most that a truck gives away to meet the timetable. Permits keep order and not clock time,
-so any more would only keep the shovel and the next truck waiting."""
+"""The longest delay accepted to match the timetable. Permits enforce order and not clock time, so
+a longer one would only keep the shovel and the next truck waiting."""
 STEADY = 0.02
 """A pace that changes by a smaller share is not sent again."""
 
 
 def keep_time(now_s: float, course: ActiveRoute, trip: Trip, is_evolved: bool) -> bool:
-    """Set the course's pace into the trip's last spot. Say if the truck should stand for now.
+    """Set the active route's pace into the trip's last spot. Return whether to wait in place.
 
-    A time from `spotting` is kept however long that takes, by the planner if the way in is evolved.
-    Failing that, the timetable's is kept if it takes no more than `DAWDLE_S`.
+    A time from `spotting` is met however long that takes, by the planner if it plans the approach.
+    Otherwise the timetable's time is met, if that delays the truck by at most `DAWDLE_S`.
     """
     old_mps, course.paced_mps = course.paced_mps, math.inf
     way_in = next(trip.manoeuvres(trip.length_m - 0.01, trip.length_m), None)

@@ -1,4 +1,4 @@
-"""Cutting and splicing routes. Every route here has its stations."""
+"""Cutting and splicing of routes, preserving their stations."""
 
 from dataclasses import replace
 
@@ -19,10 +19,13 @@ def point_at(route: Route, distance_m: float) -> int:
     return max(int(np.searchsorted(route.path.distance_m, distance_m + 1e-6)) - 1, 0)
 
 
+def points_at(route: Route, from_m: float, to_m: float) -> tuple[int, int]:
+    """Return the points at two stations."""
+    return point_at(route, route.distance_at(from_m)), point_at(route, route.distance_at(to_m))
+
+
 def pose_at(route: Route, distance_m: float) -> Pose:
-    path = route.path
-    x, y, yaw = (float(np.interp(distance_m, path.distance_m, c)) for c in path.poses.T)
-    return x, y, yaw
+    return route.path.pose_at(distance_m)
 
 
 def part(route: Route, first: int, last: int) -> Route:

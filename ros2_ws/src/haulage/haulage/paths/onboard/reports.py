@@ -1,4 +1,4 @@
-"""What one truck has found out about the roads, for traffic and dispatch."""
+"""The road restrictions that one truck reports to traffic and dispatch."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,12 +8,12 @@ from haulage.site.model import Road
 
 
 class Reports:
-    """Each restriction stands for as long as the truck believes in all that caused it."""
+    """A restriction stands while all the obstacles that caused it are in the truck's belief."""
 
     def __init__(self) -> None:
         self._causes: dict[Restriction, set[str]] = {}
         self._closure: Restriction | None = None
-        """The one for the window in hand."""
+        """The closure for the present window."""
 
     @property
     def restrictions(self) -> tuple[Restriction, ...]:
@@ -29,7 +29,7 @@ class Reports:
         self._causes[self._closure] = set(causes)
 
     def reopen(self, passed: Sequence[str] = ()) -> None:
-        """Withdraw the closure for the window in hand, and any for things that can be `passed`."""
+        """Withdraw the present window's closure, and any for obstacles that can be `passed`."""
         self._causes = {
             rule: causes
             for rule, causes in self._causes.items()

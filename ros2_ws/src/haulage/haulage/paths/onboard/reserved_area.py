@@ -1,8 +1,8 @@
-"""The ground that is one truck's alone, while it holds some of traffic's blocks.
+"""The area reserved for one truck while it holds some of traffic's blocks.
 
-Another truck can hold only blocks that touch none of these. So give each point to whichever is
-nearer: the blocks held, or those others. Two trucks that both keep to this rule can never claim
-one point, since each would have to be strictly nearer to it than the other.
+Another truck can hold only blocks that touch none of these. A point is reserved if it is nearer to
+the held blocks than to any of those others. Two trucks can never reserve the same point, since each
+would have to be strictly nearer to it than the other.
 """
 
 from collections.abc import Collection, Sequence
@@ -19,10 +19,10 @@ from haulage.paths.survey import Survey
 from haulage.site.model import Floats
 
 REACH = 3.0
-"""In truck widths: how far a truck's ground goes beyond its blocks."""
+"""In truck widths: how far the reserved area extends beyond the blocks."""
 SPACING_M = 0.5
 GAP_M = 0.1
-"""Each side keeps so far from the dividing line, which is only as good as `SPACING_M`."""
+"""The margin on each side of the dividing line, whose accuracy depends on `SPACING_M`."""
 
 
 class Block(NamedTuple):
@@ -48,30 +48,24 @@ class ReservedAreas:
         self._standing: dict[str, BaseGeometry] = {}
 
     def blocks(self, stretch: str) -> list[Block]:
-        """Distances count from the start of the stretch."""
+        """Return a stretch's blocks, with distances from its start."""
         if stretch not in self._blocks:
             whole = self._survey.stretches[stretch]
-            along_m = whole.path.distance_m.tolist()
+            along_m, poses = whole.path.distance_m.tolist(), whole.path.poses
             self._blocks[stretch] = [
-                Block(
-                    along_m[first],
-                    along_m[last],
-                    shape,
-                    stretch,
-                    whole.path.poses[first : last + 1],
-                )
+                Block(along_m[first], along_m[last], shape, stretch, poses[first : last + 1])
                 for first, last, shape in _swept(self._survey, whole)
             ]
         return self._blocks[stretch]
 
     def standing(self, spot: str) -> BaseGeometry:
-        """Return the ground of a truck that holds nothing but this spot."""
+        """Return the reserved area of a truck that holds only this spot."""
         if spot not in self._standing:
             self._standing[spot] = self._round([self._holds[spot]], {spot}, ())
         return self._standing[spot]
 
     def round(self, held: Sequence[Block], lent: Collection[str] = ()) -> BaseGeometry:
-        """Return the ground that goes with these blocks. No one else is on the stretches `lent`."""
+        """Return the reserved area of these blocks. No other truck is on the stretches `lent`."""
         stretches = [self._survey.stretches[block.stretch] for block in held]
         ends = {end for stretch in stretches for end in (stretch.source, stretch.target)}
         ground = self._round([block.shape for block in held], ends, lent)

@@ -1,4 +1,4 @@
-"""Taking up a trip in its middle: after a restart, or after a detour that the truck has missed."""
+"""Resuming a trip midway: after a restart, or after the truck has missed a detour."""
 
 import math
 
@@ -22,7 +22,7 @@ BRAKING_M = 60.0
 
 
 def has_missed(course: ActiveRoute) -> bool:
-    """Whether the truck stands off its detour, as when that came after it had passed the start."""
+    """Whether the truck stands off its detour, as when the detour arrived too late to follow."""
     motion, passed_m = course.motion, course.progress_m
     if course.is_astray or not course.is_standing or passed_m >= course.rejoined_m:
         return False
@@ -31,8 +31,8 @@ def has_missed(course: ActiveRoute) -> bool:
 
 
 class Resumption:
-    """A truck that stands goes on from where it is. One that moves still has a driver with a line,
-    and keeps that until it is back on the executor's."""
+    """A standing truck resumes from where it is. A moving truck keeps the line that its driver has,
+    until it is back on the executor's route."""
 
     def __init__(self, model: TruckModel) -> None:
         self._model = model

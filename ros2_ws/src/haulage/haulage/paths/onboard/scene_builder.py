@@ -1,4 +1,4 @@
-"""The scene that a window of a trip sets for the planner."""
+"""Building the planner's scene for one window of a trip."""
 
 from dataclasses import replace
 
@@ -8,13 +8,13 @@ from haulage.messages import Hazard
 from haulage.messages.paths import Machine
 from haulage.paths.evolution.scene import ROAD, SIGMAS, YARD, Scene, reversing_in
 from haulage.paths.onboard.active_route import ActiveRoute
-from haulage.paths.onboard.line import point_at
+from haulage.paths.onboard.line import points_at
 from haulage.paths.onboard.trip import Trip, Window
 from haulage.paths.onboard.window_selector import goal_of
 from haulage.paths.onboard.world_model import ObstacleMonitor
 
 TOP_MPS = 5.0
-"""Off the surveyed line."""
+"""The speed limit off the surveyed line."""
 
 
 def staged(
@@ -32,7 +32,7 @@ def staged(
     leaves_a_spot = window.start_m == 0 and source in trip.survey.spots
     things += trip.face(source, course.start) if leaves_a_spot else []
     things += trip.face(window.spot, goal) if window.spot else []
-    first, last = (point_at(given, given.distance_at(m)) for m in (window.start_m, window.end_m))
+    first, last = points_at(given, window.start_m, window.end_m)
     given_mps = float(given.speed_mps[first : last + 1].max())
     scene = Scene(
         model,

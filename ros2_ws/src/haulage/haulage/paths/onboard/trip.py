@@ -1,4 +1,4 @@
-"""What a permit's moves say of a trip: its stretches, blocks, roads and spots."""
+"""A trip as its permit's moves describe it: its stretches, blocks, roads and spots."""
 
 import math
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ RUN_UP = 1.5
 
 
 class Window(NamedTuple):
-    """A part of a trip to plan anew: two stations, and the spot at the second if there is one."""
+    """A part of a trip to replan: two stations, and the spot at the second if there is one."""
 
     start_m: float
     end_m: float
@@ -75,7 +75,7 @@ class Trip:
         ]
 
     def order(self, window: Window) -> Spotting:
-        """Return what has been said of the spot, where this window ends the trip."""
+        """Return the spotting instruction for this window's spot, if the window ends the trip."""
         is_last = window.spot and window.end_m == self.length_m
         if self.spotting and is_last and self.spotting.node == self.survey.spots[window.spot].node:
             return self.spotting
@@ -97,7 +97,7 @@ class Trip:
         return roads[int(shapely.distance(lines, shapely.Point(x, y)).argmin())]
 
     def oncoming(self, road: Road | None, held: list[Block]) -> str:
-        """Return the lane beside this road's. Traffic lends it only to a truck in its own lane."""
+        """Return this road's oncoming lane. Traffic lends it only to a truck in its own lane."""
         if road is None or road.lanes == 1 or all(block.stretch != str(road) for block in held):
             return ""
         name = f"{road.target}>{road.source}"

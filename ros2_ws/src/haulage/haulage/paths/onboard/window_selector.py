@@ -1,4 +1,4 @@
-"""Which window of a trip is the next to be planned anew."""
+"""Selection of the next window of a trip to replan."""
 
 import math
 
@@ -15,27 +15,27 @@ from haulage.site.path import Pose
 LEAD = 3.0
 """In truck lengths: how far before an obstacle a detour may start, and how far after it it ends."""
 PREPARING_M = 80.0
-"""How long before a manoeuvre its population is started."""
+"""How far before a manoeuvre its planning starts."""
 
 
 def next_window(
     course: ActiveRoute, trip: Trip, struck: list[Strike], lookout: ObstacleMonitor, now_s: float
 ) -> Window | None:
-    """A window that the truck cannot do without goes before any other that overlaps it."""
+    """Return the next window. A mandatory one takes precedence over any that overlaps it."""
     line, here_m, lead_m = course.line, course.here_m, LEAD * course.model.length_m
     if course.is_astray:
         back = _window(course, trip, here_m, here_m, here_m + lead_m)
         is_struck = struck and struck[0][0] < line.distance_at(back.end_m) + lead_m / 2
-        return _past(course, trip, struck)._replace(start_m=back.start_m) if is_struck else back
+        return _around(course, trip, struck)._replace(start_m=back.start_m) if is_struck else back
     soon_m = line.station_at(course.here_m + PREPARING_M)
     wanted = list(trip.manoeuvres(course.progress_m, soon_m))
-    vital = [window for window in wanted if is_moved(course, trip, window)]
-    vital += [_past(course, trip, struck)] if struck else []
+    mandatory = [window for window in wanted if is_moved(course, trip, window)]
+    mandatory += [_around(course, trip, struck)] if struck else []
     wanted += filter(None, (_towards(course, trip, target, now_s) for target in lookout.targets))
     if bumps := [bump for bump in course.strikes(lookout.bumps) if bump[0] > course.bound_m]:
-        window = _past(course, trip, bumps)
+        window = _around(course, trip, bumps)
         wanted.append(window._replace(is_for_bumps=not window.spot))
-    first = min(vital, default=None)
+    first = min(mandatory, default=None)
     gone_m = max(line.station_at(course.bound_m + course.model.length_m / 2), course.rejoined_m)
     last_m = first.start_m if first else math.inf
     in_time = (w for w in wanted if w.start_m <= soon_m and gone_m + TINY_M < w.end_m <= last_m)
@@ -50,7 +50,7 @@ def goal_of(course: ActiveRoute, trip: Trip, window: Window) -> Pose:
 
 
 def is_moved(course: ActiveRoute, trip: Trip, window: Window) -> bool:
-    """Whether the line ends this window somewhere else than it should."""
+    """Whether the line ends this window at a pose other than the window's goal."""
     end = lines.pose_at(course.line, course.line.distance_at(window.end_m))
     return differ(goal_of(course, trip, window), end)
 
@@ -61,13 +61,13 @@ def differ(one: Pose, other: Pose) -> bool:
 
 
 def is_starved(course: ActiveRoute, trip: Trip, window: Window) -> bool:
-    """Whether the truck is held, and its permit ends short only for being so far ahead of it."""
+    """Whether the truck is held only because a permit extends a limited distance ahead of it."""
     is_there = course.is_held and course.progress_m > window.start_m - 1.0
     return is_there and not trip.covers(window) and not trip.permit.reason
 
 
-def _past(course: ActiveRoute, trip: Trip, struck: list[Strike]) -> Window:
-    """Return the window round the first strike, and those that follow too closely to part."""
+def _around(course: ActiveRoute, trip: Trip, struck: list[Strike]) -> Window:
+    """Return the window round the first obstacle, and any that follow too closely to separate."""
     line, length_m = course.line, course.model.length_m
     first_m, last_m, _ = struck[0]
     for next_m, its_last_m, _ in struck:

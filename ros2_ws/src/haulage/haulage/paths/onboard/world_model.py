@@ -1,4 +1,4 @@
-"""What a truck knows of the ground ahead, and what it makes of that."""
+"""The obstacles and targets that a truck knows of, and their filtering for the planner."""
 
 import math
 from dataclasses import astuple, dataclass, replace
@@ -20,14 +20,14 @@ CREDIBLE = 0.3
 SLIGHT = 0.5
 """As a share of the belly's height. The tyres roll over what is less high or deep than this."""
 DOUBTFUL = 0.6
-"""A hazard with less confidence is worth a look."""
+"""A hazard with less confidence becomes an inspection target."""
 JITTER = 0.05
 """In metres or radians. A smaller change in an estimate is no reason to plan again."""
 
 
 @dataclass(frozen=True)
 class WorldModel:
-    """Raises ValueError for an estimate that makes no sense."""
+    """Raises ValueError for an invalid estimate."""
 
     hazards: tuple[Hazard, ...] = ()
     machines: tuple[Machine, ...] = ()
@@ -51,15 +51,15 @@ class WorldModel:
 
 
 class ObstacleMonitor:
-    """Keeps the obstacles steady from tick to tick, and ticks off the targets."""
+    """Suppresses jitter in the obstacles' estimates, and tracks which targets are inspected."""
 
     def __init__(self, model: TruckModel) -> None:
         self.things: tuple[Thing, ...] = ()
-        """What the truck must miss."""
+        """The obstacles that the truck must avoid."""
         self.bumps: tuple[Thing, ...] = ()
         """The slight hazards, which it may drive over."""
         self.targets: tuple[Target, ...] = ()
-        """Those that are still to be seen."""
+        """The targets still to inspect."""
         self.inspected: tuple[Target, ...] = ()
         self._model = model
         self._most_sigma_m: dict[str, float] = {}
@@ -68,7 +68,7 @@ class ObstacleMonitor:
         before, known = ({t.id: t for t in each} for each in (self.things, self.bumps))
         slight = [h for h in outlook.hazards if is_slight(h, self._model)]
         serious = (h for h in outlook.hazards if not is_slight(h, self._model))
-        self.bumps = tuple(_steady(hazard, known.get(hazard.id)) for hazard in slight)
+        self.bumps = tuple(_debounced(hazard, known.get(hazard.id)) for hazard in slight)
         credible = (hazard for hazard in serious if not hazard.confidence < CREDIBLE)
         things: list[Thing] = [*credible, *outlook.machines]
         self._most_sigma_m = {
@@ -76,7 +76,7 @@ class ObstacleMonitor:
             for t in things
             if t.id in self._most_sigma_m and _away_m(t, motion) < 6 * self._model.length_m
         }
-        self.things = tuple(_steady(self._eased(t), before.get(t.id)) for t in things)
+        self.things = tuple(_debounced(self._capped(t), before.get(t.id)) for t in things)
         seen, pending = {(t.id, t.opens_s) for t in self.inspected}, []
         targets = _targets(outlook)
         for target in targets:
@@ -89,9 +89,9 @@ class ObstacleMonitor:
         self.inspected = tuple(t for t in targets if (t.id, t.opens_s) in seen)
 
     def make_room(self, pose: Pose) -> None:
-        """A truck that stands within an obstacle's room for doubt may use that room to leave.
+        """Shrink the uncertainty margin of an obstacle that the truck stands in, so it can leave.
 
-        Its own margin still holds.
+        The truck's own margin still applies.
         """
         for thing in self.things:
             reach_m = 2 * self._model.length_m + thing.length_m + thing.width_m
@@ -100,7 +100,7 @@ class ObstacleMonitor:
                 if spare_m < SIGMAS * thing.sigma_m:
                     self._most_sigma_m[thing.id] = max(spare_m, 0.0) / SIGMAS
 
-    def _eased(self, thing: Thing) -> Thing:
+    def _capped(self, thing: Thing) -> Thing:
         most_m = self._most_sigma_m.get(thing.id, math.inf)
         return replace(thing, sigma_m=most_m) if thing.sigma_m > most_m else thing
 
@@ -110,7 +110,7 @@ def is_slight(hazard: Hazard, model: TruckModel) -> bool:
 
 
 def _targets(outlook: WorldModel) -> list[Target]:
-    """Return the targets asked for, placed as the truck believes, and the doubtful hazards."""
+    """Return the requested targets at their believed positions, and the doubtful hazards."""
     asked = {target.id: target for target in outlook.targets}
     for h in outlook.hazards:
         if h.id in asked:
@@ -129,7 +129,7 @@ def _estimate(thing: Thing) -> tuple[float, ...]:
     return thing.x, thing.y, thing.yaw, thing.length_m, thing.width_m, 2 * thing.sigma_m, height_m
 
 
-def _steady(new: Thing, old: Thing | None) -> Thing:
+def _debounced(new: Thing, old: Thing | None) -> Thing:
     if old is None or type(old) is not type(new):
         return new
     change = max(abs(a - b) for a, b in zip(_estimate(new), _estimate(old), strict=True))

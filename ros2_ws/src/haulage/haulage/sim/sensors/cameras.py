@@ -38,7 +38,7 @@ class Pictures(NamedTuple):
 
 
 class Camera:
-    """It looks along the x axis of the frame that it is given."""
+    """The camera looks along the x axis of the frame that it is given."""
 
     def __init__(
         self, scene: Scene, width: int = 640, height: int = 360, field_deg: float = 90.0
@@ -56,9 +56,8 @@ class Camera:
         colours = (
             np.array([COLOURS[surface] for surface in Surface])[hits.surfaces] * light[:, None]
         )
-        clearness = np.exp(-weather.extinction_per_m * np.minimum(hits.range_m, FARTHEST_M))[
-            :, None
-        ]
+        range_m = np.minimum(hits.range_m, FARTHEST_M)
+        clearness = np.exp(-weather.extinction_per_m * range_m)[:, None]
         shaded = (clearness * colours + (1 - clearness) * HAZE).clip(0, 255).astype(np.uint8)
         return Pictures(
             (hits.range_m * self._rays[:, 0]).reshape(self._shape),

@@ -35,7 +35,7 @@ class GnssErrors:
 
 
 class Gnss:
-    """Its antenna is at the middle of the rear axle."""
+    """A receiver whose antenna is at the middle of the rear axle."""
 
     def __init__(self, errors: GnssErrors, rng: random.Random) -> None:
         self.back_s = -math.inf
@@ -59,7 +59,7 @@ class Gnss:
 
 
 class Odometers:
-    """The IMU, which knows its tilt but not north, and the wheel encoders."""
+    """The IMU, which measures tilt but not heading, and the wheel encoders."""
 
     def __init__(self, model: TruckModel, rng: random.Random) -> None:
         self._model, self._rng, self._speed_mps = model, rng, 0.0

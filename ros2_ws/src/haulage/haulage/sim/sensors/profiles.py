@@ -18,7 +18,7 @@ class LidarProfile(NamedTuple):
 
 # The makes' angles and ranges are nominal, from memory of their data sheets.
 PROFILES = {
-    # Made up, to be cheap: from a truck's roof, its rings lie evenly on the road.
+    # Invented, and cheap to simulate: from a truck's roof, its rings lie evenly on the road.
     "haul16": LidarProfile(
         -np.array([40, 33, 28, 24, 20.5, 17.5, 15, 13, 11.3, 9.7, 8.2, 6.8, 5.4, 4, 2, 0]), 360, 100
     ),

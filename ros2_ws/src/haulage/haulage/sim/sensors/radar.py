@@ -15,7 +15,7 @@ _BEAMS = fan(np.linspace(-12, 4, 17), np.linspace(-45, 45, 181))
 
 
 class Target(NamedTuple):
-    """Of its nearest point. The range rate is negative as it closes."""
+    """An object's nearest point. The range rate is negative as the object approaches."""
 
     range_m: float
     azimuth_rad: float

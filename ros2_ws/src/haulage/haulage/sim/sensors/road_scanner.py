@@ -58,7 +58,7 @@ class Dust(NamedTuple):
 
 
 class RoadSurface:
-    """What all the scanners of a site share."""
+    """The simulated road surface, shared by all of a site's scanners."""
 
     def __init__(
         self, outline: BaseGeometry, seed: int, conditions: Conditions | None = None
@@ -93,7 +93,7 @@ class RoadScanner:
         self._phases = self._rng.uniform(0, math.tau, (3, 4))
 
     def rates(self, track: Floats) -> Floats:
-        """Return what the gyroscopes say: rows of a time and the rates of roll, pitch and yaw."""
+        """Return the gyroscope readings: rows of a time and the rates of roll, pitch and yaw."""
         step_s = 0.005
         _, _, _, yaw, speed_mps, turn_radps = track.T
         change = np.zeros_like(track)

@@ -1,4 +1,4 @@
-"""One moment on one road, with something ahead for each sensor to see."""
+"""A sample scene for `haulage drive sense`, with an object ahead for each sensor to detect."""
 
 import math
 from typing import NamedTuple

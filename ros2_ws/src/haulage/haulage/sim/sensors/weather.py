@@ -1,4 +1,4 @@
-"""What the air does to light. The figures are assumed, and fitted to no measurement."""
+"""The effect of weather on optical sensors. The figures are assumed, not measured."""
 
 import math
 from typing import NamedTuple
@@ -9,9 +9,9 @@ from haulage.errors import InputError, quoted
 class Weather(NamedTuple):
     extinction_per_m: float = 0.0
     false_share: float = 0.0
-    """Of the beams, that come back from the air itself."""
+    """The share of beams that return from particles in the air."""
     false_range_m: float = 6.0
-    """The mean range of those."""
+    """The mean range of those returns."""
     noise_m: float = 0.0
 
 

@@ -1,4 +1,4 @@
-"""Made-up open pits, for trying the stack on mines that nobody has tuned it to."""
+"""Generated open pits, for testing the stack on mines that it was not tuned to."""
 
 import math
 import random

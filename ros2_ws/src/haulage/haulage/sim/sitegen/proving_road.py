@@ -1,4 +1,4 @@
-"""A winding road with berms, dust and oncoming trucks, on which the detector is tried."""
+"""A winding test road for the hazard detector, with berms, dust and oncoming trucks."""
 
 import math
 import time
@@ -35,11 +35,11 @@ class Trial:
     sweeps: list[tuple[Sweep, Fix]] = field(default_factory=list)
     scans: int = 0
     detecting_s: float = 0.0
-    """Of processor time."""
+    """The detector's processor time."""
 
 
 class ProvingRoad:
-    """Its sharpest bends have a radius of 150 m, which is 1.9 m/s² sideways at 60 km/h."""
+    """The sharpest bends have a radius of 150 m, which is 1.9 m/s² sideways at 60 km/h."""
 
     def __init__(self, length_m: float, seed: int, conditions: Conditions | None = None) -> None:
         self.length_m, self._seed = length_m, seed
@@ -108,6 +108,6 @@ class ProvingRoad:
 
 
 def is_sighting_of(seen: Hazard, truth: Obstacle, slack_m: float = 1.0) -> bool:
-    """Whether a sighting is on the thing, and is a rock for a rock and a hole for a hole."""
+    """Whether a sighting is on the obstacle, and agrees with it in being a rock or a hole."""
     near = truth.outline.distance(shapely.Point(seen.x, seen.y)) <= slack_m
     return bool(near and seen.height_m * truth.height_m > 0)

@@ -1,7 +1,7 @@
-"""Made-up pits for a driver to learn on: hairpins, forks, ragged edges and open ground.
+"""Generated pits for training the driver: hairpins, forks, ragged edges and open ground.
 
-The ground is drawn first. The centre lines are then traced from it, as those of a real mine are
-from a survey, so that a scan tells as much of them as it would there.
+The drivable area is drawn first. The centre lines are then traced from it, as a real mine's are
+from a survey, so that a scan says as much about them as it would in a real mine.
 """
 
 import math
@@ -90,7 +90,7 @@ def _wandering(rng: np.random.Generator, start: Floats, half_m: float) -> Floats
 
 
 def _is_clear(line: Floats, others: Floats) -> bool:
-    """It may touch others only where it forks off them, and may not come back on itself."""
+    """Whether a line touches others only where it forks off them, and never touches itself."""
 
     def gaps_m(a: Floats, b: Floats) -> Floats:
         return np.asarray(np.linalg.norm(a[:, None, :2] - b[:, :2], axis=2) - a[:, 3:] - b[:, 3])

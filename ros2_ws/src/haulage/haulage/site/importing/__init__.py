@@ -1,1 +1,1 @@
-"""Making a site of other programs' maps. Each reader gives a sketch, and one builder the rest."""
+"""Import of other programs' maps. Each reader returns a `Sketch`, and `Builder` makes the site."""

@@ -1,4 +1,4 @@
-"""From a sketch to a site's GeoJSON."""
+"""Building a site's GeoJSON from a sketch."""
 
 import re
 from collections import Counter
@@ -27,7 +27,7 @@ GAP_M = 10.0
 
 
 class Builder:
-    """It adds what it assumes, and what is left to do, to the sketch's lists."""
+    """Appends its assumptions, and what the user must still do, to the sketch's lists."""
 
     def __init__(self, sketch: Sketch, options: Options, path: str) -> None:
         self._sketch, self._options, self._path = sketch, options, path
@@ -47,7 +47,7 @@ class Builder:
         self._choose_kinds()
         self._has_heights = web.fill_heights()
         self._plane = plane_at(sketch.centre) if sketch.centre else None
-        self._remark()
+        self._add_notes()
 
     def document(self, name: str) -> dict[str, Any]:
         header = {"name": name[:200], **self._sketch.header, "format": FORMAT}
@@ -133,7 +133,7 @@ class Builder:
             names = listed([self._names[bay] for bay in bays])
             self._sketch.assumed.append(f"dead ends are bays, where trucks wait and turn: {names}")
 
-    def _remark(self) -> None:
+    def _add_notes(self) -> None:
         sketch, options, roads = self._sketch, self._options, self._roads
         speeds = f"{options.empty_kmh:g} km/h empty and {options.loaded_kmh:g} loaded"
         widths = f"{ASSUMED_WIDTH_M[1]:g} m for one lane and {ASSUMED_WIDTH_M[2]:g} m for two"
@@ -194,7 +194,7 @@ class Builder:
         }
 
     def _written(self, points: Floats) -> list[list[float]]:
-        """To the millimetre."""
+        """Return the points in the output's coordinates, to the millimetre."""
         flat = points[:, :2].round(3)
         if self._plane:
             flat = np.column_stack(self._plane(points[:, 0], points[:, 1], inverse=True)).round(8)

@@ -1,4 +1,4 @@
-"""Roads from a drive, which passes along each of them many times and in both lanes."""
+"""Inferring roads from a GNSS log that passes along each of them many times, in both lanes."""
 
 import math
 from collections import defaultdict
@@ -22,11 +22,11 @@ MERGE_M = 15.0
 LEVELS_APART_M = 15.0
 MOST_MPS = 60.0
 GAP_S, GAP_M = 10.0, 50.0
-"""The way is unknown where the fixes stop for so long, and so far."""
+"""No road is drawn across a gap in the fixes that is both this long and this far."""
 HOPS = 3
-"""Places that are this near along the roads are not joined again, which would make a triangle."""
+"""Clusters within this many edges are not joined again, which would make a triangle."""
 SLIVER = 1.2
-"""Two roads that enclose less than this many times the reach, on average, are one."""
+"""Two roads are merged if the mean gap between them is under this many merge distances."""
 STOOD_M, STOOD_S = 5.0, 20.0
 
 
@@ -36,9 +36,9 @@ def read_drive(text: str, path: str, options: Options) -> Sketch:
     longitude, latitude = rows[np.argsort(rows[:, 1])[len(rows) // 2], :2].tolist()
     sketch = Sketch(f"an NMEA log ({counts})", centre=(longitude, latitude), is_graph=True)
     rows[:, :2] = np.column_stack(plane_at((longitude, latitude))(rows[:, 0], rows[:, 1]))
-    if (wild := _wild(rows)).any():
-        sketch.assumed.append(f"fixes that leap away are left out ({wild.sum():,})")
-    rows = rows[~wild]
+    if (outliers := _outliers(rows)).any():
+        sketch.assumed.append(f"fixes that leap away are left out ({outliers.sum():,})")
+    rows = rows[~outliers]
     runs = _runs(rows)
     graph = _merged(runs, merge_m)
     if graph.number_of_edges() < 2:
@@ -61,15 +61,15 @@ def _steps(rows: Floats) -> tuple[Floats, Floats]:
     return np.hypot(steps[:, 0], steps[:, 1]), np.abs(steps[:, 3])
 
 
-def _wild(rows: Floats) -> NDArray[np.bool_]:
-    """A reflection is far from the fixes on both sides of it, which are near each other."""
+def _outliers(rows: Floats) -> NDArray[np.bool_]:
+    """Flag outliers: fixes far from both of their neighbours, which are near each other."""
     steps_m, steps_s = _steps(rows)
-    wild = np.hypot(rows[:, 0], rows[:, 1]) > MAX_EXTENT_M / 2
+    outliers = np.hypot(rows[:, 0], rows[:, 1]) > MAX_EXTENT_M / 2
     across_m = np.hypot(*(rows[2:, :2] - rows[:-2, :2]).T)
     away_m = np.minimum(steps_m[1:], steps_m[:-1])
     is_quick = np.maximum(steps_s[1:], steps_s[:-1]) <= 2
-    wild[1:-1] |= is_quick & (away_m > across_m + 10)
-    return np.asarray(wild)
+    outliers[1:-1] |= is_quick & (away_m > across_m + 10)
+    return np.asarray(outliers)
 
 
 def _runs(rows: Floats) -> list[Floats]:
@@ -88,7 +88,7 @@ def _resampled(run: Floats, step_m: float) -> Iterator[Floats]:
 
 
 def _merged(runs: list[Floats], merge_m: float) -> nx.Graph:
-    """Each point joins the nearest place within reach, or founds one. Places keep their points."""
+    """Cluster the points: each joins the nearest cluster within `merge_m`, or starts one."""
     graph, cells = nx.Graph(), defaultdict[tuple[int, int], list[tuple[int, Floats]]](list)
     for run in runs:
         before = None
@@ -116,7 +116,7 @@ def _merged(runs: list[Floats], merge_m: float) -> nx.Graph:
 
 
 def _thin_out(graph: nx.Graph, merge_m: float) -> None:
-    """A pass that strays out of reach draws a second road beside the first. Drop the less used."""
+    """Where a stray pass has drawn a second road beside the first, drop the less used one."""
     middles = {place: np.mean(points, axis=0)[:2] for place, points in graph.nodes("points")}
     uses = {place: len(points) for place, points in graph.nodes("points")}
     bridges = set(map(frozenset, nx.bridges(graph)))
@@ -135,7 +135,7 @@ def _thin_out(graph: nx.Graph, merge_m: float) -> None:
 
 
 def _places(graph: nx.Graph) -> dict[int, Floats]:
-    """A place is amid its points, but a dead end is as far as the truck went."""
+    """Place each cluster at its points' mean, and a dead end as far as the truck went."""
     points = {place: np.array(found) for place, found in graph.nodes("points")}
     means = {
         place: np.ma.masked_invalid(rows).mean(axis=0).filled(np.nan)
@@ -154,7 +154,7 @@ def _places(graph: nx.Graph) -> dict[int, Floats]:
 
 
 def _stands(rows: Floats) -> Iterator[Mark]:
-    """A truck stands where it is loaded, and where it dumps."""
+    """Yield the places where the truck stood, which are likely load points and dumps."""
     start = 0
     for at, row in enumerate(rows):
         has_left = math.dist(row[:2], rows[start, :2]) > STOOD_M

@@ -18,7 +18,7 @@ def plane_at(centre: tuple[float, float]) -> Proj:
 
 
 def guessed_crs(sketch: Sketch, place: str) -> str:
-    """GeoJSON is in degrees unless it says otherwise, but a mine's own grid has no name to give."""
+    """Guess the CRS. GeoJSON defaults to degrees, but a mine's local grid has no CRS to state."""
     points = np.concatenate([line.points[:, :2] for line in sketch.lines])
     with np.errstate(over="ignore"):
         span, (most_x, most_y) = np.ptp(points, axis=0).max(), np.abs(points).max(axis=0)
@@ -31,7 +31,7 @@ def guessed_crs(sketch: Sketch, place: str) -> str:
 
 
 def to_metres(sketch: Sketch, crs: str, place: str) -> None:
-    """Change the sketch's points. A projection may stretch its metres, so all go by WGS84."""
+    """Convert the sketch's points in place, via WGS84, since a projection may distort lengths."""
     shapes = sketch.shapes
     points = np.concatenate([shape.points for shape in shapes])
     if crs.lower() != LOCAL:

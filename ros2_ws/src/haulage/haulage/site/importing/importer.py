@@ -58,7 +58,7 @@ def import_site(path: Path, out: Path, options: Options) -> Imported:
 
 
 def _read(path: Path, options: Options) -> Sketch:
-    """The contents tell the format, whatever the name is."""
+    """Read the file in the format that its contents show, whatever its name is."""
     text = _text(path)
     if re.match(r'\s*(\{\s*("|\}|$)|\[\s*[{\[])', text):
         document = parse_json(text, path)

@@ -11,7 +11,7 @@ from haulage.site.importing.lines import named_crs
 from haulage.site.importing.sketch import Line, Mark, Options, Sketch, Traits
 
 ROBOTS_REACH_M = 1e5
-"""QGIS labels a robot's map EPSG:3857 or the like. Only larger numbers can be truly so."""
+"""QGIS labels a robot's map EPSG:3857 or the like. The label is trusted only beyond this size."""
 
 
 def is_route_graph(document: dict[str, Any]) -> bool:

@@ -13,7 +13,7 @@ from haulage.errors import InputError
 from haulage.site.model import Floats
 
 SENTENCE = re.compile(r"\$([A-Z]{2}(GGA|GNS|RMC|GLL),[ -#%-)+-~]*)(\*[0-9A-Fa-f]{2})?")
-"""Those with a position. A logger may put its own text round them."""
+"""Sentences with a position. A logger may put its own text round them."""
 PREFERRED = ("GGA", "GNS", "RMC", "GLL")
 """The first two have heights."""
 MEASURED = (1, 2, 3, 4, 5, 9)

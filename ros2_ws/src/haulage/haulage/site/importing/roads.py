@@ -1,4 +1,4 @@
-"""From a web of segments to the nodes and roads that a site may have."""
+"""Chaining the segment graph into a site's nodes and roads."""
 
 from collections.abc import Collection, Iterator
 from itertools import pairwise

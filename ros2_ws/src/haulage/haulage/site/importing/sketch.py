@@ -1,4 +1,4 @@
-"""What a reader finds in a file, and what the user adds to it."""
+"""The intermediate form of an imported map, and the user's import options."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from haulage.site.model import Floats, Kind
 
 @dataclass(frozen=True)
 class Options:
-    """Lanes and speeds are for the roads whose own are not in the file."""
+    """The lanes and speeds are defaults, for roads that state none."""
 
     crs: str = ""
     level: str = ""
@@ -59,7 +59,7 @@ class Area:
 
 @dataclass
 class Sketch:
-    """The metres are from `centre`, a longitude and a latitude, or else the file's own."""
+    """A map as read. Metres count from `centre`, a longitude and latitude, or are the file's."""
 
     source: str
     lines: list[Line] = field(default_factory=list)

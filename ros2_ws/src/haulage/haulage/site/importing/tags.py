@@ -1,4 +1,4 @@
-"""What a feature's properties say, in OpenStreetMap's words, in QGIS's or in ours."""
+"""Interpreting a feature's properties, as OpenStreetMap, QGIS or a site file names them."""
 
 import re
 from typing import Any

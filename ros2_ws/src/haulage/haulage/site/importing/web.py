@@ -14,7 +14,7 @@ from haulage.site.importing.sketch import Line, Traits
 from haulage.site.model import Floats
 
 SAME_M = 0.15
-"""Points this near are one. It is more than the shortest road that a site may have."""
+"""Points this near are merged. It is more than the shortest road that a site may have."""
 LEVELS_APART_M = 3.0
 """Lines whose heights differ by more pass over each other."""
 CELL_M = 50.0
@@ -126,7 +126,7 @@ class Web:
         return len(self.points) - 1
 
     def _join(self, a: int, b: int, traits: Traits, heads: set[int]) -> None:
-        """A segment that is drawn twice is one, with the lower of each figure."""
+        """Add a segment. One that is drawn twice is merged, with the lower of each trait."""
         if a == b:
             return
         if self.graph.has_edge(a, b):
