@@ -12,15 +12,19 @@ from haulage.traffic.capacity import check_fleet_size
 from haulage.traffic.execution import progress_monitor
 from haulage.traffic.execution.journal import Journal
 from haulage.traffic.execution.permits import PermitIssuer
+from haulage.traffic.execution.position_check import PositionCheck
 from haulage.traffic.mission import Mission, Plan
 from haulage.traffic.restrictions import Rules, check_restrictions
 
 WATCH_S = 10.0
+ROLL_CALL_S = 5.0
+"""Where statuses can be lost, the first permits wait so long for every truck to say where it is."""
 
 
 class BaseController:
     """A truck that is not heard for `silence_s` keeps its ground, and is given no more.
 
+    So does one that reports a node or a pose off its permit, which also holds the ground there.
     With a `journal`, it starts from the permits in it, and records each before giving it.
     """
 
@@ -47,8 +51,12 @@ class BaseController:
         self._restrictions: dict[str, tuple[Restriction, ...]] = {}
         self._strangers: dict[str, str] = {}
         """The trucks that drive by a permit which is not ours."""
+        self._outdated_s: dict[str, float] = {}
+        """Since when each truck has sent only statuses that are older than its last."""
+        self._overruns: dict[str, str] = {}
+        self._positions = PositionCheck(network, fleet)
         self._start_s: float | None = None
-        self._watch_s = self._resume_s = -inf
+        self._watch_s = self._resume_s = self._roll_call_s = -inf
         self._is_paused = False
         for truck in fleet:
             start = network.place_at(truck.start)
@@ -69,17 +77,23 @@ class BaseController:
         """Compile or load what planning needs, so that the first plan is as quick as the rest."""
 
     def report(self, status: TruckStatus, now_s: float) -> None:
-        """Take in a truck's status. One from an unknown truck or an earlier trip is dropped."""
+        """Take in a truck's status. One from an unknown truck or an earlier trip frees nothing."""
         truck, trip = status.truck, self._office.trips.get(status.truck)
         if trip is None or not self._is_ours(status):
             return
+        if not self._heard_s and self._silence_s < inf:
+            self._roll_call_s = now_s + ROLL_CALL_S
         self._heard_s[truck], old = now_s, self._status[truck]
         is_current = status.trip == trip.permit.trip
         is_stale = is_current and status.progress_m < trip.progress_m
         if status.trip >= max(trip.permit.trip - 1, old.trip) and not is_stale:
             self._status[truck] = status
-            late_s = self._office.advance(truck, status.progress_m, now_s) if is_current else 0.0
+            frees = (is_current or bool(status.node)) and self._locate(status, now_s) and is_current
+            late_s = self._office.advance(truck, status.progress_m, now_s) if frees else 0.0
             self._note(old, status, late_s, now_s)
+            self._outdated_s.pop(truck, None)
+        elif now_s - self._outdated_s.setdefault(truck, now_s) > self._silence_s:
+            self._locate(replace(status, trip=-1), now_s)  # No mere delay: it has lost its trip.
         if truck in self._stuck or status.fault:
             self._look_at(truck, now_s)
 
@@ -113,7 +127,8 @@ class BaseController:
             self._watch_s = now_s + min(WATCH_S, self._silence_s / 2)
             for truck in self._fleet:
                 self._look_at(truck, now_s)
-        self._is_paused = bool(self._strangers) or now_s < self._resume_s
+        roll_call_s = self._roll_call_s if len(self._heard_s) < len(self._fleet) else -inf
+        self._is_paused = bool(self._strangers) or now_s < max(self._resume_s, roll_call_s)
         changed = []
         if not self._is_paused:
             self._plan(now_s)
@@ -150,10 +165,13 @@ class BaseController:
         trips = self._office.trips
         return [
             *self._strangers.values(),
+            *progress_monitor.misplacements(self._office),
+            *self._overruns.values(),
             *(
                 f"{truck} {why} {progress_monitor.whereabouts(trips[truck])}, and keeps its ground"
                 for truck, why in self._stuck.items()
-                if why not in (progress_monitor.LATE, progress_monitor.HELD)
+                if why
+                not in (progress_monitor.LATE, progress_monitor.HELD, progress_monitor.MISPLACED)
             ),
             *progress_monitor.reservations(self.restrictions, trips),
             *(
@@ -165,7 +183,7 @@ class BaseController:
 
     @property
     def is_halted(self) -> bool:
-        """Whether no permit grows, because a truck is not where traffic has it."""
+        """Whether no permit grows, because a truck reports a trip that traffic does not know."""
         return bool(self._strangers)
 
     def _note(self, old: TruckStatus, status: TruckStatus, late_s: float, now_s: float) -> None:
@@ -199,12 +217,33 @@ class BaseController:
             self._strangers.pop(truck, None)
         return truck not in self._strangers
 
+    def _locate(self, status: TruckStatus, now_s: float) -> bool:
+        """Compare a truck's reported place with its permit, and return whether they agree."""
+        truck, trip = status.truck, self._office.trips[status.truck]
+        from_m, last = trip.progress_m, self._office.misplaced.get(truck)
+        if status.trip == trip.permit.trip and trip.admits(status.progress_m):
+            from_m = min(status.progress_m, trip.permit.limit_m)
+            self._overruns.pop(truck, None)
+        elif status.trip == trip.permit.trip and truck not in self._overruns:
+            self._overruns[truck] = (
+                f"{truck} reported a progress of {status.progress_m:.1f} m on a permit of "
+                f"{trip.permit.limit_m:.1f} m, and keeps its ground"
+            )
+        if (found := self._positions.check(trip, status, from_m, last)) is not last:
+            self._office.locate(truck, found)
+            self._look_at(truck, now_s)
+            if not (found and last and found.resources == last.resources):
+                self._disturb()
+        return found is None
+
     def _look_at(self, truck: str, now_s: float) -> None:
         heard_s = self._heard_s.get(truck, now_s if self._start_s is None else self._start_s)
         trip, status = self._office.trips[truck], self._status[truck]
         why = progress_monitor.trouble(trip, status, now_s - heard_s > self._silence_s, now_s)
         if truck in self._stopped and why in ("", progress_monitor.STALLED, progress_monitor.LATE):
             why = progress_monitor.HELD
+        if truck in self._office.misplaced and why != progress_monitor.SILENT and not status.fault:
+            why = progress_monitor.MISPLACED
         if why == self._stuck.get(truck, ""):
             return
         self._stuck.pop(truck, None)

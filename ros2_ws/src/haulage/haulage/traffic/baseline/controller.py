@@ -11,6 +11,7 @@ from math import inf
 
 import numpy as np
 
+from haulage.errors import InputError
 from haulage.messages import Restriction, TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.model import Kind
@@ -48,11 +49,16 @@ class PaperController(BaseController):
         seed: int = 0,
         journal: Journal | None = None,
     ) -> None:
+        if not network.places.keys() <= network.site.nodes.keys():
+            raise InputError("the paper's scheduler is for trucks that are points, without bodies")
         # A point needs no room to brake, and a longer permit would fix more than the paper does.
         super().__init__(network, fleet, silence_s, journal, reach_m=2 * HAIR_M)
         self.attempts = self.failures = 0
         self._atlas, self._rng = SearchGraphs(network), np.random.default_rng(seed)
-        self._plans = {truck: trip.plan for truck, trip in self._office.trips.items()}
+        self._plans = {  # A trip from the journal has no times, and counts as driven.
+            truck: Plan(replace(trip.plan.mission, start=trip.plan.end), ())
+            for truck, trip in self._office.trips.items()
+        }
         self._since_s = dict.fromkeys(self._fleet, 0.0)
         self._requests: deque[str] = deque()
         self._paused: dict[str, None] = {}

@@ -123,7 +123,7 @@ class DeadlockResolver:
             last = trip.waiting[-1].enter_s if trip.waiting else -inf
             if truck in immovable or last > now_s + SOMEDAY_S / 2:
                 trapped.add(truck)
-                for booking in trip.held:
+                for booking in (*trip.held, *self._office.occupied.get(truck, ())):
                     for move in self._ground.moves_against(booking.resource):
                         if move not in barred or truck in immovable:
                             barred[move] = f"{truck} to move on", truck

@@ -15,6 +15,7 @@ from haulage.messages import Restriction
 from haulage.site.fleet import Truck
 from haulage.site.network import Network
 from haulage.traffic.execution.permits import PermitIssuer
+from haulage.traffic.execution.position_check import Misplacement
 from haulage.traffic.execution.trip import RESOURCE, TURN_S, Trip
 from haulage.traffic.mission import Item, Mission, Plan
 from haulage.traffic.restrictions import Rules
@@ -63,6 +64,8 @@ class Journal:
             state = [permit.limit_m, trip.progress_m, trip.granted, permit.single_file]
             if note("permit", truck, state):
                 rows.append(("permit", truck, state))
+            if note("misplaced", truck, [found := office.misplaced.get(truck)]):
+                rows.append(("misplaced", truck, found))
         try:
             with self._db:
                 entries = [(kind, name, json.dumps(value)) for kind, name, value in rows]
@@ -98,6 +101,8 @@ class Journal:
             office.restrict(rules)
             for name, truck in fleet.items():
                 self._install(office, truck, entries["plan"][name], entries["permit"][name])
+                if found := entries.get("misplaced", {}).get(name):
+                    office.locate(name, Misplacement(*found))
         except InputError:
             raise
         except (sqlite3.Error, ValueError, LookupError, TypeError) as error:

@@ -14,6 +14,7 @@ from itertools import islice, takewhile
 from math import inf
 
 from haulage.site.network import Network
+from haulage.traffic.execution.position_check import Misplacement
 from haulage.traffic.execution.single_lane import SingleLaneWorking
 from haulage.traffic.execution.trip import RESOURCE, TINY, TURN_S, Trip
 from haulage.traffic.mission import Item, Plan
@@ -39,6 +40,9 @@ class PermitIssuer:
         self.rules = Rules()
         self.lagging: deque[Booking] = deque()
         """Bookings that are passed, and not yet free."""
+        self.misplaced: dict[str, Misplacement] = {}
+        self.occupied: dict[str, list[Booking]] = {}
+        """The ground that each misplaced truck holds besides its permit's."""
         self.single_file = SingleLaneWorking(network, self.timetable)
         self._network = network
         self._due: dict[str, None] = {}
@@ -119,6 +123,17 @@ class PermitIssuer:
                 self.trips[truck].halts = trip.halts
         self.review()
 
+    def locate(self, truck: str, found: Misplacement | None) -> None:
+        """Hold the ground where a truck is found, ahead of all who wait for it; or release it."""
+        self.misplaced.pop(truck, None)
+        for booking in self.occupied.pop(truck, ()):
+            self.timetable.remove(booking)
+        if found:
+            self.misplaced[truck] = found
+            self.occupied[truck] = [Booking(truck, r, 0, 0, -inf, inf, 0) for r in found.resources]
+            self.timetable.add(self.occupied[truck])
+        self.review()
+
     def review(self) -> None:
         """Have `extend` look at every truck."""
         self._due = dict.fromkeys(self.trips)
@@ -126,10 +141,10 @@ class PermitIssuer:
     def advance(self, truck: str, progress_m: float, now_s: float) -> float:
         """Free what the truck has passed, and return how late it was there.
 
-        A report past its permit counts only up to that.
+        A report past its permit frees nothing.
         """
         trip, late_s = self.trips[truck], 0.0
-        if not min(progress_m, trip.permit.limit_m) > trip.progress_m:
+        if not trip.admits(progress_m) or min(progress_m, trip.permit.limit_m) <= trip.progress_m:
             return late_s
         trip.progress_m, trip.moved_s = min(progress_m, trip.permit.limit_m), now_s
         for booking in [b for b in trip.held if b.leave_m <= trip.progress_m + TINY]:

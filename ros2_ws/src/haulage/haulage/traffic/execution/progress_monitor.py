@@ -1,14 +1,16 @@
 """Which trucks cannot be counted on, and what the operator is told."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from math import inf
 
 from haulage.messages import Restriction, TruckStatus
+from haulage.traffic.execution.permits import PermitIssuer
 from haulage.traffic.execution.trip import TINY, Trip
 
 STALL_S = 60.0
 """A truck has stalled when it may drive, and is this long overdue at a third of its speed."""
 SILENT, STALLED, LATE = "is silent", "has stalled", "is still being served"
-HELD = "is stopped by the control room"
+HELD, MISPLACED = "is stopped by the control room", "is not where traffic has it"
 
 
 def trouble(trip: Trip, status: TruckStatus, is_silent: bool, now_s: float) -> str:
@@ -31,6 +33,19 @@ def whereabouts(trip: Trip) -> str:
     if ways and not trip.progress_m:
         return f"at {ways[0][0]}"
     return f"between {ways[0][0]} and {ways[-1][1]}" if ways else "on the road"
+
+
+def misplacements(issuer: PermitIssuer) -> Iterator[str]:
+    """Say where each misplaced truck is, and whose permits already cover that ground."""
+    for truck, found in issuer.misplaced.items():
+        rivals = (rival for r in found.resources for rival in issuer.timetable.rivals(r, truck))
+        others = ", ".join(sorted({r.truck for r in rivals if r.enter_s == -inf and not r.passed}))
+        yield (
+            f"{truck} reports that it is at {found.where}, but traffic has it "
+            f"{whereabouts(issuer.trips[truck])}. Its permit will not grow"
+            + ", and it holds the ground at both places" * bool(found.resources)
+            + f". Danger: that ground is already held by {others}" * bool(others)
+        )
 
 
 def reservations(restrictions: Iterable[Restriction], trips: Mapping[str, Trip]) -> Iterator[str]:

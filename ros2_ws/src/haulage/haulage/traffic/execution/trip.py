@@ -17,6 +17,8 @@ from haulage.traffic.search.graph import SOMEDAY_S
 from haulage.traffic.search.timetable import Booking, bookings, halts
 
 TINY = 1e-6
+OVERRUN_M = 0.5
+"""Progress so far past a permit's limit is a stop at the limit, and any more is a false report."""
 
 RESOURCE, LEAVE_M, ENTER_S, LEAVE_S, TURN_S, RELEASE, JOINED, LEADS, LEAST_S = range(9)
 """The columns of a trip's table, which has a row for each booking.
@@ -59,6 +61,10 @@ class Trip:
     @property
     def granted(self) -> int:
         return len(self.bookings) - len(self.waiting)
+
+    def admits(self, progress_m: float) -> bool:
+        """Whether a reported progress is a number, and within the permit."""
+        return progress_m <= self.permit.limit_m + OVERRUN_M
 
     def grant(self) -> Booking:
         self.table[self.granted, RESOURCE] = self.waiting[0].resource

@@ -126,6 +126,10 @@ class ScheduleSnapshot:
         lagging: dict[str, list[tuple[int, float]]] = {}
         for booking in self._office.lagging:
             lagging.setdefault(booking.truck, []).append((booking.resource, booking.leave_s))
+        for name, occupied in self._office.occupied.items():
+            lagging.setdefault(name, []).extend(
+                (b.resource, self.now_s + SOMEDAY_S) for b in occupied
+            )
         parts, spans, size = [], [], 0
         self._first = [trip.bookings.index(trip.held[0]) for trip in self.trips]
         for trip, first, base_s in zip(self.trips, self._first, self._base_s, strict=True):
