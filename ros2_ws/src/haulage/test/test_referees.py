@@ -2,6 +2,8 @@
 
 import math
 import random
+from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 import shapely
@@ -11,6 +13,7 @@ from haulage.sim.metrics.audit import conflicts
 from haulage.sim.metrics.collisions import EDGE, Referee
 from haulage.sim.metrics.passage import Passage
 from haulage.sim.metrics.run_log import STALL_S, RunLog
+from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.sim.world.physics import Body
 from haulage.sim.world.terminals import Service
 from haulage.site.fleet import Truck
@@ -58,6 +61,69 @@ def test_one_contact_counts_once(referee):
 def test_the_audit_finds_each_broken_rule(pit, first, second, fault):
     found = [c.text for c in conflicts(pit, [Passage("a", *first, 0), Passage("b", *second, 0)])]
     assert fault in found if fault else not found
+
+
+def driven(truck, nodes, start_s):
+    """Thirty seconds for each road."""
+    ways = enumerate(pairwise(nodes.split()))
+    return [Passage(truck, *way, start_s + 30 * n, start_s + 30 * n + 30, False) for n, way in ways]
+
+
+@pytest.mark.parametrize(("stop", "junction"), [("B1", "J1"), ("L1", "J1")])
+@pytest.mark.parametrize("has_moved", [True, False])
+def test_the_audit_sees_a_truck_driven_through_one_that_stands(pit, stop, junction, has_moved):
+    passages = driven("b", f"L2 {junction} {stop} {junction}", 500)
+    passages += driven("a", f"{junction} {stop}", 0) * has_moved
+    found = conflicts(pit, passages) if has_moved else conflicts(pit, passages, {"a": stop}, 900)
+    assert found == [(560, f"b reached {stop} within the headway of a")]
+
+
+def test_a_truck_that_may_have_left_is_parked_only_if_the_log_is_whole(pit):
+    passages = driven("a", "J1 L1", 0) + driven("b", "B1 J1 L1", 500)
+    leaving = driven("a", "L1 J1", 99)
+    assert conflicts(pit, passages) == conflicts(pit, passages, end_s=900) == []
+    assert conflicts(pit, passages, end_s=900, under_way=leaving) == []
+    assert len(conflicts(pit, passages, end_s=900, under_way=())) == 1
+    assert len(conflicts(pit, passages, end_s=math.inf)) == 1
+
+
+@pytest.mark.parametrize(("nodes", "fault"), [("B2 J2 J3", "b overtook a"), ("J3 J2", "b met a")])
+def test_the_audit_sees_a_truck_that_has_broken_down_on_the_road(pit, nodes, fault):
+    (found,) = conflicts(pit, driven("b", nodes, 500), end_s=900, under_way=driven("a", "J2 J3", 0))
+    assert found.text.startswith(fault)
+
+
+ROCK = Obstacle(ObstacleKind.ROCK, 20, 0, 1, 1, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("other", "obstacles", "step", "found"),
+    [
+        (lambda n: Motion(20, 0, 0), [], 42, ("a", "b")),  # It never moves.
+        (lambda n: Motion(min(10 + n, 20), 0, 0), [], 42, ("a", "b")),  # It parks.
+        (lambda n: Motion(40 - n, 0, math.pi), [], 29, ("a", "b")),  # Head-on.
+        (lambda n: Motion(n / 2 - 11.2, 3.5, 0), [], 21, ("a", "b")),  # It is overtaken.
+        (lambda n: Motion(0, 7, 0), [ROCK, replace(ROCK, x=0, height_m=0.1)], 44, ("a", "a rock")),
+        (lambda n: Motion(0, 7 + n / 45.5, 0), [], 46, ("b", EDGE)),
+    ],
+)
+def test_a_planted_collision_is_seen_once_and_when_it_begins(
+    referee, other, obstacles, step, found
+):
+    hits = [
+        (n, hit)
+        for n in range(60)
+        for hit in referee.new_collisions({"a": Motion(n - 30.6, 0, 0), "b": other(n)}, obstacles)
+    ]
+    assert hits == [(step, found)]
+
+
+def test_a_rock_that_falls_on_a_standing_truck_is_seen(referee):
+    motions, obstacles = {"a": Motion(18, 0, 0)}, []
+    assert referee.new_collisions(motions, obstacles) == []
+    obstacles.append(ROCK)
+    assert referee.new_collisions(motions, obstacles) == [("a", "a rock")]
+    assert referee.new_collisions(motions, obstacles) == []
 
 
 def waiting_fleet(pit, model, **waiting_for):

@@ -3,9 +3,11 @@
 It knows the outline and each truck's size and true pose, and nothing of paths or schedules.
 """
 
+import cmath
 import math
-from collections.abc import Mapping, Sequence
-from itertools import combinations, product
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -17,12 +19,24 @@ from haulage.site.truck import TruckModel
 EDGE = "the road's edge"
 
 
+class _Footprint(NamedTuple):
+    """A body at a pose, and the circle round it."""
+
+    pose: tuple[float, float, float]
+    shape: BaseGeometry
+    middle: complex
+    radius_m: float
+
+
 class Referee:
     def __init__(self, outline: BaseGeometry, models: Mapping[str, TruckModel]) -> None:
         self.closest_m = math.inf
         """The least gap that there has been between two trucks."""
+        shapely.prepare(outline)
         self._outline, self._models = outline, models
         self._touching: set[tuple[str, str]] = set()
+        self._bodies: dict[str, _Footprint] = {}
+        self._obstacles: dict[Obstacle, BaseGeometry] = {}
 
     def new_collisions(
         self, motions: Mapping[str, Motion], obstacles: Sequence[Obstacle] = ()
@@ -31,37 +45,41 @@ class Referee:
 
         That is two trucks, one and `EDGE`, or one and an obstacle that is taller than its belly.
         """
-        corners = [_corners(motion, self._models[truck]) for truck, motion in motions.items()]
-        bodies = dict(zip(motions, shapely.polygons(corners), strict=True))
-        touching = {
-            (truck, EDGE) for truck, body in bodies.items() if not self._outline.covers(body)
-        }
-        for (truck, motion), thing in product(motions.items(), obstacles):
-            model, apart_m = self._models[truck], math.hypot(thing.x - motion.x, thing.y - motion.y)
-            is_near = apart_m < model.length_m + model.width_m + thing.length_m + thing.width_m
-            if (
-                is_near
-                and thing.height_m > model.belly_m
-                and bodies[truck].intersects(thing.outline)
-            ):
-                touching.add((truck, f"a {thing.kind}"))
-        for one, other in combinations(motions, 2):
-            a, b = motions[one], motions[other]
-            reach_m = sum(self._models[t].length_m + self._models[t].width_m for t in (one, other))
-            if math.hypot(a.x - b.x, a.y - b.y) - reach_m < self.closest_m:
-                gap_m = bodies[one].distance(bodies[other])
+        if motions.keys() != self._bodies.keys() or list(obstacles) != list(self._obstacles):
+            known, self._bodies = self._obstacles, {}
+            self._obstacles = {each: known.get(each) or each.outline for each in obstacles}
+        bodies, moved = self._bodies, set()
+        for truck, motion in motions.items():
+            if truck not in bodies or bodies[truck].pose != (motion.x, motion.y, motion.yaw):
+                bodies[truck] = _footprint(motion, self._models[truck])
+                moved.add(truck)
+        touching = {p for p in self._touching if p[0] in bodies and moved.isdisjoint(p)}
+        touching.update((truck, other) for truck in moved for other in self._struck(truck))
+        for (one, a), (other, b) in combinations(bodies.items(), 2) if moved else ():
+            is_near = abs(a.middle - b.middle) - a.radius_m - b.radius_m <= self.closest_m
+            if is_near and (one in moved or other in moved):
+                gap_m = a.shape.distance(b.shape)
                 self.closest_m = min(self.closest_m, gap_m)
                 if gap_m == 0:
                     touching.add((one, other))
         new, self._touching = touching - self._touching, touching
         return sorted(new)
 
+    def _struck(self, truck: str) -> Iterator[str]:
+        body, belly_m = self._bodies[truck], self._models[truck].belly_m
+        if not self._outline.covers(body.shape):
+            yield EDGE
+        for each, outline in self._obstacles.items():
+            apart_m = abs(complex(each.x, each.y) - body.middle) - body.radius_m
+            is_near = apart_m < each.length_m + each.width_m
+            if is_near and each.height_m > belly_m and body.shape.intersects(outline):
+                yield f"a {each.kind}"
 
-def _corners(motion: Motion, model: TruckModel) -> list[tuple[float, float]]:
-    cos, sin = math.cos(motion.yaw), math.sin(motion.yaw)
-    rear, side = -model.rear_overhang_m, model.width_m / 2
-    nose = rear + model.length_m
-    return [
-        (motion.x + ahead * cos - left * sin, motion.y + ahead * sin + left * cos)
-        for ahead, left in ((nose, side), (rear, side), (rear, -side), (nose, -side))
-    ]
+
+def _footprint(motion: Motion, model: TruckModel) -> _Footprint:
+    heading, radius = cmath.rect(1, motion.yaw), complex(model.length_m, model.width_m) / 2
+    middle = complex(motion.x, motion.y) + model.middle_m * heading
+    offsets = radius, -radius.conjugate(), -radius, radius.conjugate()
+    corners = [middle + offset * heading for offset in offsets]
+    shape = shapely.polygons([(corner.real, corner.imag) for corner in corners])
+    return _Footprint((motion.x, motion.y, motion.yaw), shape, middle, abs(radius))
