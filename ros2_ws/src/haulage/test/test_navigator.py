@@ -241,7 +241,7 @@ def test_the_timetable_is_kept_only_if_that_takes_a_few_seconds(pit_survey):
 
 
 def test_a_time_is_no_reason_to_shunt_and_is_kept_on_the_surveyed_way(pit_survey, monkeypatch):
-    monkeypatch.setattr(Detour, "_shunts", lambda *_: True)
+    monkeypatch.setattr(Detour, "_adds_gear_changes", lambda *_: True)
     solo = drive(pit_survey, INTO_D1, 250, spotting=Spotting("D1", arrive_s=200.0))
     assert solo.sent[-1].path.poses[-9:] == pytest.approx(solo.route.path.poses[-9:])
     assert (solo.has_arrived, solo.now_s) == (True, pytest.approx(200, abs=3))

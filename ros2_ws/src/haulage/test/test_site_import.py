@@ -267,7 +267,7 @@ def test_many_passes_of_a_drive_make_one_road_each(read):
     done = read("".join(f"12:00 {text}" for text in log).encode("latin-1"))
     assert lengths(done.site) == pytest.approx([250, 300, 400], abs=15)
     assert "2 without a fix, 1 broken" in done.source
-    assert says(done.assumed, "leap away are left out (1)")
+    assert says(done.assumed, "outlying fixes are left out (1)")
     assert says(done.to_do, "stood longest, maybe to load or to dump, at E")
     heights_m = sorted(node.position[2] for node in done.site.nodes.values())
     assert (heights_m[0], heights_m[-1]) == pytest.approx((502, 537), abs=1)

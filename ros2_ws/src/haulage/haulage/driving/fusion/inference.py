@@ -31,7 +31,7 @@ def infer_scan(
     inputs, history = Situation(measurements, lateral, longitudinal), History()
     history.add(0.0, 0.0, network.predict(voxels, inputs), inputs)
     if (fused := history.fused(0.0, 0.0)) is None:
-        raise JobError("the network's answer is not a number")
+        raise JobError("the network's output is not a number")
     controls = decisive(fused.controls) if len(voxels.keys) else (0.0, 0.0, 1.0, 1.0)
     return {
         "points": len(scan),

@@ -42,7 +42,7 @@ class Batches:
 
     def __init__(self, data: DataSet, profile: ScanProfile) -> None:
         if len(data) < FEWEST_FRAMES:
-            raise InputError(f"the data set has {len(data)} frames; {FEWEST_FRAMES} are the fewest")
+            raise InputError(f"the data set has {len(data)} frames, and needs {FEWEST_FRAMES}")
         self._data, self._profile = data, profile
         kept = np.flatnonzero(usual(data.labels))
         self.filtered = len(data) - len(kept)

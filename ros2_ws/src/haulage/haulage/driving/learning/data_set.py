@@ -120,7 +120,7 @@ class DataSet:
         if other := next((shard for shard in self.shards if shard.model != self.model), None):
             raise InputError(
                 f"{other.path} is of another truck than {self.shards[0].path}, "
-                "and weights drive one make"
+                "and weights are trained for one truck model"
             )
         self.labels = np.concatenate([shard.columns["labels"] for shard in self.shards])
         self.firsts = np.cumsum([0, *map(len, self.shards)])

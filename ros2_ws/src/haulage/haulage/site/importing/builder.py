@@ -86,7 +86,7 @@ class Builder:
         if astray:
             sketch.to_do.append(f"these points are on no road, so are left out: {listed(astray)}")
         if doubled:
-            sketch.assumed.append(f"these points are one with a node before: {listed(doubled)}")
+            sketch.assumed.append(f"these points coincide with an earlier node: {listed(doubled)}")
 
     def _name_nodes(self) -> None:
         """Dead ends are E1, E2 and so on, and the other nodes J1, J2."""

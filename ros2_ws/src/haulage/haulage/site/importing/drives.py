@@ -37,7 +37,7 @@ def read_drive(text: str, path: str, options: Options) -> Sketch:
     sketch = Sketch(f"an NMEA log ({counts})", centre=(longitude, latitude), is_graph=True)
     rows[:, :2] = np.column_stack(plane_at((longitude, latitude))(rows[:, 0], rows[:, 1]))
     if (outliers := _outliers(rows)).any():
-        sketch.assumed.append(f"fixes that leap away are left out ({outliers.sum():,})")
+        sketch.assumed.append(f"outlying fixes are left out ({outliers.sum():,})")
     rows = rows[~outliers]
     runs = _runs(rows)
     graph = _merged(runs, merge_m)

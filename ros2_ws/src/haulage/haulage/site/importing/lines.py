@@ -30,7 +30,7 @@ def read_lines(document: dict[str, Any], path: str, options: Options) -> Sketch:
     if not sketch.lines:
         raise InputError(f"{path}: has no road lines" + f"; it has {left_out}" * bool(left_out))
     if left_out:
-        sketch.assumed.append(f"these are no roads, and are left out: {left_out}")
+        sketch.assumed.append(f"these are not roads, and are left out: {left_out}")
     if unread:
         sketch.assumed.append(
             f"these could not be read, so are not used: {listed(sorted(set(unread)))}"
