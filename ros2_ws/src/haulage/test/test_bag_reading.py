@@ -111,7 +111,7 @@ def test_unknown_encodings_and_broken_messages_are_counted_and_passed_over(tmp_p
     with open_bag(other_writer(tmp_path / "a.mcap", **options)) as bag:
         assert (bag.topics["/notes"].count, bag.can_decode("/notes")) == (1, False)
         assert numbers_in(bag) == numbers_in(bag) == list(range(100))
-        assert bag.warnings == [f"/weights: skipped 1 of its messages, as no whole {WEIGHT}"]
+        assert bag.warnings == [f"/weights: skipped 1 of its messages, as invalid {WEIGHT}"]
 
 
 def test_a_broken_chunk_costs_only_its_own_messages(tmp_path):

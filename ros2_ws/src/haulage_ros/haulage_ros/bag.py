@@ -1,7 +1,9 @@
 """Writing a rosbag2 in MCAP, with its message definitions embedded."""
 
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from ament_index_python.packages import get_package_share_path
 from rosbags.interfaces import (
@@ -38,9 +40,18 @@ class Bag:
             self._writer.open()
         except (WriterError, OSError) as error:
             raise InputError(f"cannot create the bag: {error}") from None
+
+        @cache
+        def described(kind: str) -> dict[str, Any]:
+            definition, _ = store.generate_msgdef(kind, ros_version=2)
+            return {"msgdef": definition, "rihs01": store.hash_rihs01(kind)}
+
         self._connections = {
             topic.name: self._writer.add_connection(
-                topic.name, topic.type_name, typestore=store, offered_qos_profiles=[_qos(topic)]
+                topic.name,
+                topic.type_name,
+                offered_qos_profiles=[_qos(topic)],
+                **described(topic.type_name),
             )
             for topic in topics
         }

@@ -1,5 +1,6 @@
 """A process that runs nodes: `python -m haulage_ros.host NODE... --ros-args ...`."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -30,6 +31,7 @@ def host(names: Sequence[str]) -> None:
     When a simulated clock jumps back, as when a bag loops, the nodes' state is no longer valid.
     They are then closed and created again, so no node needs its own reset logic.
     """
+    gc.disable()  # Start-up makes little garbage, and `_run` enables it again.
     signals, heartbeat = catch_stop_signals(), Heartbeat()
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
@@ -64,6 +66,9 @@ def _run(names: Sequence[str], signals: list[int], heartbeat: Heartbeat) -> bool
             _share_clock(nodes[0], nodes[-1])
             executor.add_node(nodes[-1])
         teardown.callback(executor.shutdown)
+        gc.freeze()  # Collections skip all that exists by now, which keeps their pauses short.
+        gc.enable()
+        teardown.callback(gc.unfreeze)
         first, ending = nodes[0], Future()
         closing.callback(heartbeat.pause)
 

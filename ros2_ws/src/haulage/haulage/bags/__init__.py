@@ -1,4 +1,4 @@
-"""Reading ROS 2 bags without ROS, whole or damaged."""
+"""Reading ROS 2 bags without ROS, including damaged ones."""
 
 from haulage.bags.reader import BagReader, BagTopic, open_bag
 

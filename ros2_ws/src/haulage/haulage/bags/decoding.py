@@ -1,4 +1,4 @@
-"""From a channel's bytes to messages, by the definition that was recorded with them."""
+"""Deserialising a channel's messages, by the definition that was recorded with them."""
 
 import re
 import struct
@@ -25,11 +25,11 @@ _IDL_PART = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 
 
 def decoder(channel: Channel, known: Mapping[str, str]) -> Decoder | None:
-    """Where the bag does not define a type, Jazzy's definition serves, or one of those `known`."""
+    """For a type that the bag does not define, use Jazzy's definition or one of those `known`."""
     if channel.encoding != "cdr":
         return None
     store = _recorded(channel.type, channel.definition) if channel.definition else None
-    store = store or _usual(tuple(known.items()) if channel.type in known else ())
+    store = store or _standard(tuple(known.items()) if channel.type in known else ())
     if channel.type not in store.fielddefs:
         return None
 
@@ -44,7 +44,7 @@ def decoder(channel: Channel, known: Mapping[str, str]) -> Decoder | None:
 
 @cache
 def _recorded(name: str, definition: str) -> Typestore | None:
-    """Each type has a store of its own, since releases of ROS define some types differently."""
+    """Each type has a store of its own, since ROS releases define some types differently."""
     store = get_typestore(Stores.EMPTY)
     try:
         if _IDL_PART.match(definition):
@@ -59,7 +59,7 @@ def _recorded(name: str, definition: str) -> Typestore | None:
 
 
 @cache
-def _usual(known: tuple[tuple[str, str], ...]) -> Typestore:
+def _standard(known: tuple[tuple[str, str], ...]) -> Typestore:
     store = get_typestore(Stores.ROS2_JAZZY)
     for name, definition in known:
         store.register(get_types_from_msg(definition, name))

@@ -1,4 +1,4 @@
-"""An MCAP file, read from the front, so that it needs neither its index nor its end."""
+"""An MCAP reader that scans from the start, so it needs neither the index nor the footer."""
 
 import heapq
 import struct
@@ -24,7 +24,7 @@ MOST_CHUNK_BYTES = 2**31
 
 @dataclass
 class _Block:
-    """A chunk, or a run of messages that are in none."""
+    """A chunk, or a run of unchunked messages."""
 
     offset: int
     size: int
@@ -44,9 +44,9 @@ class McapFile(Storage):
         for block in self._find_blocks():
             for kind, body in self._records(block):
                 try:
-                    self._note(block, kind, body)
+                    self._index(block, kind, body)
                 except struct.error:
-                    self._damaged(f"has a broken record after byte {block.offset:,}")
+                    self._record_damage(f"has a broken record after byte {block.offset:,}")
             self._blocks.append(block)
         self._blocks.sort(key=lambda block: block.start_ns)
 
@@ -70,11 +70,11 @@ class McapFile(Storage):
     def close(self) -> None:
         self._file.close()
 
-    def _damaged(self, how: str) -> None:
+    def _record_damage(self, how: str) -> None:
         self.damage = self.damage or how
 
     def _find_blocks(self) -> list[_Block]:
-        """The summary at the end repeats the channels, which mends the loss of an early chunk."""
+        """The summary at the end repeats the channels, which covers the loss of an early chunk."""
         blocks: list[_Block] = []
         offset, end, is_loose = len(MAGIC), self.path.stat().st_size, False
         while offset + RECORD.size <= end:
@@ -94,7 +94,7 @@ class McapFile(Storage):
                 blocks.append(_Block(offset, size))
             is_loose = kind in (SCHEMA, CHANNEL, MESSAGE)
             offset += size
-        self._damaged(f"is cut short at byte {offset:,}")
+        self._record_damage(f"is cut short at byte {offset:,}")
         return blocks
 
     def _records(self, block: _Block) -> Iterator[tuple[int, memoryview]]:
@@ -103,9 +103,9 @@ class McapFile(Storage):
         if data[0] == CHUNK:
             is_whole = RECORD.unpack_from(data)[1] == len(data) - RECORD.size
             try:
-                data = memoryview(_unpacked(data[RECORD.size :], is_whole))
+                data = memoryview(_decompressed(data[RECORD.size :], is_whole))
             except (ValueError, RuntimeError, struct.error, zstd.ZstdError) as error:
-                self._damaged(f"has a broken chunk at byte {block.offset:,} ({error})")
+                self._record_damage(f"has a broken chunk at byte {block.offset:,} ({error})")
                 return
         at = 0
         while at + RECORD.size <= len(data):
@@ -114,7 +114,7 @@ class McapFile(Storage):
             if at <= len(data):
                 yield kind, data[at - length : at]
 
-    def _note(self, block: _Block, kind: int, body: memoryview) -> None:
+    def _index(self, block: _Block, kind: int, body: memoryview) -> None:
         if kind == MESSAGE:
             channel, time_ns = MESSAGE_HEAD.unpack_from(body)
             self.count(channel, time_ns)
@@ -131,7 +131,7 @@ class McapFile(Storage):
 
 
 def _strings(body: memoryview, at: int, count: int) -> tuple[list[str], int]:
-    """Return them, and where the next field starts."""
+    """Return the strings, and the offset of the next field."""
     strings = []
     for _ in range(count):
         (length,) = struct.unpack_from("<I", body, at)
@@ -140,8 +140,8 @@ def _strings(body: memoryview, at: int, count: int) -> tuple[list[str], int]:
     return strings, at
 
 
-def _unpacked(chunk: memoryview, is_whole: bool) -> bytes:
-    """Of a chunk that is cut short, return as much as can be unpacked."""
+def _decompressed(chunk: memoryview, is_whole: bool) -> bytes:
+    """For a truncated chunk, return as much as can be decompressed."""
     size, checksum = CHUNK_HEAD.unpack_from(chunk)
     (compression,), at = _strings(chunk, CHUNK_HEAD.size, 1)
     if size > MOST_CHUNK_BYTES:

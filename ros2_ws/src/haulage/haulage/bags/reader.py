@@ -1,4 +1,4 @@
-"""A bag as its topics and its messages, however many files it has."""
+"""Reading a bag's topics and messages, across all of its files."""
 
 import heapq
 import re
@@ -54,7 +54,7 @@ class BagReader:
         """What is wrong with the bag, as far as it has been read."""
         damaged = [f"{file.path.name} {file.damage}" for file in self._files if file.damage]
         broken = [
-            f"{name}: skipped {count:,} of its messages, as no whole {self.topics[name].type}"
+            f"{name}: skipped {count:,} of its messages, as invalid {self.topics[name].type}"
             for name, count in self._broken.items()
         ]
         return [*self._warnings, *damaged, *broken]
@@ -76,12 +76,12 @@ class BagReader:
         """As `raw`, with rosbags' objects. Unknown types and broken messages are left out."""
         broken: Counter[str] = Counter()
         for time_ns, channel, data in self._merged(topics):
-            name, is_usual = channel.topic, channel.type == self._channels[channel.topic].type
+            name, has_topic_type = channel.topic, channel.type == self._channels[channel.topic].type
             if not (decode := self._decoder(channel)):
                 continue
             message = None
             with suppress(ValueError):
-                message = decode(data) if is_usual else None
+                message = decode(data) if has_topic_type else None
             if message is None:
                 broken[name] += 1
                 self._broken[name] = max(broken[name], self._broken.get(name, 0))
@@ -142,7 +142,7 @@ def _files_of(path: Path) -> tuple[list[Path], list[str]]:
     if not found:
         if (path / "bag").is_dir():
             return _files_of(path / "bag")
-        raise InputError(f"{path}: is no bag, since it has no .mcap or .db3 file")
+        raise InputError(f"{path}: is not a bag, since it has no .mcap or .db3 file")
     try:
         metadata = yaml.safe_load((path / "metadata.yaml").read_bytes())
         listed = metadata["rosbag2_bagfile_information"]["relative_file_paths"]

@@ -1,4 +1,4 @@
-"""A bag's SQLite file."""
+"""A reader for rosbag2's SQLite storage."""
 
 import sqlite3
 from collections.abc import Collection, Iterator
@@ -15,7 +15,7 @@ MAGIC = b"SQLite format 3\0"
 class SqliteFile(Storage):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        # A recorder that was killed leaves its latest messages in a log beside the file.
+        # A killed recorder leaves its latest messages in a write-ahead log beside the file.
         has_log = path.with_name(f"{path.name}-wal").exists()
         uri = f"{path.resolve().as_uri()}?{'mode=ro' if has_log else 'immutable=1'}"
         self._database = sqlite3.connect(uri, uri=True)
@@ -32,7 +32,7 @@ class SqliteFile(Storage):
             ):
                 self.count(channel, time_ns)
         except sqlite3.Error as error:
-            self._salvage(f"is damaged, or is no bag ({error})")
+            self._salvage(f"is damaged, or is not a bag ({error})")
 
     def rows(self, channels: Collection[int]) -> Iterator[Row]:
         if self._salvaged is not None:
@@ -54,15 +54,21 @@ class SqliteFile(Storage):
         self._pages.close()
 
     def _read_channels(self) -> None:
-        self._some("PRAGMA writable_schema = ON")  # Without it, SQLite opens no file that is cut.
+        self._readable_rows(
+            "PRAGMA writable_schema = ON"
+        )  # Without it, SQLite rejects a truncated file.
         definitions = dict(
-            self._some("SELECT topic_type, encoded_message_definition FROM message_definitions")
+            self._readable_rows(
+                "SELECT topic_type, encoded_message_definition FROM message_definitions"
+            )
         )
-        for number, *texts in self._some("SELECT id, name, type, serialization_format FROM topics"):
+        for number, *texts in self._readable_rows(
+            "SELECT id, name, type, serialization_format FROM topics"
+        ):
             topic, kind, encoding = map(str, texts)
             self.channels[number] = Channel(topic, kind, encoding, str(definitions.get(kind, "")))
 
-    def _some(self, query: str) -> list[Any]:
+    def _readable_rows(self, query: str) -> list[Any]:
         """Return the rows that can be read. A bag from before Iron has no table of definitions."""
         rows: list[Any] = []
         with suppress(sqlite3.Error):

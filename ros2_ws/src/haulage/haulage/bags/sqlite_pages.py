@@ -1,6 +1,6 @@
-"""The messages in a damaged SQLite file, found page by page.
+"""Recovering the messages of a damaged SQLite file, page by page.
 
-SQLite reaches rows through a tree, whose upper pages may lie in the part that is lost. The rows
+SQLite reaches rows through a B-tree, whose inner pages may lie in the part that is lost. The rows
 themselves are in the leaves. The layout is that of https://www.sqlite.org/fileformat2.html.
 """
 
@@ -52,7 +52,7 @@ class Pages:
         return self._file.read(self._usable)
 
     def _record(self, page: bytes, at: int) -> tuple[int, bytes]:
-        """What does not fit in the leaf is in a chain of other pages."""
+        """A row that does not fit in the leaf continues in overflow pages."""
         size, at = _varint(page, at)
         row, at = _varint(page, at)
         most, least = self._usable - 35, (self._usable - 12) * 32 // 255 - 23
@@ -71,7 +71,7 @@ class Pages:
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
-    """Return it, and where the next thing starts."""
+    """Return the value, and the offset after it."""
     value = 0
     for end in range(at, at + 8):
         value = value << 7 | data[end] & 127

@@ -1,6 +1,6 @@
-"""What the two kinds of storage file have in common.
+"""The base class of the MCAP and SQLite readers.
 
-rosbags refuses a file that lacks its end, as the recording of a crash does. So the files are read
+rosbags rejects a truncated file, such as a crashed recorder leaves. So the files are read
 here, and rosbags decodes the messages.
 """
 

@@ -1,4 +1,4 @@
-"""`summary.json`."""
+"""The contents of `summary.json`."""
 
 from typing import Any
 
@@ -18,12 +18,12 @@ def summarise(
     refused: dict[str, str],
     **more: Any,
 ) -> dict[str, Any]:
-    diaries = logbook.diaries.values()
+    trucks = logbook.diaries.values()
     on_road, in_bays = logbook.loaded_stops()
     return {
         "format": FORMAT,
         "site": logbook.site.name,
-        "trucks": len(diaries),
+        "trucks": len(trucks),
         "driver": driver,
         "seed": seed,
         "sim_seconds": round(logbook.duration_s, 1),
@@ -31,7 +31,7 @@ def summarise(
         "interrupted": interrupted,
         "loads": len(logbook.deliveries),
         "tonnes": round(logbook.tonnes, 3),
-        "traversals_per_truck": round(sum(d.traversals for d in diaries) / len(diaries), 3),
+        "traversals_per_truck": round(sum(d.traversals for d in trucks) / len(trucks), 3),
         "idle_terminal_fraction": round(logbook.idle_fraction(Kind.LOAD, Kind.DUMP), 4),
         "idle_bay_fraction": round(logbook.idle_fraction(Kind.BAY), 4),
         "loaded_stops_on_road": on_road,

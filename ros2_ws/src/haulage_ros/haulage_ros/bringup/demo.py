@@ -26,10 +26,10 @@ from haulage.site.geojson import load_site
 from haulage.site.model import Kind
 from haulage.site.truck import TruckModel, load_model
 from haulage_ros import roadside
-from haulage_ros.bringup import graph
+from haulage.runtime import stack as graph
 from haulage_ros.bringup.arguments import Scenario
 from haulage_ros.bringup.defaults import MOST_TRUCKS
-from haulage_ros.bringup.parameters import Sections, layered, own_sections, write_sections
+from haulage.runtime.parameters import Sections, layered, own_sections, write_sections
 from haulage_ros.bringup.settings import (
     dispatch_settings,
     driving_settings,
@@ -95,8 +95,8 @@ def prepare(scenario: Scenario) -> Run:
     note(f"Surveying {site.name} for the {make.name}")
     with compiling(scenario.model):
         survey = surveyed(site, make)
-    warn(site_warnings(site) + survey.warnings())
-    network = surveyed_network(survey)
+        warn(site_warnings(site) + survey.warnings())
+        network = surveyed_network(survey)
     if not network.stops(Kind.LOAD) or not network.stops(Kind.DUMP):
         unlinked = f"{scenario.site}: the {make.name} cannot drive between any load point and dump"
         raise InputError("; ".join([unlinked, *survey.warnings()[:3]]))

@@ -1,4 +1,4 @@
-"""Compiling the trucks' kernels once, beside the survey, so that each truck need not."""
+"""Compiling the trucks' kernels once, during the survey, and not in each truck's processes."""
 
 import signal
 import subprocess
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def compiling(model: str) -> Iterator[None]:
-    """It fills numba's cache from another process. Should that fail, the nodes compile."""
+    """Fill numba's cache from a child process. If that fails, the nodes compile."""
     with subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, model], stdout=sys.stderr
     ) as child:

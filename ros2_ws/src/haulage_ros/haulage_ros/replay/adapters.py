@@ -1,4 +1,4 @@
-"""From a bag's messages to those that the nodes read."""
+"""Converting a bag's messages to the types that the nodes read."""
 
 import array
 import math
@@ -13,13 +13,13 @@ from haulage.site.model import Floats
 from haulage_msgs.msg import Chassis
 
 MOST_STEERING_RAD = 1.4
-"""A machine that skids round on the spot would otherwise steer at a right angle."""
+"""A skid-steered vehicle that turns on the spot would otherwise give a right angle."""
 
 
 def filled(message: Any, recorded: Any) -> Any:
-    """Copy from one of rosbags' objects by name, so that a bag outlives a new field in a message.
+    """Copy a rosbags object's fields by name. A field that it lacks keeps its default.
 
-    Raises ValueError if a field is of another kind.
+    Raises ValueError if a field has another type.
     """
     for name, kind in _fields(message.__class__):
         if (value := getattr(recorded, name, None)) is None:
@@ -39,7 +39,7 @@ def filled(message: Any, recorded: Any) -> Any:
             else:
                 setattr(message, name, type(blank)(value))
         except (TypeError, AssertionError) as error:
-            raise ValueError(f"its field {name} is of another kind: {error}") from None
+            raise ValueError(f"its field {name} has another type: {error}") from None
     return message
 
 
@@ -59,7 +59,7 @@ def nanoseconds_of(stamp: Any) -> int:
 
 
 def chassis_of(recorded: Any, wheelbase_m: float) -> Chassis:
-    """Take an `Odometry` or a stamped twist. The steering is what would give its rate of turn."""
+    """Convert an `Odometry` or a stamped twist. The steering angle follows from the yaw rate."""
     twist = getattr(recorded.twist, "twist", recorded.twist)
     speed_mps, chassis = float(twist.linear.x), Chassis()
     steering_rad = math.atan(twist.angular.z * wheelbase_m / speed_mps) if speed_mps else 0.0
@@ -70,12 +70,12 @@ def chassis_of(recorded: Any, wheelbase_m: float) -> Chassis:
 
 
 def levelling(up: Floats) -> Floats:
-    """Return the least turn that brings this direction to the z axis."""
+    """Return the smallest rotation that aligns this direction with the z axis."""
     return np.array(Rotation.align_vectors([[0, 0, 1]], [up])[0].as_matrix())
 
 
 def level(imu: Any, turn: Floats) -> None:
-    """Gravity does not tell which way is forward, so only the rates of turn are kept."""
+    """Gravity does not give the forward direction, so only the angular rates are kept."""
     rates = imu.angular_velocity
     rates.x, rates.y, rates.z = (turn @ (rates.x, rates.y, rates.z)).tolist()
     imu.orientation_covariance[0] = imu.linear_acceleration_covariance[0] = -1.0

@@ -32,9 +32,9 @@ def replay(
     model: Annotated[
         str | None, typer.Option(help="A TOML file, or a shipped model.", show_default=RECORDED)
     ] = None,
-    truck: Annotated[Several, typer.Option(help="One to replay.", show_default="all")] = None,
+    truck: Annotated[Several, typer.Option(help="A truck to replay.", show_default="all")] = None,
     node: Annotated[
-        Several, typer.Option(help="One to run.", show_default="from the sensors to the gate")
+        Several, typer.Option(help="A node to run.", show_default="from the sensors to the gate")
     ] = None,
     driver: Annotated[
         str | None,
@@ -42,17 +42,19 @@ def replay(
             help="fusion, tracker, MODULE:CLASS or an entry point.", show_default=RECORDED
         ),
     ] = None,
-    weights: Annotated[Path | None, typer.Option(help="Of the network.")] = None,
+    weights: Annotated[Path | None, typer.Option(help="The network's weights.")] = None,
     param: Annotated[
         Several, typer.Option(metavar="NAME:=VALUE", help="Set a parameter of the nodes.")
     ] = None,
     watch: Annotated[
         bool, typer.Option("--watch", help="Play in real time, and show it to rviz2 under /replay.")
     ] = False,
-    rate: Annotated[float, typer.Option(min=0.01, callback=positive, help="Of --watch.")] = 1.0,
+    rate: Annotated[
+        float, typer.Option(min=0.01, callback=positive, help="Playback speed, with --watch.")
+    ] = 1.0,
     loop: Annotated[bool, typer.Option("--loop", help="With --watch, play until Ctrl-C.")] = False,
 ) -> None:
-    """Run a bag through the truck's nodes. Nothing that they say can reach a truck."""
+    """Run a bag through the truck's nodes. Their output cannot reach a real truck."""
     if (loop or rate != 1) and not watch:
         raise InputError("--rate and --loop are for --watch")
     enter_ros()
@@ -100,9 +102,9 @@ def _truck_lines(truck: dict[str, Any]) -> Iterator[str]:
         medians = f"; median {_figures(sensor['median'])}" if sensor["median"] else ""
         yield f"{name}: {sensor['usable']:,} of {sensor['messages']:,} usable{medians}"
     if truck["last_pose"]:
-        yield f"went {truck['distance_m'] or 0:,.0f} m, to {_figures(truck['last_pose'])}"
+        yield f"travelled {truck['distance_m'] or 0:,.0f} m, to {_figures(truck['last_pose'])}"
     if truck["last_driver_command"]:
-        yield f"the driver last asked for {_figures(truck['last_driver_command'])}"
+        yield f"the driver's last command: {_figures(truck['last_driver_command'])}"
     for verdict, commands in truck["gate"].items():
         yield f"gate, for {counted(commands, 'command')}: {verdict}"
     for name, node in truck["nodes"].items():

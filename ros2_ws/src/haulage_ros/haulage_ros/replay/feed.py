@@ -1,4 +1,4 @@
-"""A bag as the times and the messages that the nodes are given."""
+"""Converting a bag to a stream of timed messages for the nodes' inputs."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
@@ -23,7 +23,7 @@ from haulage_ros.topics import CHASSIS, CLOCK, HELD_PERMIT, ODOMETRY, ROUTE, Top
 from haulage_ros.topics.driving import IMU, POINTS
 
 SAMPLE = 20
-"""Messages, by which a topic's clock and an IMU's mounting are judged."""
+"""The number of messages used to estimate a topic's clock offset and an IMU's mounting."""
 MOST_LAG_NS = 10**9
 ROUTE_M, ROUTE_MPS = 150.0, 5.0
 LAST_NS = 2**31 * 10**9
@@ -31,7 +31,7 @@ LAST_NS = 2**31 * 10**9
 
 
 class Step(NamedTuple):
-    """A message for the nodes, or with `is_recorded` one to compare their answer with."""
+    """A message for the nodes, or with `is_recorded` a recorded output to compare theirs with."""
 
     time_ns: int
     topic: Topic
@@ -40,7 +40,7 @@ class Step(NamedTuple):
 
 
 @dataclass
-class _Line:
+class _Input:
     topic: Topic
     is_restamped: bool = False
     turn: Floats | None = None
@@ -58,13 +58,13 @@ class Feed:
         wheelbase_m: float,
     ) -> None:
         self.unusable: Counter[str] = Counter()
-        self.lines: defaultdict[str, list[_Line]] = defaultdict(list)
+        self.lines: defaultdict[str, list[_Input]] = defaultdict(list)
         self._bag, self._plan, self._wheelbase_m = bag, plan, wheelbase_m
         self._clock = set(bag.of_type(CLOCK.type_name)) & {CLOCK.name}
         self.compared: dict[str, Topic] = {}
         for topic, source in plan.wiring.sources.items():
             if topic.name in wanted:
-                self.lines[source].append(self._line(topic, source))
+                self.lines[source].append(self._input(topic, source))
             elif topic.name in compared and topic.name == source:
                 self.compared[source] = topic
 
@@ -83,7 +83,7 @@ class Feed:
                     continue
                 yield Step(time_ns, line.topic, message)
                 if self._plan.stands and line.topic.type is POINTS.type:
-                    yield from self._standing(time_ns, message.header.stamp)
+                    yield from self._stationary_inputs(time_ns, message.header.stamp)
 
     def _timed(self, sources: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         first = next(self._bag.decoded(self._clock), None) if self._clock else None
@@ -96,11 +96,11 @@ class Feed:
             else:
                 self.unusable[source] += 1
 
-    def _line(self, topic: Topic, source: str) -> _Line:
-        """A sensor may stamp by a clock of its own, and an IMU may lie on its side."""
-        line = _Line(topic)
+    def _input(self, topic: Topic, source: str) -> _Input:
+        """Detect a sensor that stamps by its own clock, and an IMU that is not mounted level."""
+        line = _Input(topic)
         if topic.name == source and self._clock:
-            return line  # It is one of ours, from a simulation.
+            return line  # It was recorded by our simulator.
         if not (topic.sensor or topic.type in (CHASSIS.type, ODOMETRY.type)):
             return line
         rows = (row for row in self._timed([source]) if row[0] == source)
@@ -114,8 +114,8 @@ class Feed:
                 "messages were stamped with the time of their recording"
             )
         if topic.type is IMU.type:
-            pulls = [message.linear_acceleration for _, message in sample]
-            up = np.median([(pull.x, pull.y, pull.z) for pull in pulls], axis=0)
+            accelerations = [message.linear_acceleration for _, message in sample]
+            up = np.median([(a.x, a.y, a.z) for a in accelerations], axis=0)
             size = float(np.linalg.norm(up))
             if 0.5 < size < 20 and up[2] / size < np.cos(MOST_TILT_RAD):
                 line.turn = adapters.levelling(up)
@@ -123,7 +123,7 @@ class Feed:
                 self._plan.note(f"{source} has its {axis} axis up, so its rates were turned")
         return line
 
-    def _adapted(self, line: _Line, time_ns: int, recorded: Any) -> Any:
+    def _adapted(self, line: _Input, time_ns: int, recorded: Any) -> Any:
         if line.topic.type is Chassis and hasattr(recorded, "twist"):
             message = adapters.chassis_of(recorded, self._wheelbase_m)
         else:
@@ -135,8 +135,8 @@ class Feed:
             adapters.level(message, line.turn)
         return message
 
-    def _standing(self, time_ns: int, stamp: Any) -> Iterator[Step]:
-        """After each scan, ask the stack whether the truck may set off."""
+    def _stationary_inputs(self, time_ns: int, stamp: Any) -> Iterator[Step]:
+        """After each scan, give a stationary pose and a route, for the gate to decide on."""
         truck, along_m = self._plan.trucks[0], np.arange(ROUTE_M)
         set_odometry(odometry := blank_odometry(truck), stamp, Motion(0, 0, 0, 0), 1.0, 0.02, 0.01)
         if not self._is_routed:

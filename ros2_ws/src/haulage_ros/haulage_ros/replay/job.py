@@ -1,4 +1,4 @@
-"""A replay from the bag to its results."""
+"""Running a replay and writing its results."""
 
 import json
 import os
@@ -17,7 +17,7 @@ from haulage.cli.terminal import LOG_PERIOD_S, clock, note, open_folder
 from haulage.errors import InputError, stop_signals
 from haulage.report.outputs import table_text, write_files
 from haulage_ros.bag import Bag, our_definitions
-from haulage_ros.bringup import graph
+from haulage.runtime import stack as graph
 from haulage_ros.bringup.supervisor import keep_dds_on_this_host
 from haulage_ros.replay.findings import TRACK
 from haulage_ros.replay.plan import Choices, ReplayPlan
@@ -32,7 +32,7 @@ FORMAT = 1
 def run_replay(
     path: Path, choices: Choices, out: Path | None, rate: float | None = None, loop: bool = False
 ) -> tuple[dict[str, Any], Path]:
-    """Return the report and its folder. With a `rate`, the replay is shown at that pace."""
+    """Return the report and its folder. With a `rate`, the replay is published at that speed."""
     source = path.resolve()
     if out and (source == out.resolve() or source.is_relative_to((out / "bag").resolve())):
         raise InputError(f"{out}: holds the bag that is to be replayed; give another --out")
@@ -41,14 +41,14 @@ def run_replay(
         scratch = Path(stack.enter_context(TemporaryDirectory()))
         plan = ReplayPlan(bag, path, choices, scratch)
         stack.enter_context(_ros(scratch, is_shown=bool(rate)))
-        window = stack.enter_context(closing(RvizBridge(rate))) if rate else None
-        onlookers = [Seat(n, "", plan.seats[0].parameters) for n in graph.VIEWER.nodes if window]
-        with _shown(Session(bag, plan, onlookers), window) as session:
+        bridge = stack.enter_context(closing(RvizBridge(rate))) if rate else None
+        viewers = [Seat(n, "", plan.seats[0].parameters) for n in graph.VIEWER.nodes if bridge]
+        with _shown(Session(bag, plan, viewers), bridge) as session:
             folder = open_folder(out, f"replay-{source.stem}")
             signals = stack.enter_context(stop_signals())
             with closing(_recording(session, folder / "bag")):
-                is_whole = session.play(_watchful(session, signals))
-            report = _report(bag, plan, session, is_whole)
+                is_complete = session.play(_stop_check(session, signals))
+            report = _report(bag, plan, session, is_complete)
         rows = [row for findings in session.findings.values() for row in findings.track]
         files = {
             "replay.json": lambda: f"{json.dumps(report, indent=2)}\n",
@@ -56,17 +56,17 @@ def run_replay(
         }
         write_files(folder, files)
         while loop and session.played_s and not signals:
-            with _shown(Session(bag, plan, onlookers), window) as session:
+            with _shown(Session(bag, plan, viewers), bridge) as session:
                 session.play(lambda: not signals)
     return report, folder
 
 
 @contextmanager
 def _ros(logs: Path, is_shown: bool) -> Iterator[None]:
-    """rclpy makes a DDS participant whatever its nodes do. It looks for no other, unless shown."""
+    """rclpy always creates a DDS participant. Its discovery is off unless the replay is shown."""
     domain = keep_dds_on_this_host()
     if is_shown:
-        note(f"Showing it under /replay, on this host, on ROS_DOMAIN_ID={domain}")
+        note(f"Publishing under /replay, on this host, on ROS_DOMAIN_ID={domain}")
     else:
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "OFF"
     os.environ["ROS_LOG_DIR"] = str(logs)
@@ -77,15 +77,15 @@ def _ros(logs: Path, is_shown: bool) -> Iterator[None]:
         rclpy.shutdown()
 
 
-def _shown(session: Session, window: RvizBridge | None) -> Session:
-    if window:
-        session.taps.append(window.show)
-        session.wait = window.wait
+def _shown(session: Session, bridge: RvizBridge | None) -> Session:
+    if bridge:
+        session.taps.append(bridge.show)
+        session.wait = bridge.wait
     return session
 
 
 def _recording(session: Session, path: Path) -> Bag:
-    """Its topics are renamed, so that playing this bag commands no truck either."""
+    """Its topics are renamed, so that playing this bag cannot command a truck."""
     prefixes = (*(f"/{truck}/" for truck in session.findings), DIAGNOSTICS.name)
     kept = {n: apart(t) for n, t in session.bus.published.items() if n.startswith(prefixes)}
     bag = Bag(path, kept.values())
@@ -98,21 +98,23 @@ def _recording(session: Session, path: Path) -> Bag:
     return bag
 
 
-def _watchful(session: Session, signals: Sequence[int]) -> Callable[[], bool]:
-    """Return whether to go on, and say now and then how far it has got."""
-    told_s = time.monotonic()
+def _stop_check(session: Session, signals: Sequence[int]) -> Callable[[], bool]:
+    """Return a callback that says whether to continue, and logs the progress periodically."""
+    logged_s = time.monotonic()
 
-    def goes_on() -> bool:
-        nonlocal told_s
-        if time.monotonic() - told_s > LOG_PERIOD_S:
-            told_s = time.monotonic()
+    def should_continue() -> bool:
+        nonlocal logged_s
+        if time.monotonic() - logged_s > LOG_PERIOD_S:
+            logged_s = time.monotonic()
             note(f"{clock(session.played_s)} replayed")
         return not signals
 
-    return goes_on
+    return should_continue
 
 
-def _report(bag: BagReader, plan: ReplayPlan, session: Session, is_whole: bool) -> dict[str, Any]:
+def _report(
+    bag: BagReader, plan: ReplayPlan, session: Session, is_complete: bool
+) -> dict[str, Any]:
     feed = session.feed
     unusable = [
         f"{topic}: {n:,} of its messages were unusable" for topic, n in feed.unusable.items()
@@ -123,7 +125,7 @@ def _report(bag: BagReader, plan: ReplayPlan, session: Session, is_whole: bool) 
         "format": FORMAT,
         "messages": sum(topic.count for topic in bag.topics.values()),
         "duration_s": round((bag.end_ns - bag.start_ns) / 1e9, 3),
-        "interrupted": not is_whole,
+        "interrupted": not is_complete,
         "topics": {
             name: {
                 "type": topic.type,

@@ -1,4 +1,4 @@
-"""The site and the fleet of a replay: the recorded run's, the user's, or stand-ins."""
+"""The site and the fleet of a replay: the recorded run's, the user's, or placeholders."""
 
 import json
 import math
@@ -16,16 +16,16 @@ from haulage.localisation.readings import SIGMA_BY_STATUS_M
 from haulage.report.outputs import table_text
 from haulage.site.geojson import load_site
 from haulage.site.truck import load_model
-from haulage_ros.bringup.parameters import read_sections
+from haulage.runtime.parameters import read_sections
 from haulage_ros.topics import DIAGNOSTICS, STATUS
 
 ROAD_M = (-50.0, 200.0)
-"""The stand-in's one road runs east, through the origin."""
+"""The placeholder site's one road runs east, through the origin."""
 ROUND_THE_TRACK_M = 100.0
 
 
 class Run:
-    """What `demo` left beside a bag. The folder may have been moved since."""
+    """The files that `demo` wrote beside a bag. The folder may have moved since."""
 
     def __init__(self, file: Path) -> None:
         self.file = file
@@ -52,7 +52,7 @@ def named_site(bag: BagReader) -> str:
 
 
 def first_fix(bag: BagReader, topic: str) -> list[float] | None:
-    """Return its longitude, latitude and height."""
+    """Return the first valid fix's longitude, latitude and height."""
     for _, _, fix in bag.decoded([topic]):
         on_earth = 0 < abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180
         if on_earth and fix.status.status in SIGMA_BY_STATUS_M:
@@ -61,7 +61,7 @@ def first_fix(bag: BagReader, topic: str) -> list[float] | None:
 
 
 def track_bounds(bag: BagReader, odometry: Sequence[str]) -> list[float] | None:
-    """Return the west, south, east and north of a box with room round all the poses."""
+    """Return the west, south, east and north of a box with a margin around all the poses."""
     places = (message.pose.pose.position for _, _, message in bag.decoded(odometry))
     points = np.array([(p.x, p.y) for p in places if math.hypot(p.x, p.y) < 5e4])
     if not len(points):
@@ -95,14 +95,14 @@ def write_stand_in(folder: Path, origin: list[float] | None, bounds: list[float]
 
 def write_fleet(folder: Path, bag: BagReader, site: Path, truck: str, model: str) -> Path:
     """Write a fleet of one truck. It starts where its first status says, or else at any stop."""
-    load_model(model)  # Its faults are then told by its own name.
+    load_model(model)  # So that an error names the user's file, and not the copy.
     (folder / "truck.toml").write_bytes(locate(model, "trucks").read_bytes())
     stops = load_site(site).stops
     if not stops:
         raise InputError(f"{site}: has no load point, dump or bay for a truck to start at")
     statuses = set(bag.of_type(STATUS.type_name)) & {STATUS.of(truck).name}
-    said = (status.node for _, _, status in islice(bag.decoded(statuses), 1))
-    start = next((node for node in said if node in stops), stops[0])
+    reported = (status.node for _, _, status in islice(bag.decoded(statuses), 1))
+    start = next((node for node in reported if node in stops), stops[0])
     table = table_text(("truck", "model", "start"), [(truck, "truck.toml", start)])
     (path := folder / f"{truck}.csv").write_text(table, "utf-8")
     return path

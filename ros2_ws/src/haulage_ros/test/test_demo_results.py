@@ -1,0 +1,39 @@
+"""`demo` prints its figures whatever becomes of its folder. A script stands in for the graph."""
+
+import json
+import sys
+from functools import partial
+
+import pytest
+
+from haulage.errors import SUMMARY_COPY, JobError
+from haulage_ros.bringup import demo, graph, supervisor
+
+SUMMARY = {"loads": 2, "tonnes": 120, "sim_seconds": 60, "wall_seconds": 1, "interrupted": False}
+SUMMARY |= {"collisions": 0, "deadlocks": 0, "incidents": [], "refused": []}
+SIMULATOR = f"""
+from pathlib import Path
+from types import SimpleNamespace
+from haulage.errors import exit_on_error
+from haulage.report import outputs
+
+outputs.report_html = lambda *_: ""
+with exit_on_error():
+    outputs.write_results(Path(), SimpleNamespace(passages=()), {SUMMARY})
+"""
+
+
+def test_the_summary_is_printed_though_its_file_cannot_be_written(tmp_path, monkeypatch, capfd):
+    (tmp_path / ".summary.json.part").symlink_to("/dev/full")
+    scripted = partial(supervisor.Supervisor, prefix=lambda _: [sys.executable, "-c", SIMULATOR])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setenv(SUMMARY_COPY, "")
+    monkeypatch.setattr(demo, "Supervisor", scripted)
+    monkeypatch.setattr(demo, "catch_stop_signals", list)
+    monkeypatch.setattr(graph, "simulation", lambda *_: [graph.SIMULATOR])
+    with pytest.raises(JobError, match="simulator process ended early, with status 1"):
+        demo.Run(tmp_path, [], tmp_path / "params.yaml", None).execute(False, 1.0, as_json=True)
+    printed, errors = capfd.readouterr()
+    assert json.loads(printed) == SUMMARY
+    assert "summary.json: cannot be written: no space left on device" in errors
