@@ -18,9 +18,9 @@ def measure() -> Iterator[dict[str, object]]:
     tables = Path(__file__).with_name("missions").glob("*.csv")
     for table in sorted(tables, key=lambda t: (t.stem.rstrip("0123456789"), len(t.stem), t.stem)):
         site = load_site(table.stem.split("_")[0])
-        cases, atlas = read_missions(table, site), SearchGraphs(nominal_network(site))
+        cases, graphs = read_missions(table, site), SearchGraphs(nominal_network(site))
         started_s = time.monotonic()
-        schedules = [solve(atlas, missions) for missions in cases.values()]
+        schedules = [solve(graphs, missions) for missions in cases.values()]
         search_s = time.monotonic() - started_s
         driven = [
             [

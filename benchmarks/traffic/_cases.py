@@ -31,18 +31,18 @@ class Cases:
     def __init__(self, name: str) -> None:
         self._files = locate(name.split("_")[0], "sites"), MISSIONS / f"{name}.csv"
         self.site = load_site(self._files[0])
-        self.atlas = SearchGraphs(nominal_network(self.site))
+        self.graphs = SearchGraphs(nominal_network(self.site))
         self._cases = read_missions(self._files[1], self.site)
         self.missions = list(self._cases.values())
-        travel_s = self.atlas.network.travel_s
+        travel_s = self.graphs.network.travel_s
         self.bounds_s = [max(travel_s(m.start, m.goal, m.pace) for m in c) for c in self.missions]
         """The slowest truck's time with the site to itself."""
-        genetic.solve(self.atlas, self.missions[0], lambda done, _: done > 20)  # To compile it.
+        genetic.solve(self.graphs, self.missions[0], lambda done, _: done > 20)  # To compile it.
 
     def solve(self, case: int, seconds: float = SECONDS) -> Schedule:
         deadline_s = time.monotonic() + seconds
         return genetic.solve(
-            self.atlas, self.missions[case], lambda *_: time.monotonic() > deadline_s
+            self.graphs, self.missions[case], lambda *_: time.monotonic() > deadline_s
         )
 
     def figures(self, schedules: Sequence[Schedule]) -> dict[str, object]:
@@ -50,7 +50,7 @@ class Cases:
 
         Its least number of items is for quickest routes, with one bay visit for every two trucks.
         """
-        moves = self.atlas.network.moves
+        moves = self.graphs.network.moves
         rows = [
             (
                 schedule.duration_s,

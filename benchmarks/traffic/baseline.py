@@ -10,9 +10,11 @@ from haulage.traffic.baseline import optimiser
 def measure() -> Iterator[dict[str, object]]:
     for name in TABLES:
         table = cases(name)
-        optimiser.solve(table.atlas, table.missions[0], lambda *_: True)  # To compile it.
+        optimiser.solve(table.graphs, table.missions[0], lambda *_: True)  # To compile it.
         started_s = time.monotonic()
-        schedules = [optimiser.solve(table.atlas, missions) for missions in table.missions[:SAMPLE]]
+        schedules = [
+            optimiser.solve(table.graphs, missions) for missions in table.missions[:SAMPLE]
+        ]
         search_s = (time.monotonic() - started_s) / SAMPLE
         yield {
             "missions": name,

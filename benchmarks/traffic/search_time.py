@@ -17,8 +17,8 @@ def measure() -> Iterator[dict[str, object]]:
         table = cases(name)
         optimisers = [
             Optimiser(
-                table.atlas,
-                [Draft(first_plan(table.atlas.chart(m.pace), m, 0.0)) for m in missions],
+                table.graphs,
+                [Draft(first_plan(table.graphs.at_pace(m.pace), m, 0.0)) for m in missions],
                 0.0,
                 np.random.default_rng(0),
             )

@@ -1,12 +1,14 @@
 """The compiled search, the evaluator and both genetic algorithms, on cases that stand still."""
 
 import random
+from importlib import import_module
 from math import inf
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from plain_sipp import plan_mission
 from sketches import sketch
 from test_scheduling import EMPTY, LOADED, LOOPED, passages, random_missions, waits
 
@@ -23,10 +25,9 @@ from haulage.traffic.scheduling.prioritised import Schedule
 from haulage.traffic.scheduling.working_schedule import WorkingSchedule
 from haulage.traffic.search.graph import SearchGraphs
 from haulage.traffic.search.reservations import Conflicts
-from haulage.traffic.search.sipp import plan_mission
 from haulage.traffic.search.timetable import Timetable, bookings
 
-ATLAS = SearchGraphs(LOOPED)
+GRAPHS = SearchGraphs(LOOPED)
 SOLVERS = pytest.mark.parametrize("solve", [genetic.solve, optimiser.solve])
 SWAP = [Mission("full", "L", "D", LOADED, priority=True), Mission("empty", "D", "L", EMPTY)]
 
@@ -37,52 +38,70 @@ def one_bay(load):
     return nominal_network(load(sketch(places, "L-J J-B J-D")))
 
 
-def as_items(atlas, plans):
-    number = atlas.chart(EMPTY).number
+def as_items(graphs, plans):
+    number = graphs.at_pace(EMPTY).number
     rows = [
         (truck, number[item.move.name], item.depart_s, item.arrive_s)
         for truck, plan in enumerate(plans)
         for item in plan.items
     ]
     starts = [(plan.mission.start, -inf) for plan in plans]
-    return Roads.of(atlas.network, atlas.chart(EMPTY), starts), np.array(rows).reshape(-1, 4)
+    return Roads.of(graphs.network, graphs.at_pace(EMPTY), starts), np.array(rows).reshape(-1, 4)
 
 
 @given(st.randoms(use_true_random=True))
 def test_the_compiled_search_arrives_when_the_plain_one_does(rng):
     terminals = rng.sample(LOOPED.site.of_kind(Kind.LOAD, Kind.DUMP), 16)
-    board = WorkingSchedule(
-        Conflicts.of(LOOPED.resources.conflicts), len(ATLAS.chart(EMPTY).moves), 8
+    working = WorkingSchedule(
+        Conflicts.of(LOOPED.resources.conflicts), len(GRAPHS.at_pace(EMPTY).moves), 8
     )
     timetable = Timetable(LOOPED)
     for truck in range(8):
         mission = Mission(f"t{truck}", *terminals[truck::8], Pace(rng.random() < 0.5))
-        chart = ATLAS.chart(mission.pace)
-        course = board.plan(truck, chart, genetic.standing_job(LOOPED, chart, mission), 0.0)
+        graph = GRAPHS.at_pace(mission.pace)
+        course = working.plan(truck, graph, genetic.standing_job(LOOPED, graph, mission), 0.0)
         plain = plan_mission(LOOPED, timetable, mission, detour_cost=0.0)
         assert (course is None) == (plain is None)
         if course:
             assert course.arrive_s == pytest.approx(plain.arrive_s, abs=1e-3)
-            board.put(truck, course)
-            timetable.add(bookings(Plan(mission, course.items(chart)), LOOPED))
+            working.put(truck, course)
+            timetable.add(bookings(Plan(mission, course.items(graph)), LOOPED))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@given(st.randoms(use_true_random=True))
+def test_the_released_search_arrives_when_the_plain_one_does(rng):
+    released = import_module("haulage.traffic.sipp").plan_mission
+    terminals = rng.sample(LOOPED.site.of_kind(Kind.LOAD, Kind.DUMP), 12)
+    timetable = Timetable(LOOPED)
+    for truck in range(6):
+        mission = Mission(f"t{truck}", *terminals[truck::6], Pace(rng.random() < 0.5))
+        ours, plain = (
+            f(LOOPED, timetable, mission, 9.0 * truck, 0.0) for f in (released, plan_mission)
+        )
+        assert (ours is None) == (plain is None)
+        if ours:
+            assert ours.arrive_s == pytest.approx(plain.arrive_s, abs=1e-3)
+            timetable.add(bookings(ours, LOOPED))
+            assert timetable.settled_s >= ours.arrive_s
 
 
 @given(st.randoms(use_true_random=True))
 def test_the_evaluator_counts_the_conflicts_that_the_audit_does(rng):
     terminals = rng.sample(LOOPED.site.of_kind(Kind.LOAD, Kind.DUMP), 10)
     missions = [Mission(f"t{n}", *terminals[n::5], Pace(n % 2 == 0)) for n in range(5)]
-    plans = [optimiser.first_plan(ATLAS.chart(m.pace), m, rng.uniform(0, 200)) for m in missions]
-    count, _, end_s = evaluate(*as_items(ATLAS, plans))
+    plans = [optimiser.first_plan(GRAPHS.at_pace(m.pace), m, rng.uniform(0, 200)) for m in missions]
+    count, _, end_s = evaluate(*as_items(GRAPHS, plans))
     schedule = Schedule(tuple(plans), 0)
     assert (count, end_s) == (len(conflicts(LOOPED.site, passages(schedule))), schedule.duration_s)
 
 
 def test_the_scores_are_the_papers(one_bay):
-    atlas = SearchGraphs(one_bay)
-    head_on = [optimiser.first_plan(atlas.chart(m.pace), m, 0.0) for m in SWAP]
-    assert score(*as_items(atlas, head_on), 4) == pytest.approx(-1 + 1e-7 * 30, abs=1e-12)
-    solved = genetic.solve(atlas, SWAP)
-    assert score(*as_items(atlas, solved.plans), 4) == pytest.approx(4 / 6 / 120)
+    graphs = SearchGraphs(one_bay)
+    head_on = [optimiser.first_plan(graphs.at_pace(m.pace), m, 0.0) for m in SWAP]
+    assert score(*as_items(graphs, head_on), 4) == pytest.approx(-1 + 1e-7 * 30, abs=1e-12)
+    solved = genetic.solve(graphs, SWAP)
+    assert score(*as_items(graphs, solved.plans), 4) == pytest.approx(4 / 6 / 120)
 
 
 @SOLVERS
@@ -105,7 +124,7 @@ def test_a_truck_that_is_at_its_goal_stays(one_bay, solve):
 @SOLVERS
 def test_a_seed_repeats_and_the_plans_keep_the_rules(solve):
     missions = random_missions(random.Random(3), 6)
-    first, again = (solve(ATLAS, missions, lambda done, _: done >= 300, 5) for _ in range(2))
+    first, again = (solve(GRAPHS, missions, lambda done, _: done >= 300, 5) for _ in range(2))
     assert first.feasible
     assert passages(first) == passages(again)
     assert conflicts(LOOPED.site, passages(first)) == []

@@ -54,17 +54,17 @@ class PaperController(BaseController):
         # A point needs no room to brake, and a longer permit would fix more than the paper does.
         super().__init__(network, fleet, silence_s, journal, reach_m=2 * HAIR_M)
         self.attempts = self.failures = 0
-        self._atlas, self._rng = SearchGraphs(network), np.random.default_rng(seed)
+        self._graphs, self._rng = SearchGraphs(network), np.random.default_rng(seed)
         self._plans = {  # A trip from the journal has no times, and counts as driven.
             truck: Plan(replace(trip.plan.mission, start=trip.plan.end), ())
-            for truck, trip in self._office.trips.items()
+            for truck, trip in self._permits.trips.items()
         }
         self._since_s = dict.fromkeys(self._fleet, 0.0)
         self._requests: deque[str] = deque()
         self._paused: dict[str, None] = {}
         """The trucks that have been given a secondary destination, the first first."""
         self._deadline_s = inf
-        self._has_news = False
+        self._has_changed = False
 
     @property
     def next_change_s(self) -> float:
@@ -74,21 +74,25 @@ class PaperController(BaseController):
         rules = (replace(rule, single_file=False) for rule in restrictions)
         super().restrict(issuer, rules, now_s)
 
-    def _note(self, old: TruckStatus, status: TruckStatus, late_s: float, now_s: float) -> None:
+    def _on_status(
+        self, old: TruckStatus, status: TruckStatus, late_s: float, now_s: float
+    ) -> None:
         if status.destination != old.destination:
             self._paused.pop(status.truck, None)
-        self._has_news |= (status.destination, status.node) != (old.destination, old.node)
+        self._has_changed |= (status.destination, status.node) != (old.destination, old.node)
 
-    def _disturb(self) -> None:
-        self._has_news = True
+    def _invalidate(self) -> None:
+        self._has_changed = True
 
     def _plan(self, now_s: float) -> None:
         if now_s >= self._deadline_s - 1e-9:
-            truck, self._deadline_s, self._has_news = self._requests.popleft(), inf, True
+            truck, self._deadline_s, self._has_changed = self._requests.popleft(), inf, True
             if self._is_free(truck):
                 self._attempt(truck, now_s)
-        if self._has_news:  # A truck whose attempt has failed still asks, and so goes to the back.
-            self._has_news = False
+        if (
+            self._has_changed
+        ):  # A truck whose attempt has failed still asks, and so goes to the back.
+            self._has_changed = False
             self._requests += [t for t in self._fleet if t not in self._requests and self._asks(t)]
         if self._requests and self._deadline_s == inf:
             self._deadline_s = now_s + SECONDS_PER_TRUCK * len(self._fleet)
@@ -110,7 +114,7 @@ class PaperController(BaseController):
             if self._is_free(truck) and self._status[truck].destination not in ends.values():
                 ends[truck] = self._status[truck].destination
         drafts = [self._draft(truck, end, now_s) for truck, end in ends.items()]
-        optimiser, best, stale = Optimiser(self._atlas, drafts, now_s, self._rng), -inf, 0
+        optimiser, best, stale = Optimiser(self._graphs, drafts, now_s, self._rng), -inf, 0
         for _ in range(round(SECONDS_PER_TRUCK * GENERATIONS_PER_S * len(drafts) / 50)):
             last, best = best, optimiser.run(50)
             stale = 0 if best > last else stale + 50
@@ -133,27 +137,29 @@ class PaperController(BaseController):
         A truck that must leave and finds no bay takes a terminal, which the paper never needs.
         """
         status, taken = self._status[truck], {end for t, end in ends.items() if t != truck}
-        chart = self._atlas.chart(self._fleet[truck].pace(status.loaded))
-        here = chart.vertex[status.node]
+        graph = self._graphs.at_pace(self._fleet[truck].pace(status.loaded))
+        here = graph.vertex[status.node]
         if status.destination and status.destination not in taken:
-            return status.destination if chart.quickest(here, status.destination) else status.node
+            return status.destination if graph.quickest(here, status.destination) else status.node
         wanted = {other.destination for other in self._status.values()}
-        to_go_s = chart.to_go_s(status.destination or status.node)
+        to_go_s = graph.to_go_s(status.destination or status.node)
         kinds = (Kind.BAY, Kind.LOAD, Kind.DUMP) if status.node in wanted else (Kind.BAY,)
         bays = [
-            (self._network.site.nodes[bay].kind.is_terminal, to_go_s[chart.vertex[bay]], bay)
+            (self._network.site.nodes[bay].kind.is_terminal, to_go_s[graph.vertex[bay]], bay)
             for bay in self._network.stops(*kinds)
-            if bay not in taken | wanted and chart.to_go_s(bay)[here] < inf
+            if bay not in taken | wanted and graph.to_go_s(bay)[here] < inf
         ]
         return min(bays)[-1] if bays else status.node
 
     def _draft(self, truck: str, end: str, now_s: float) -> Draft:
-        plan, trip = self._plans[truck], self._office.trips[truck]
+        plan, trip = self._plans[truck], self._permits.trips[truck]
         if end != plan.end:
             loaded = self._status[truck].loaded
             mission = Mission(truck, plan.end, end, self._fleet[truck].pace(loaded), loaded)
             depart_s = now_s + self._rng.uniform(0, FIRST_WAIT_S)
-            return Draft(first_plan(self._atlas.chart(mission.pace), mission, depart_s), 0, now_s)
+            return Draft(
+                first_plan(self._graphs.at_pace(mission.pace), mission, depart_s), 0, now_s
+            )
         begun = 1 + sum(item.arrive_s <= now_s for item in plan.items)
         frozen = min(max(begun, trip.begun), len(plan.items))
         return Draft(plan, frozen, self._since_s[truck])
@@ -162,7 +168,7 @@ class PaperController(BaseController):
         truck = plan.mission.truck
         if draft.plan is not self._plans[truck]:
             self._plans[truck], self._since_s[truck] = plan, now_s
-            self._office.start(plan)
+            self._permits.start(plan)
         elif draft.frozen < len(plan.items):
             self._plans[truck] = plan
-            self._office.revise(plan)
+            self._permits.revise(plan)

@@ -57,11 +57,11 @@ def solve(
     seed: int = 0,
 ) -> Schedule:
     """An iteration is a generation. By default there are as many as in the paper's own time."""
-    atlas = network if isinstance(network, SearchGraphs) else SearchGraphs(network)
-    drafts = [Draft(first_plan(atlas.chart(m.pace), m, 0.0)) for m in missions]
-    if any(atlas.network.places[d.plan.end].node != d.plan.mission.goal for d in drafts):
+    graphs = network if isinstance(network, SearchGraphs) else SearchGraphs(network)
+    drafts = [Draft(first_plan(graphs.at_pace(m.pace), m, 0.0)) for m in missions]
+    if any(graphs.network.places[d.plan.end].node != d.plan.mission.goal for d in drafts):
         return Schedule((), 0)
-    optimiser, generations = Optimiser(atlas, drafts, 0.0, np.random.default_rng(seed)), 0
+    optimiser, generations = Optimiser(graphs, drafts, 0.0, np.random.default_rng(seed)), 0
     most = SECONDS_PER_TRUCK * GENERATIONS_PER_S * len(missions)
     while True:
         solved, generations = optimiser.run(1) > 0, generations + 1
@@ -76,13 +76,13 @@ class Optimiser:
         self, atlas: SearchGraphs, drafts: Sequence[Draft], now_s: float, rng: np.random.Generator
     ) -> None:
         self._network, self._drafts, self._now_s, self._rng = atlas.network, drafts, now_s, rng
-        self._charts = [atlas.chart(draft.plan.mission.pace) for draft in drafts]
+        self._graphs = [atlas.at_pace(draft.plan.mission.pace) for draft in drafts]
         starts = [(draft.plan.mission.start, draft.since_s - now_s) for draft in drafts]
-        self._roads = Roads.of(self._network, self._charts[0], starts)
+        self._roads = Roads.of(self._network, self._graphs[0], starts)
         rows = [
-            (truck, self._charts[truck].number[move.name], role, move.duration_s, gene)
+            (truck, self._graphs[truck].number[move.name], role, move.duration_s, gene)
             for truck, draft in enumerate(drafts)
-            for move, role, gene in self._steps(self._charts[truck], draft)
+            for move, role, gene in self._steps(self._graphs[truck], draft)
         ]
         table = np.array(rows, float).reshape(-1, 5)
         steps, duration_s = table[:, :3].astype(np.int64), table[:, 3].copy()
@@ -110,7 +110,7 @@ class Optimiser:
         count = decode(self._genome, self._population[self._best], table)
         items: list[list[Item]] = [[] for _ in self._drafts]
         for truck, way, depart_s, _ in table[:count].tolist():
-            move = self._charts[int(truck)].moves[int(way)]
+            move = self._graphs[int(truck)].moves[int(way)]
             items[int(truck)].append(Item(move, self._now_s + depart_s))
         return tuple(
             Plan(d.plan.mission, tuple(i)) for d, i in zip(self._drafts, items, strict=True)
@@ -119,7 +119,7 @@ class Optimiser:
     def _begin_s(self, draft: Draft) -> float:
         return draft.plan.items[0].depart_s if draft.frozen else self._now_s
 
-    def _steps(self, chart: SearchGraph, draft: Draft) -> Iterator[tuple[Move, int, float]]:
+    def _steps(self, graph: SearchGraph, draft: Draft) -> Iterator[tuple[Move, int, float]]:
         """Yield each step that the mission has or could have, with its role and its gene."""
         items, priority, places = (
             draft.plan.items,
@@ -139,7 +139,7 @@ class Optimiser:
                 kind = places[move.source].kind
                 if index and not priority and kind is Kind.JUNCTION:
                     came = draft.frozen and items[draft.frozen - 1].move.source
-                    for into, out in self._bays(chart, move.source):
+                    for into, out in self._bays(graph, move.source):
                         if into.target in visits or into.target not in (came, move.target):
                             yield into, INTO_BAY, 0.0
                             yield out, OUT_OF_BAY, visits.get(into.target, UNVISITED)
@@ -147,7 +147,7 @@ class Optimiser:
                 may_wait = index == 0 or (kind is Kind.BAY and not priority)
                 yield move, WAITS if may_wait else FIXED, waits_s[index] * may_wait
 
-    def _bays(self, chart: SearchGraph, junction: str) -> Iterator[tuple[Move, Move]]:
-        for into in chart.route(chart.leaving(chart.vertex[junction])):
-            if self._network.places[into.target].kind is Kind.BAY and into.back in chart.number:
-                yield into, chart.moves[chart.number[into.back]]
+    def _bays(self, graph: SearchGraph, junction: str) -> Iterator[tuple[Move, Move]]:
+        for into in graph.route(graph.leaving(graph.vertex[junction])):
+            if self._network.places[into.target].kind is Kind.BAY and into.back in graph.number:
+                yield into, graph.moves[graph.number[into.back]]

@@ -23,13 +23,13 @@ class DeadlockResolver:
         self.moving: dict[str, int] = {}
         """The number of the trip that each truck was last sent on."""
         self.alarms: list[str] = []
-        self._office, self._ground = office, ground
-        self._hopeless: dict[str, object] = {}
+        self._permits, self._occupancy = office, ground
+        self._unsolved: dict[str, object] = {}
         """For each truck, the last problem that had no answer."""
         self._problem: object = None
 
     def is_moving(self, truck: str) -> bool:
-        return self.moving.get(truck) == self._office.trips[truck].permit.trip
+        return self.moving.get(truck) == self._permits.trips[truck].permit.trip
 
     def abandon(self) -> None:
         self.steps.clear()
@@ -41,14 +41,14 @@ class DeadlockResolver:
         while self.steps and self.steps[0][0] not in sent and is_free(self.steps[0][0]):
             truck, vertex = self.steps.popleft()
             if not send(truck, vertex):
-                self._hopeless[self.steps[-1][0] if self.steps else truck] = self._problem
+                self._unsolved[self.steps[-1][0] if self.steps else truck] = self._problem
                 self.steps.clear()
                 break
             sent.add(truck)
-            self.moving[truck] = self._office.trips[truck].permit.trip + 1
+            self.moving[truck] = self._permits.trips[truck].permit.trip + 1
         if len(self.steps) == 1:
             truck = self.steps[0][0]
-            if not (truck in sent or self._office.trips[truck].is_over or self.is_moving(truck)):
+            if not (truck in sent or self._permits.trips[truck].is_over or self.is_moving(truck)):
                 self.steps.clear()  # Its way is clear now, and a replan may find it under way.
         return not self.steps
 
@@ -60,26 +60,32 @@ class DeadlockResolver:
         idle_only: bool = False,
     ) -> dict[str, Cause]:
         """Find steps for one truck that needs them, and return what holds up each truck."""
-        trips = self._office.trips
-        standing = {t: want.chart.vertex[trips[t].plan.end] for t, want in wants.items()}
+        trips = self._permits.trips
+        standing = {t: objective.graph.vertex[trips[t].plan.end] for t, objective in wants.items()}
         owners = {vertex: truck for truck, vertex in standing.items()}
-        busy = {truck for truck, want in wants.items() if want.goal == trips[truck].permit.goal}
-        barred, trapped = self._barred(next(iter(wants.values())).chart, immovable, now_s)
-        held_up: dict[str, Cause] = {}
+        busy = {
+            truck
+            for truck, objective in wants.items()
+            if objective.goal == trips[truck].permit.goal
+        }
+        barred, trapped = self._barred(next(iter(wants.values())).graph, immovable, now_s)
+        blocked: dict[str, Cause] = {}
         self.alarms = []
         for truck in sorted(wants.keys() - busy, key=lambda truck: (-wants[truck].weight, truck)):
-            want = wants[truck]
-            route = want.chart.quickest(standing[truck], want.goal) if want.goal else ()
-            along = self._ground.places_along(route)
+            objective = wants[truck]
+            route = (
+                objective.graph.quickest(standing[truck], objective.goal) if objective.goal else ()
+            )
+            along = self._occupancy.places_along(route)
             blockers = [owners[at] for at in along if owners.get(at, truck) != truck]
             if blockers:
                 other = min(blockers, key=lambda other: other not in busy)
-                held_up[truck] = f"{other} to be done at {trips[other].permit.goal}", other
+                blocked[truck] = f"{other} to be done at {trips[other].permit.goal}", other
             causes = (barred[move] for move in route if move in barred)
             if cause := next((cause for cause in causes if cause[1] != truck), None):
-                held_up[truck] = cause
-                self.alarms.append(f"{truck} waits for {cause[0]} on its way to {want.goal}")
-            fixed = trapped if self._is_overdue(want, blockers, wants) else trapped | busy
+                blocked[truck] = cause
+                self.alarms.append(f"{truck} waits for {cause[0]} on its way to {objective.goal}")
+            fixed = trapped if self._is_overdue(objective, blockers, wants) else trapped | busy
             is_idle = blockers and not any(wants[other].goal for other in blockers)
             is_ready = (
                 route
@@ -90,43 +96,45 @@ class DeadlockResolver:
                 continue
             problem = standing, fixed, barred.keys()
             if self.steps:
-                held_up[truck] = cause or (f"way to be made for {self.steps[-1][0]}", "")
+                blocked[truck] = cause or (f"way to be made for {self.steps[-1][0]}", "")
                 continue
-            if self._hopeless.get(truck) != (want.goal, problem):
-                self._problem = want.goal, problem
-                self.steps += self._ground.make_way(want.chart, truck, want.goal, *problem)
+            if self._unsolved.get(truck) != (objective.goal, problem):
+                self._problem = objective.goal, problem
+                self.steps += self._occupancy.make_way(
+                    objective.graph, truck, objective.goal, *problem
+                )
             if not self.steps:
-                self._hopeless[truck] = want.goal, problem
+                self._unsolved[truck] = objective.goal, problem
                 if busy and not cause:
-                    held_up[truck] = "room to make way", ""
+                    blocked[truck] = "room to make way", ""
                 elif not cause:
-                    self.alarms.append(f"no way can be made for {truck} to {want.goal}")
-        return held_up
+                    self.alarms.append(f"no way can be made for {truck} to {objective.goal}")
+        return blocked
 
     def _is_overdue(
-        self, want: Objective, blockers: list[str], wants: Mapping[str, Objective]
+        self, objective: Objective, blockers: list[str], objectives: Mapping[str, Objective]
     ) -> bool:
         """Whether a truck has lost so much time, and not in a fair queue, that it goes next."""
         is_queueing = all(
-            wants[other].goal == want.goal == self._office.trips[other].permit.goal
-            and wants[other].weight > want.weight - 1
+            objectives[other].goal == objective.goal == self._permits.trips[other].permit.goal
+            and objectives[other].weight > objective.weight - 1
             for other in blockers
         )
-        return want.weight > OVERDUE_WEIGHT and not (blockers and is_queueing)
+        return objective.weight > OVERDUE_WEIGHT and not (blockers and is_queueing)
 
     def _barred(
-        self, chart: SearchGraph, immovable: set[str], now_s: float
+        self, graph: SearchGraph, immovable: set[str], now_s: float
     ) -> tuple[dict[int, Cause], set[str]]:
         """Return the moves that cannot be made today, with the cause, and the trucks that can't."""
         barred, trapped = {}, set(immovable)
-        for truck, trip in self._office.trips.items():
+        for truck, trip in self._permits.trips.items():
             last = trip.waiting[-1].enter_s if trip.waiting else -inf
             if truck in immovable or last > now_s + SOMEDAY_S / 2:
                 trapped.add(truck)
-                for booking in (*trip.held, *self._office.occupied.get(truck, ())):
-                    for move in self._ground.moves_against(booking.resource):
+                for booking in (*trip.held, *self._permits.occupied.get(truck, ())):
+                    for move in self._occupancy.moves_against(booking.resource):
                         if move not in barred or truck in immovable:
                             barred[move] = f"{truck} to move on", truck
-        for move in (chart.graph.opens_s > 0).nonzero()[0].tolist():
-            barred[move] = self._office.rules.bar(chart.moves[move]), ""
+        for move in (graph.arrays.opens_s > 0).nonzero()[0].tolist():
+            barred[move] = self._permits.rules.bar(graph.moves[move]), ""
         return barred, trapped

@@ -31,7 +31,7 @@ class Occupancy:
             TERMINAL_S * place.kind.is_terminal if place.node in parking else THROUGH_S
             for place in self.places
         ]
-        self._chart, self._conflicts = chart, network.resources.conflicts
+        self._graph, self._conflicts = chart, network.resources.conflicts
         holds = {place.hold: vertex for vertex, place in enumerate(self.places)}
         self._claimed_by: dict[int, list[int]] = {}
         self._blocked_by: list[frozenset[int]] = []
@@ -43,7 +43,7 @@ class Occupancy:
             near = (other for resource in needs for other in self._conflicts[resource])
             self._blocked_by.append(frozenset(holds[other] for other in near if other in holds))
         self._onward = [
-            [(m, int(chart.graph.moves[m, TARGET]), chart.moves[m].duration_s) for m in leaving]
+            [(m, int(chart.arrays.moves[m, TARGET]), chart.moves[m].duration_s) for m in leaving]
             for leaving in map(chart.leaving, range(len(chart.names)))
         ]
         self.places_along = lru_cache(8192)(self._places_along)
@@ -95,8 +95,8 @@ class Occupancy:
                         heapq.heappush(queue, (rank, next(order), total_s, after, (*steps, step)))
         return []
 
-    def _disorder(self, chart: SearchGraph, layout: tuple[int, ...], goal: str) -> int:
-        route = self.places_along(chart.quickest(layout[0], goal))
+    def _disorder(self, graph: SearchGraph, layout: tuple[int, ...], goal: str) -> int:
+        route = self.places_along(graph.quickest(layout[0], goal))
         through = sum(self.standing_cost_s[place] == THROUGH_S for place in layout)
         return 2 * sum(place in route for place in layout[1:]) + through
 

@@ -16,11 +16,10 @@ from haulage.site.model import Floats
 from haulage.site.network import Network
 from haulage.traffic.baseline.evaluation import Roads, evaluate
 from haulage.traffic.mission import Mission, Plan
-from haulage.traffic.scheduling.prioritised import Schedule, Stop
-from haulage.traffic.scheduling.working_schedule import NO_ROWS, Course, WorkingSchedule
-from haulage.traffic.search.graph import SearchGraph, SearchGraphs
+from haulage.traffic.scheduling.prioritised import HURRY, THRIFT, Schedule, Stop, reorder
+from haulage.traffic.scheduling.working_schedule import Course, WorkingSchedule, standing_job
+from haulage.traffic.search.graph import SearchGraphs
 from haulage.traffic.search.reservations import Conflicts
-from haulage.traffic.search.sipp_kernel import Job
 
 POPULATION = 6
 TOURNAMENT = 0.8
@@ -31,8 +30,6 @@ FRESH = 0.4
 """The share of children that are planned whole, to beat the best. They reorder convoys."""
 POLISH = 40
 """Once no plan could end sooner, this many children more may still save a bay visit."""
-HURRY, THRIFT = 0.05, 20.0
-"""The costs of driving, for a truck that arrives as early as it can and one that drives least."""
 
 
 def default_stop(iterations: int, solved: bool) -> bool:
@@ -59,44 +56,36 @@ def solve(
     An iteration is one new individual. The network must be nominal; its atlas saves drawing the
     charts again for each case.
     """
-    atlas = network if isinstance(network, SearchGraphs) else SearchGraphs(network)
-    return _Search(atlas, missions, random.Random(seed)).run(stop or default_stop)
-
-
-def standing_job(network: Network, chart: SearchGraph, mission: Mission) -> Job:
-    end_cost_s = np.full(len(chart.names), inf)
-    end_cost_s[chart.places_of.get(mission.goal, [])] = 0.0
-    lead = np.array([[network.places[mission.start].hold, -inf, network.site.headway_s]])
-    start, to_go_s = chart.vertex[mission.start], chart.to_go_s(mission.goal)
-    return Job(start, -1, 0.0, inf, 0.0, mission.priority, lead, NO_ROWS, to_go_s, end_cost_s)
+    graphs = network if isinstance(network, SearchGraphs) else SearchGraphs(network)
+    return _Search(graphs, missions, random.Random(seed)).run(stop or default_stop)
 
 
 class _Search:
     def __init__(
-        self, atlas: SearchGraphs, missions: Sequence[Mission], rng: random.Random
+        self, graphs: SearchGraphs, missions: Sequence[Mission], rng: random.Random
     ) -> None:
-        network, self._missions, self._rng = atlas.network, missions, rng
+        network, self._missions, self._rng = graphs.network, missions, rng
         self._trucks = range(len(missions))
-        self._charts = [atlas.chart(mission.pace, mission.length_m) for mission in missions]
-        self._jobs = [standing_job(network, self._charts[t], missions[t]) for t in self._trucks]
+        self._graphs = [graphs.at_pace(mission.pace, mission.length_m) for mission in missions]
+        self._jobs = [standing_job(network, self._graphs[t], missions[t]) for t in self._trucks]
         conflicts = Conflicts.of(network.resources.conflicts)
-        self._board = WorkingSchedule(conflicts, len(self._charts[0].moves), len(missions))
-        self._roads = Roads.of(network, self._charts[0], [(m.start, -inf) for m in missions])
+        self._working = WorkingSchedule(conflicts, len(self._graphs[0].moves), len(missions))
+        self._roads = Roads.of(network, self._graphs[0], [(m.start, -inf) for m in missions])
         alone = [
-            self._board.plan(t, self._charts[t], self._jobs[t], HURRY, alone=True)
+            self._working.plan(t, self._graphs[t], self._jobs[t], HURRY, alone=True)
             for t in self._trucks
         ]
-        self._alone = [course for course in alone if course]
-        self._bound_s = max((course.arrive_s for course in self._alone), default=0.0)
+        self._unimpeded = [course for course in alone if course]
+        self._bound_s = max((course.arrive_s for course in self._unimpeded), default=0.0)
         self._order = sorted(
-            range(len(self._alone)),
-            key=lambda t: (not missions[t].priority, -self._alone[t].arrive_s),
+            range(len(self._unimpeded)),
+            key=lambda t: (not missions[t].priority, -self._unimpeded[t].arrive_s),
         )
         self._headway_s = network.site.headway_s
-        self._durations_s = np.array([chart.graph.duration_s for chart in self._charts])
+        self._durations_s = np.array([graph.arrays.duration_s for graph in self._graphs])
 
     def run(self, stop: Stop) -> Schedule:
-        if len(self._alone) < len(self._missions):
+        if len(self._unimpeded) < len(self._missions):
             return Schedule((), 0)
         population: list[_Individual] = []
         best: _Individual | None = None
@@ -140,26 +129,21 @@ class _Search:
         rng, order = self._rng, self._order
 
         def plan(truck: int) -> Course | None:
-            slack_s = self._bound_s - self._alone[truck].arrive_s
+            slack_s = self._bound_s - self._unimpeded[truck].arrive_s
             may_wait = waits and self._missions[truck].priority and rng.random() < 0.5
             return self._plan(truck, HURRY, deadline_s, rng.uniform(0, slack_s) * may_wait)
 
-        done = self._board.repair(order, self._jobs.__getitem__, plan)
-        if done < len(order) and rng.random() < 0.7:
-            order.insert(rng.randrange(max(done, 1)), order.pop(done))
-        else:
-            rng.shuffle(order)
-            if rng.random() < 0.7:  # A truck that cannot wait in bays is hard to fit in last.
-                order.sort(key=lambda truck: not self._missions[truck].priority)
+        done = self._working.repair(order, self._jobs.__getitem__, plan)
+        reorder(order, done, self._missions, rng)
         return self._individual() if done == len(order) else None
 
     def _mutant(self, parent: _Individual) -> _Individual | None:
-        rng, board = self._rng, self._board
+        rng, working = self._rng, self._working
         for truck, course in enumerate(parent.courses):
-            board.put(truck, course)
+            working.put(truck, course)
         last = max(self._trucks, key=lambda t: parent.courses[t].arrive_s + rng.uniform(0, 3))
         focus = last if rng.random() < 0.5 else rng.choice(self._trucks)
-        rivals = board.in_the_way(focus, self._alone[focus])
+        rivals = working.in_the_way(focus, self._unimpeded[focus])
         group = {focus, *rng.sample(rivals, min(len(rivals), rng.randint(1, 5)))}
         group.update(rng.choices(self._trucks, k=rng.choice((0, 1, 2, 4))))
         order = sorted(group)
@@ -170,31 +154,31 @@ class _Search:
         detour_cost = rng.choice((HURRY, HURRY, THRIFT))
 
         def plan(truck: int) -> Course | None:
-            slack_s = parent.duration_s - self._alone[truck].arrive_s
+            slack_s = parent.duration_s - self._unimpeded[truck].arrive_s
             waits = truck != order[-1] and rng.random() < 0.3
             wait_s = rng.uniform(0, min(slack_s, rng.choice((2 * self._headway_s, inf)))) * waits
             return self._plan(truck, detour_cost, deadline_s, wait_s)
 
-        if board.repair(order, self._jobs.__getitem__, plan) < len(order):
+        if working.repair(order, self._jobs.__getitem__, plan) < len(order):
             return None
         for truck in order[:-1]:
-            self._hasten(truck, detour_cost)
+            self._trim_wait(truck, detour_cost)
         return self._individual()
 
-    def _hasten(self, truck: int, detour_cost: float) -> None:
+    def _trim_wait(self, truck: int, detour_cost: float) -> None:
         """A wait that has made room may be longer than it need be."""
-        old = self._board.courses[truck]
-        if old.arrive_s > self._alone[truck].arrive_s + 1e-6:
-            self._board.put(truck, self._plan(truck, detour_cost, old.arrive_s + 1e-4) or old)
+        old = self._working.courses[truck]
+        if old.arrive_s > self._unimpeded[truck].arrive_s + 1e-6:
+            self._working.put(truck, self._plan(truck, detour_cost, old.arrive_s + 1e-4) or old)
 
     def _plan(
         self, truck: int, detour_cost: float, deadline_s: float, wait_s: float = 0.0
     ) -> Course | None:
         job = self._jobs[truck]._replace(ready_s=wait_s) if wait_s else self._jobs[truck]
-        return self._board.plan(truck, self._charts[truck], job, detour_cost, deadline_s)
+        return self._working.plan(truck, self._graphs[truck], job, detour_cost, deadline_s)
 
     def _individual(self) -> _Individual | None:
-        courses = tuple(self._board.courses[truck] for truck in self._trucks)
+        courses = tuple(self._working.courses[truck] for truck in self._trucks)
         items = self._items(courses)
         conflicts, _, end_s = evaluate(self._roads, items)
         late_s = sum(max(course.arrive_s - self._bound_s, 0.0) for course in courses)
@@ -211,14 +195,14 @@ class _Search:
 
     def _plans(self, best: _Individual) -> tuple[Plan, ...]:
         """No truck waits or drives more than the others make it."""
-        self._board.put_all(best.courses)
+        self._working.put_all(best.courses)
         for truck in 2 * sorted(self._trucks, key=lambda truck: best.courses[truck].sets_off_s):
-            self._hasten(truck, THRIFT)
+            self._trim_wait(truck, THRIFT)
         tidy = self._individual()
         best = tidy if tidy and tidy.items <= best.items else best
         return tuple(
-            Plan(mission, course.items(chart))
-            for mission, course, chart in zip(
-                self._missions, best.courses, self._charts, strict=True
+            Plan(mission, course.items(graph))
+            for mission, course, graph in zip(
+                self._missions, best.courses, self._graphs, strict=True
             )
         )

@@ -25,7 +25,7 @@ class Objective(NamedTuple):
     """
 
     pace: Pace
-    chart: SearchGraph
+    graph: SearchGraph
     goal: str
     weight: float
     may_change: bool
@@ -34,45 +34,47 @@ class Objective(NamedTuple):
 
 class Costs:
     def __init__(self, wants: Sequence[Objective], ground: Occupancy) -> None:
-        self._wants, self._ground = wants, ground
+        self._objectives, self._occupancy = wants, ground
         self.queues: dict[str, list[int]] = {}
         """The trucks that want each node."""
-        for truck, want in enumerate(wants):
-            if want.goal:
-                self.queues.setdefault(want.goal, []).append(truck)
+        for truck, objective in enumerate(wants):
+            if objective.goal:
+                self.queues.setdefault(objective.goal, []).append(truck)
 
     def arrives(self, truck: int, course: Course) -> bool:
-        return self._ground.places[course.end].node == self._wants[truck].goal
+        return self._occupancy.places[course.end].node == self._objectives[truck].goal
 
     def of(self, trucks: Sequence[int], courses: Mapping[int, Course]) -> float:
         """Return all of the fleet's cost that these trucks' courses have a part in."""
-        goals = dict.fromkeys(self._wants[truck].goal for truck in trucks)
+        goals = dict.fromkeys(self._objectives[truck].goal for truck in trucks)
         queueing_s = sum(self._queue(self.queues[goal], courses) for goal in goals if goal)
         return queueing_s + sum(self._own(truck, courses[truck]) for truck in trucks)
 
     def _own(self, truck: int, course: Course) -> float:
-        want = self._wants[truck]
-        cost_s = DETOUR_COST * course.driven_s + (0.05 if want.goal else 0.2) * course.arrive_s
+        objective = self._objectives[truck]
+        cost_s = DETOUR_COST * course.driven_s + (0.05 if objective.goal else 0.2) * course.arrive_s
         if course.road_wait_s > 0.5:
-            cost_s += STOP_S[want.pace.loaded] + 0.3 * course.road_wait_s
+            cost_s += STOP_S[objective.pace.loaded] + 0.3 * course.road_wait_s
         if not self.arrives(truck, course):
-            cost_s += self._ground.standing_cost_s[course.end]
-            cost_s += STOP_S[want.pace.loaded] * (course.driven_s > 0)
+            cost_s += self._occupancy.standing_cost_s[course.end]
+            cost_s += STOP_S[objective.pace.loaded] * (course.driven_s > 0)
         return cost_s
 
     def _queue(self, trucks: Iterable[int], courses: Mapping[int, Course]) -> float:
         """Sum the times at which the trucks that want one node would get there, one by one."""
         cost_s, free_s, waiting = 0.0, None, []
         for truck in trucks:
-            want, course = self._wants[truck], courses[truck]
-            place = self._ground.places[want.chart.places_of[want.goal][0]]
+            objective, course = self._objectives[truck], courses[truck]
+            place = self._occupancy.places[objective.graph.places_of[objective.goal][0]]
             service_s = SERVICE_S.get(place.kind, 0.0)
             if self.arrives(truck, course):
-                cost_s += want.weight * course.arrive_s
-                free_s = course.arrive_s + max(service_s - (want.served_s or 0.0), service_s / 8)
+                cost_s += objective.weight * course.arrive_s
+                free_s = course.arrive_s + max(
+                    service_s - (objective.served_s or 0.0), service_s / 8
+                )
             else:
-                onward_s = float(want.chart.to_go_s(want.goal)[course.end])
-                waiting.append((course.arrive_s + onward_s, onward_s, want.weight))
+                onward_s = float(objective.graph.to_go_s(objective.goal)[course.end])
+                waiting.append((course.arrive_s + onward_s, onward_s, objective.weight))
         waiting.sort()
         if free_s is None:
             free_s = waiting[0][0] + UNSERVED_S

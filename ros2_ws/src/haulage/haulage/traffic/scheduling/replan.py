@@ -19,7 +19,7 @@ from haulage.traffic.scheduling.objective import DETOUR_COST, UNSERVED_S, Costs,
 from haulage.traffic.scheduling.snapshot import JITTER_S, ScheduleSnapshot
 from haulage.traffic.scheduling.working_schedule import Course, WorkingSchedule
 from haulage.traffic.search.graph import SOMEDAY_S
-from haulage.traffic.search.sipp_kernel import Job
+from haulage.traffic.search.sipp import Job
 
 Population = dict[tuple[int, ...], float]
 """Each individual, with how much more it cost than the plan in hand."""
@@ -43,13 +43,13 @@ class Replan:
         population: Population,
         rng: random.Random,
     ) -> None:
-        self._outlook, self._wants, self._ground = outlook, wants, ground
+        self._snapshot, self._objectives, self._occupancy = outlook, wants, ground
         self._population, self._rng = population, rng
-        self._costs, chart = Costs(wants, ground), wants[0].chart
-        self._board = WorkingSchedule(outlook.conflicts, len(chart.moves), len(wants))
-        self._board.put_all(outlook.courses)
+        self._costs, graph = Costs(wants, ground), wants[0].graph
+        self._working = WorkingSchedule(outlook.conflicts, len(graph.moves), len(wants))
+        self._working.put_all(outlook.courses)
         self._jobs: dict[int, Job] = {}
-        self._alone: dict[int, Course | None] = {}
+        self._unimpeded: dict[int, Course | None] = {}
         self._tried: set[tuple[int, ...]] = set()
         self._rivals: dict[int, list[int]] = {}
         """These two hold until the plan in hand changes."""
@@ -59,27 +59,27 @@ class Replan:
             if outlook.has_single_file and any(booking.exempt for booking in trip.waiting)
         }
         standing_s = np.array(ground.standing_cost_s)
-        self._parking_s = np.full(len(chart.names), inf)
+        self._parking_s = np.full(len(graph.names), inf)
         self._parking_s[: len(standing_s)] = np.select(
             (standing_s == THROUGH_S, standing_s == TERMINAL_S), (inf, 2 * UNSERVED_S), UNSERVED_S
         )
 
     def improve(self, news: Iterable[int], iterations: int) -> None:
         """Plan for the trucks with news, and then breed `iterations` children."""
-        trucks = [truck for truck, want in enumerate(self._wants) if want.may_change]
+        trucks = [truck for truck, objective in enumerate(self._objectives) if objective.may_change]
         halted = [
-            t for t in trucks if self._board.courses[t].road_wait_s > 1 or t in self._outdated
+            t for t in trucks if self._working.courses[t].road_wait_s > 1 or t in self._outdated
         ]
-        urgent = [t for t in dict.fromkeys([*halted, *news]) if self._wants[t].may_change]
+        urgent = [t for t in dict.fromkeys([*halted, *news]) if self._objectives[t].may_change]
         for truck in urgent:
             if self._loss_s(truck) > WORTH_CHANGING_S:
                 self._try((truck,))
         tries = (t for _ in range(TRIES_EACH) for t in urgent if self._loss_s(t) > WORTH_CHANGING_S)
         for truck in islice(tries, MOST_TRIES):
             self._try(self._seed(truck))
-        self._fill_terminals()
+        self._offer_terminals()
         for order in list(self._population):
-            if not all(self._wants[truck].may_change for truck in order):
+            if not all(self._objectives[truck].may_change for truck in order):
                 del self._population[order]
         losses_s = [self._loss_s(truck) for truck in trucks]
         for _ in range(iterations if max(losses_s, default=0.0) > WORTH_CHANGING_S else 0):
@@ -87,52 +87,64 @@ class Replan:
                 self._try(self._mutant())
             else:
                 self._try(self._seed(self._rng.choices(trucks, losses_s)[0]))
-        self._fill_terminals()
+        self._offer_terminals()
+
+    def plan_in_order(self, order: Sequence[int]) -> None:
+        """Plan each truck round the others' plans: these, and then any other that may gain.
+
+        A change may free a terminal or a road, so the first in the order then try again.
+        """
+        trucks = dict.fromkeys([*order, *range(len(self._objectives))])
+        free = [truck for truck in trucks if self._objectives[truck].may_change]
+        while any(self._loss_s(t) > WORTH_CHANGING_S and self._try((t,)) for t in free):
+            pass
 
     def send(self, truck: int, vertex: int) -> bool:
         """Plan a truck that stands to one place, whatever it wants."""
-        chart = self._wants[truck].chart
-        end_cost_s = np.full(len(chart.names), inf)
+        graph = self._objectives[truck].graph
+        end_cost_s = np.full(len(graph.names), inf)
         end_cost_s[vertex] = 0.0
-        to_go_s = chart.to_go_s(self._ground.places[vertex].node)
-        course = self._search(truck, self._outlook.job(truck, chart, to_go_s, end_cost_s))
+        to_go_s = graph.to_go_s(self._occupancy.places[vertex].node)
+        course = self._search(truck, self._snapshot.job(truck, graph, to_go_s, end_cost_s))
         if course is None or course.arrive_s > SOMEDAY_S / 2:
             return False
-        self._board.put(truck, course)
+        self._working.put(truck, course)
         return True
 
     def commit(self) -> None:
-        for truck, course in sorted(self._board.courses.items()):
-            if course is not self._outlook.courses[truck]:
-                self._outlook.adopt(truck, self._wants[truck].pace, course)
+        for truck, course in sorted(self._working.courses.items()):
+            if course is not self._snapshot.courses[truck]:
+                self._snapshot.adopt(truck, self._objectives[truck].pace, course)
 
-    def _fill_terminals(self) -> None:
+    def _offer_terminals(self) -> None:
         """Offer each destination that nobody is planned to to the trucks that want it."""
-        courses = self._board.courses
-        taken = {self._ground.places[course.end].node for course in courses.values()}
+        courses = self._working.courses
+        taken = {self._occupancy.places[course.end].node for course in courses.values()}
         for goal, queue in self._costs.queues.items():
             for truck in queue if goal not in taken else ():
-                is_better = self._wants[truck].may_change and self._try((truck,))
+                is_better = self._objectives[truck].may_change and self._try((truck,))
                 if is_better and self._costs.arrives(truck, courses[truck]):
                     break
 
     def _loss_s(self, truck: int) -> float:
         """Guess how much a better plan could gain for a truck."""
-        want, course = self._wants[truck], self._board.courses[truck]
-        loss_s = course.arrive_s - self._outlook.least_arrival_s(truck, want.chart, want.goal)
+        objective, course = self._objectives[truck], self._working.courses[truck]
+        loss_s = course.arrive_s - self._snapshot.least_arrival_s(
+            truck, objective.graph, objective.goal
+        )
         loss_s = max(loss_s, 0.0) + 10 * (course.road_wait_s > 1) + 100 * (truck in self._outdated)
-        if want.goal and not self._costs.arrives(truck, course):
-            loss_s += 30 * want.weight
+        if objective.goal and not self._costs.arrives(truck, course):
+            loss_s += 30 * objective.weight
         return min(loss_s, 300.0)
 
     def _seed(self, truck: int) -> tuple[int, ...]:
         """Choose a truck, some that are in its way, and maybe one that wants its place."""
         rng, rivals = self._rng, self.rivals(truck)
         group = [truck, *rng.sample(rivals, min(len(rivals), rng.choice((1, 1, 2, 3))))]
-        here = self._ground.places[self._job(truck).vertex].node if self._stands(truck) else ""
-        heirs = [t for t in self._costs.queues.get(here, ()) if self._wants[t].may_change]
-        if heirs and rng.random() < 0.5:
-            group.append(rng.choice(heirs))
+        here = self._occupancy.places[self._job(truck).vertex].node if self._stands(truck) else ""
+        successors = [t for t in self._costs.queues.get(here, ()) if self._objectives[t].may_change]
+        if successors and rng.random() < 0.5:
+            group.append(rng.choice(successors))
         if rng.random() < 0.5:
             group[1:] = rng.sample(group[1:], len(group) - 1)
         else:
@@ -152,13 +164,13 @@ class Replan:
 
     def rivals(self, truck: int) -> list[int]:
         """Return the trucks in the way of its quickest course, of those whose plans may change."""
-        if truck not in self._alone:
-            chart, job = self._wants[truck].chart, self._job(truck)
-            self._alone[truck] = self._board.plan(truck, chart, job, DETOUR_COST, alone=True)
+        if truck not in self._unimpeded:
+            graph, job = self._objectives[truck].graph, self._job(truck)
+            self._unimpeded[truck] = self._working.plan(truck, graph, job, DETOUR_COST, alone=True)
         if truck not in self._rivals:
-            alone = self._alone[truck]
-            rivals = self._board.in_the_way(truck, alone) if alone else []
-            self._rivals[truck] = [rival for rival in rivals if self._wants[rival].may_change]
+            alone = self._unimpeded[truck]
+            rivals = self._working.in_the_way(truck, alone) if alone else []
+            self._rivals[truck] = [rival for rival in rivals if self._objectives[rival].may_change]
         return self._rivals[truck]
 
     def _try(self, order: tuple[int, ...], again: bool = True) -> bool:
@@ -166,17 +178,17 @@ class Replan:
         if order in self._tried:
             return False
         self._tried.add(order)
-        board, before = self._board, {truck: self._board.courses[truck] for truck in order}
-        before_s = self._costs.of(order, board.courses)
+        working, before = self._working, {truck: self._working.courses[truck] for truck in order}
+        before_s = self._costs.of(order, working.courses)
         before_s += UNSERVED_S * len(self._outdated.intersection(order))
-        done = board.repair(order, self._job, self._plan)
-        more_s = self._costs.of(order, board.courses) - before_s if done == len(order) else inf
+        done = working.repair(order, self._job, self._plan)
+        more_s = self._costs.of(order, working.courses) - before_s if done == len(order) else inf
         if more_s < -WORTH_CHANGING_S:
             self._outdated.difference_update(order)
             self._tried, self._rivals = {order}, {}
             return True
         for truck, course in before.items():
-            board.put(truck, course)
+            working.put(truck, course)
         if again and 0 < done < len(order):  # The truck that found no way goes first.
             return self._try((order[done], *order[:done], *order[done + 1 :]), again=False)
         if len(order) > 1 and WORTH_CHANGING_S < more_s < inf:
@@ -194,28 +206,34 @@ class Replan:
 
     def _search(self, truck: int, job: Job) -> Course | None:
         """A loaded truck has priority, unless only a turn or a wait in a bay gets it there."""
-        board, want = self._board, self._wants[truck]
-        if want.pace.loaded:
-            course = board.plan(truck, want.chart, job._replace(priority=True), DETOUR_COST)
+        working, objective = self._working, self._objectives[truck]
+        if objective.pace.loaded:
+            course = working.plan(truck, objective.graph, job._replace(priority=True), DETOUR_COST)
             is_prompt = course is not None and course.arrive_s < SOMEDAY_S / 2
-            if course and is_prompt and (board.least_end_cost_s or not job.end_cost_s[course.end]):
+            if (
+                course
+                and is_prompt
+                and (working.least_end_cost_s or not job.end_cost_s[course.end])
+            ):
                 return course
-        return board.plan(truck, want.chart, job, DETOUR_COST)
+        return working.plan(truck, objective.graph, job, DETOUR_COST)
 
     def _stands(self, truck: int) -> bool:
         return not self._job(truck).lead_s
 
     def _job(self, truck: int) -> Job:
         if truck not in self._jobs:
-            want = self._wants[truck]
-            aim = want.goal or self._outlook.trips[truck].permit.goal
-            to_go_s = want.chart.to_go_s(aim)
+            objective = self._objectives[truck]
+            aim = objective.goal or self._snapshot.trips[truck].permit.goal
+            to_go_s = objective.graph.to_go_s(aim)
             end_cost_s: Floats = self._parking_s + NEARNESS * to_go_s
-            job = self._jobs[truck] = self._outlook.job(truck, want.chart, to_go_s, end_cost_s)
+            job = self._jobs[truck] = self._snapshot.job(
+                truck, objective.graph, to_go_s, end_cost_s
+            )
             if truck in self._outdated:
                 self._jobs[truck] = job._replace(patience_s=inf)
             if not job.lead_s:
-                here_s = self._ground.standing_cost_s[job.vertex] or -WORTH_MOVING_S
+                here_s = self._occupancy.standing_cost_s[job.vertex] or -WORTH_MOVING_S
                 end_cost_s[job.vertex] = UNSERVED_S + NEARNESS * to_go_s[job.vertex] + here_s
-            end_cost_s[want.chart.places_of[aim]] = 0.0
+            end_cost_s[objective.graph.places_of[aim]] = 0.0
         return self._jobs[truck]

@@ -24,7 +24,7 @@ from haulage.traffic.mission import Item, Plan
 from haulage.traffic.scheduling.working_schedule import Course
 from haulage.traffic.search.graph import SOMEDAY_S, SearchGraph, SearchGraphs
 from haulage.traffic.search.reservations import Conflicts
-from haulage.traffic.search.sipp_kernel import Job
+from haulage.traffic.search.sipp import Job
 
 NO_LEGS = np.empty((0, 2))
 JITTER_S = 0.05
@@ -44,7 +44,7 @@ class ScheduleSnapshot:
         self.conflicts = office.single_file.conflicts
         self.has_single_file = bool(office.single_file.ways)
         self.courses: list[Course] = []
-        self._office, self._atlas = office, atlas
+        self._permits, self._graphs = office, atlas
         self._base_s = [self._base(trip, trip.permit.truck in stuck) for trip in self.trips]
         self._retime(self.conflicts)
 
@@ -67,7 +67,7 @@ class ScheduleSnapshot:
         claims = trip.table[[row for row, _ in lead]][:, (RESOURCE, ENTER_S, LEAVE_S)]
         claims[:, 1:] -= limit_s
         claims[[not is_waiting for _, is_waiting in lead], 1] = -inf
-        claims[claims[:, 2] == inf, 2] = self._atlas.network.site.headway_s
+        claims[claims[:, 2] == inf, 2] = self._graphs.network.site.headway_s
         granted = self._granted[truck]
         fixed = course.bookings[: len(granted)][granted <= limit_m + TINY]
         may_wait = not lead_s or course.road_wait_s > 10 * JITTER_S or self.is_stuck(truck)
@@ -99,19 +99,19 @@ class ScheduleSnapshot:
     def adopt(self, truck: int, pace: Pace, course: Course) -> None:
         """Book a course that was found for the truck's job."""
         trip = self.trips[truck]
-        chart = self._atlas.chart(pace, trip.plan.mission.length_m)
-        items, mission = course.items(chart, self.now_s), trip.plan.mission
-        goal = self._atlas.network.places[chart.names[course.end]].node
+        graph = self._graphs.at_pace(pace, trip.plan.mission.length_m)
+        items, mission = course.items(graph, self.now_s), trip.plan.mission
+        goal = self._graphs.network.places[graph.names[course.end]].node
         if not trip.is_over:
             shift_s = self.now_s + course.sets_off_s - trip.drive_s(trip.permit.limit_m)
             begun = zip(trip.plan.items[: trip.begun], trip.starts_s, strict=False)
             kept = tuple(Item(item.move, shift_s + start_s) for item, start_s in begun)
-            self._office.revise(Plan(replace(mission, goal=goal), kept + items))
+            self._permits.revise(Plan(replace(mission, goal=goal), kept + items))
         elif items:
             mission = replace(mission, start=trip.plan.end, goal=goal, pace=pace)
-            self._office.start(Plan(mission, items))
+            self._permits.start(Plan(mission, items))
         if items or not trip.is_over:
-            self._office.trips[mission.truck].expect(course.arrive_s, self.now_s)
+            self._permits.trips[mission.truck].expect(course.arrive_s, self.now_s)
 
     def _base(self, trip: Trip, is_stuck: bool) -> float:
         """Return what turns the truck's driving time to a point into its time there."""
@@ -124,9 +124,9 @@ class ScheduleSnapshot:
 
     def _retime(self, conflicts: Conflicts) -> None:
         lagging: dict[str, list[tuple[int, float]]] = {}
-        for booking in self._office.lagging:
+        for booking in self._permits.lagging:
             lagging.setdefault(booking.truck, []).append((booking.resource, booking.leave_s))
-        for name, occupied in self._office.occupied.items():
+        for name, occupied in self._permits.occupied.items():
             lagging.setdefault(name, []).extend(
                 (b.resource, self.now_s + SOMEDAY_S) for b in occupied
             )
@@ -154,7 +154,7 @@ class ScheduleSnapshot:
             trip, rows = self.trips[truck], out[start:end]
             self._write_back(trip, self._first[truck], rows, shift_s[start:end])
             mission = trip.plan.mission
-            end_vertex = self._atlas.chart(mission.pace, mission.length_m).vertex[trip.plan.end]
+            end_vertex = self._graphs.at_pace(mission.pace, mission.length_m).vertex[trip.plan.end]
             arrive_s = trip.starts_s[-1] + float(shift_s[end - 1])
             if not trip.is_over:
                 trip.expect(arrive_s, self.now_s)
@@ -162,13 +162,13 @@ class ScheduleSnapshot:
             self.courses.append(
                 Course(rows, NO_LEGS, 0.0, arrive_s, end_vertex, driven_s, road_waits_s[truck])
             )
-        self._office.review()
+        self._permits.review()
 
     def _bound(self, trip: Trip) -> None:
         """No truck leaves a halt sooner than it was to, unless that was someday."""
         if not trip.waiting:
             return
-        least_s, rules, rows = trip.table[:, LEAST_S], self._office.rules, dict(trip.stops)
+        least_s, rules, rows = trip.table[:, LEAST_S], self._permits.rules, dict(trip.stops)
         least_s[:] = -inf
         for at_m, depart_s in trip.halts:
             if depart_s - self.now_s < SOMEDAY_S / 2:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from haulage.site.model import Floats
-from haulage.traffic.mission import Item
+from haulage.site.network import Network
+from haulage.traffic.mission import Item, Mission
 from haulage.traffic.search.graph import ENTER, TARGET, SearchGraph
 from haulage.traffic.search.reservations import Conflicts, ReservationArrays, book, clash
-from haulage.traffic.search.sipp_kernel import DRIVEN, Job, Scratch, search, trace
+from haulage.traffic.search.sipp import DRIVEN, Job, Scratch, search, trace
 
 NO_ROWS = np.empty((0, 3))
 
@@ -35,6 +36,14 @@ class Course(NamedTuple):
         )
 
 
+def standing_job(network: Network, chart: SearchGraph, mission: Mission) -> Job:
+    end_cost_s = np.full(len(chart.names), inf)
+    end_cost_s[chart.places_of.get(mission.goal, [])] = 0.0
+    lead = np.array([[network.places[mission.start].hold, -inf, network.site.headway_s]])
+    start, to_go_s = chart.vertex[mission.start], chart.to_go_s(mission.goal)
+    return Job(start, -1, 0.0, inf, 0.0, mission.priority, lead, NO_ROWS, to_go_s, end_cost_s)
+
+
 class WorkingSchedule:
     """Trucks are numbered. `courses` are the plans that are on the sheet."""
 
@@ -43,8 +52,8 @@ class WorkingSchedule:
         self.least_end_cost_s = 0.0
         """Of the places that the last search found free for good."""
         self._conflicts, self._booked = conflicts, [NO_ROWS] * trucks
-        self._blank = ReservationArrays.empty(conflicts, 1, 0)
-        self._sheet = ReservationArrays.empty(conflicts, trucks, 256)
+        self._no_reservations = ReservationArrays.empty(conflicts, 1, 0)
+        self._reservations = ReservationArrays.empty(conflicts, trucks, 256)
         self._scratch = Scratch.sized(moves)
         self._out, self._legs = np.empty((256, 3)), np.empty((len(self._scratch.links), 2))
 
@@ -73,21 +82,21 @@ class WorkingSchedule:
         alone: bool = False,
     ) -> Course | None:
         """Find a course round the others, or as if there were none. It is not put on the sheet."""
-        graph, sheet = chart.graph, self._blank if alone else self._sheet
+        arrays, reservations = chart.arrays, self._no_reservations if alone else self._reservations
         label, arrive_s, self.least_end_cost_s = search(
-            graph, sheet, self._scratch, truck, job, detour_cost, deadline_s
+            arrays, reservations, self._scratch, truck, job, detour_cost, deadline_s
         )
         if label < 0:
             return None
         while True:
             rows, count, sets_off_s = trace(
-                graph, self._scratch, job, label, arrive_s, self._out, self._legs
+                arrays, self._scratch, job, label, arrive_s, self._out, self._legs
             )
             if rows < len(self._out):
                 break
             self._out = np.empty((4 * rows, 3))
         legs = self._legs[:count][::-1].copy()
-        end = int(graph.moves[int(legs[-1, 0]), TARGET]) if count else job.vertex
+        end = int(arrays.moves[int(legs[-1, 0]), TARGET]) if count else job.vertex
         return Course(
             np.concatenate((job.fixed, self._out[:rows])),
             legs,
@@ -114,14 +123,14 @@ class WorkingSchedule:
     def in_the_way(self, truck: int, course: Course) -> list[int]:
         """Return the trucks that a course would meet, the first first."""
         clash_s = np.full(len(self._booked), inf)
-        clash(self._sheet, truck, course.bookings, clash_s)
+        clash(self._reservations, truck, course.bookings, clash_s)
         return list(np.argsort(clash_s, kind="stable")[: np.count_nonzero(clash_s < inf)].tolist())
 
     def _book(self, truck: int, bookings: Floats) -> None:
         self._booked[truck], trucks = bookings, len(self._booked)
-        if len(bookings) * trucks <= len(self._sheet.rows):
-            book(self._sheet, truck, bookings)
+        if len(bookings) * trucks <= len(self._reservations.rows):
+            book(self._reservations, truck, bookings)
             return
-        self._sheet = ReservationArrays.empty(self._conflicts, trucks, 2 * len(bookings))
+        self._reservations = ReservationArrays.empty(self._conflicts, trucks, 2 * len(bookings))
         for each, booked in enumerate(self._booked):
-            book(self._sheet, each, booked)
+            book(self._reservations, each, booked)

@@ -56,14 +56,14 @@ class SearchGraph:
         self.places_of: dict[str, list[int]] = {}
         for name, place in network.places.items():
             self.places_of.setdefault(place.node, []).append(self.vertex[name])
-        self.graph = self._graph(rules)
+        self.arrays = self._arrays(rules)
         self.to_go_s = lru_cache(2048)(self._to_go_s)
         self.quickest = lru_cache(8192)(self._quickest)
 
     def leaving(self, vertex: int) -> range:
-        return range(*self.graph.vertices[vertex, :2].tolist())
+        return range(*self.arrays.vertices[vertex, :2].tolist())
 
-    def _graph(self, rules: Rules) -> Graph:
+    def _arrays(self, rules: Rules) -> Graph:
         network = self._network
         nodes = {node: number for number, node in enumerate(network.site.nodes)}
         claims: list[tuple[int, float, float]] = []
@@ -95,7 +95,7 @@ class SearchGraph:
 
     @cached_property
     def _weights_s(self) -> list[float]:
-        return list((self.graph.duration_s + SHUT_S * (self.graph.opens_s > 0)).tolist())
+        return list((self.arrays.duration_s + SHUT_S * (self.arrays.opens_s > 0)).tolist())
 
     @cached_property
     def _backwards(self) -> csr_array:
@@ -114,7 +114,7 @@ class SearchGraph:
 
     def _quickest(self, vertex: int, node: str) -> tuple[int, ...]:
         """Return the moves of the quickest way to `node`, or none if there is no way."""
-        to_go_s, targets, route = self.to_go_s(node), self.graph.moves[:, TARGET], []
+        to_go_s, targets, route = self.to_go_s(node), self.arrays.moves[:, TARGET], []
         while 0 < to_go_s[vertex] < inf:
             move = min(self.leaving(vertex), key=lambda m: self._weights_s[m] + to_go_s[targets[m]])
             route.append(move)
@@ -130,10 +130,10 @@ class SearchGraphs:
 
     def __init__(self, network: Network, rules: Rules | None = None) -> None:
         self.network, self.rules = network, rules or Rules()
-        self._charts: dict[Moves, SearchGraph] = {}
+        self._graphs: dict[Moves, SearchGraph] = {}
 
-    def chart(self, pace: Pace, length_m: float = 0.0) -> SearchGraph:
+    def at_pace(self, pace: Pace, length_m: float = 0.0) -> SearchGraph:
         moves = self.network.moves(pace, length_m)
-        if moves not in self._charts:
-            self._charts[moves] = SearchGraph(self.network, moves, self.rules)
-        return self._charts[moves]
+        if moves not in self._graphs:
+            self._graphs[moves] = SearchGraph(self.network, moves, self.rules)
+        return self._graphs[moves]

@@ -1,177 +1,242 @@
-"""Planning one truck over safe intervals, round everything that is already booked.
+"""Safe-interval path planning (SIPP) for one truck, compiled. `WorkingSchedule.plan` calls it.
 
 Trucks may not wait on roads or at junctions, so the earliest arrival at a place is not always the
-best: a later one may pass where it cannot. Each label of the search therefore carries a whole
-interval of arrival times, which slides along each move and is cut by the traffic on it. Waiting
-at the start or in a bay widens it again.
+best: a later one may pass where it cannot. Each label therefore carries an interval of arrival
+times, which slides along each move and is cut by the traffic on it. Waiting at the start or in a
+bay widens it again. A search can start in the middle of a move, and chooses among many ends.
 """
 
 import heapq
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import count
 from math import inf
+from typing import NamedTuple
 
-from haulage.site.model import Kind
-from haulage.site.network import Claim, Move, Network
-from haulage.traffic.mission import Item, Mission, Plan
-from haulage.traffic.search.timetable import Interval, Timetable
+import numpy as np
+
+from haulage.compiled import compiled
+from haulage.site.model import Floats
+from haulage.traffic.search.graph import (
+    BACK,
+    BAY,
+    END_CLAIM,
+    END_MOVE,
+    ENTER,
+    FIRST_CLAIM,
+    FIRST_MOVE,
+    KIND,
+    LEAVE,
+    MARK,
+    NODE,
+    PASSING,
+    RESOURCE,
+    STAY,
+    TARGET,
+    Graph,
+    Ints,
+)
+from haulage.traffic.search.reservations import TRUCK, ReservationArrays
 
 TINY_S = 1e-7
-NEVER = (inf, inf)
-"""The departure of a truck that has reached its goal."""
+MOVE, BEFORE, SIBLING = range(3)
+"""Of a label: its move (-1 for the lead), the label before it, and the last of the same move."""
+EARLIEST, LATEST, DRIVEN, SINCE = range(4)
+"""Of a label: its arrival, its driving time, and since when it waited to begin the move."""
 
 
-@dataclass(frozen=True, slots=True)
-class _Label:
-    """The truck can end `move` at any time in `arrival`, and set off again in `departure`."""
+class Job(NamedTuple):
+    """One truck's search.
 
-    move: Move | None
-    arrival: Interval
-    departure: Interval
-    driven_s: float
-    before: "_Label | None"
-    may_wait: bool = False
-
-
-def plan_mission(
-    network: Network,
-    timetable: Timetable,
-    mission: Mission,
-    now_s: float = 0.0,
-    detour_cost: float = 0.05,
-) -> Plan | None:
-    """Find an early plan that meets no booking, or None.
-
-    Each second of driving costs `detour_cost` seconds of lateness, so that a truck with time to
-    spare stands still and does not wander.
+    The truck sets off from `ready_s` to `patience_s` later. It then needs the `lead` claims, and
+    after `lead_s` it is at `vertex`, by the move `came_by`. The `fixed` bookings do not depend on
+    when it sets off. It may end where `end_cost_s` is finite, which `to_go_s` is added to.
     """
-    return _Search(network, timetable, mission, detour_cost).run(now_s)
+
+    vertex: int
+    came_by: int
+    ready_s: float
+    patience_s: float
+    lead_s: float
+    priority: bool
+    lead: Floats
+    fixed: Floats
+    to_go_s: Floats
+    end_cost_s: Floats
 
 
-class _Search:
-    def __init__(
-        self, network: Network, timetable: Timetable, mission: Mission, detour_cost: float
-    ) -> None:
-        self._network, self._timetable, self._mission = network, timetable, mission
-        self._detour_cost = detour_cost
-        self._moves = network.moves(mission.pace, mission.length_m)
-        self._to_go_s = self._moves.times_to(mission.goal)
-        self._safe: dict[Move | str, list[Interval]] = {}
-        self._explored: dict[Move | None, list[Interval]] = defaultdict(list)
-        self._queue: list[tuple[float, int, _Label]] = []
-        self._order = count()
+class Scratch(NamedTuple):
+    """Room to work in. Its size bounds a search."""
 
-    def run(self, now_s: float) -> Plan | None:
-        start = self._mission.start
-        if start not in self._to_go_s:
-            return None
-        for _, until_s in _overlaps([(now_s, now_s)], self._safe_stays(start), whole=True):
-            if until_s == inf and self._to_go_s[start] == 0:
-                return Plan(self._mission, ())
-            self._push(_Label(None, (now_s, now_s), (now_s, until_s), 0.0, None), start)
-        while self._queue:
-            label = heapq.heappop(self._queue)[-1]
-            place = label.move.target if label.move else start
-            if label.departure == NEVER:
-                return Plan(self._mission, _items(label))
-            if fresh := self._unexplored(label):
-                for move in self._choices(label, place):
-                    self._drive(label, fresh, move)
-        return None
+    links: Ints
+    times: Floats
+    last_of: Ints
+    gaps: Floats
+    stays: Floats
 
-    def _unexplored(self, label: _Label) -> list[Interval]:
-        explored = self._explored[label.move]
-        fresh = [label.departure]
-        for start_s, end_s in explored:
-            fresh = [part for interval in fresh for part in _without(interval, start_s, end_s)]
-        if fresh:
-            # Once nothing changes any more, a later try can only end the same way.
-            start_s, end_s = label.departure
-            explored.append((start_s, inf if start_s > self._timetable.settled_s else end_s))
-        return fresh
+    @classmethod
+    def sized(cls, moves: int) -> "Scratch":
+        labels, gaps = 4000 + 8 * moves, (1024, 2)
+        links, times = np.empty((labels, 3), np.int64), np.empty((labels, 4))
+        return cls(links, times, np.empty(moves, np.int64), np.empty(gaps), np.empty(gaps))
 
-    def _choices(self, label: _Label, place: str) -> Iterator[Move]:
-        standing = self._network.places.get(place)
-        no_turning = label.move and not (standing and standing.kind.is_stop)
-        passed = self._passed(label) if self._mission.priority else set()
-        for move in self._moves.leaving[place]:
-            if no_turning and label.move and move.name == label.move.back:
+
+@compiled
+def _cut(gaps: Floats, count: int, from_s: float, until_s: float) -> int:
+    """Take an open interval out of the first `count` gaps, and return how many there are now."""
+    for index in range(count - 1, -1, -1):
+        start_s, end_s = gaps[index, 0], gaps[index, 1]
+        if from_s < end_s and start_s < until_s:
+            count -= 1
+            gaps[index, 0], gaps[index, 1] = gaps[count, 0], gaps[count, 1]
+            if start_s <= from_s:
+                gaps[count, 0], gaps[count, 1] = start_s, from_s
+                count += 1
+            if until_s <= end_s and until_s < inf and count < len(gaps):
+                gaps[count, 0], gaps[count, 1] = until_s, end_s
+                count += 1
+    return count
+
+
+@compiled
+def _safe(
+    reservations: ReservationArrays, truck: int, claims: Floats, gaps: Floats, count: int
+) -> int:
+    """Cut the gaps down to the times at which `truck` can start on `claims` and meet nobody."""
+    starts, others, first, following, rows, _ = reservations
+    for claim in range(len(claims)):
+        resource = int(claims[claim, RESOURCE])
+        for other in range(starts[resource], starts[resource + 1]):
+            row = first[others[other]]
+            while row >= 0 and count:
+                if rows[row, TRUCK] != truck:
+                    from_s = rows[row, ENTER] - claims[claim, LEAVE] + TINY_S
+                    until_s = rows[row, LEAVE] - claims[claim, ENTER] - TINY_S
+                    count = _cut(gaps, count, from_s, until_s)
+                row = following[row]
+    return count
+
+
+@compiled
+def search(  # noqa: C901
+    graph: Graph,
+    sheet: ReservationArrays,
+    scratch: Scratch,
+    truck: int,
+    job: Job,
+    detour_cost: float,
+    deadline_s: float,
+) -> tuple[int, float, float]:
+    """Return the last label or -1, its arrival, and the least cost of a free place to end."""
+    vertices, moves, duration_s, opens_s, claims = graph
+    links, times, last_of, gaps, stays = scratch
+    to_go_s, end_cost_s = job.to_go_s, job.end_cost_s
+    one = min(len(gaps), 1)  # For a literal, numba would compile each helper once more.
+    floor_s = inf
+    for vertex in range(len(vertices)):
+        if end_cost_s[vertex] < floor_s:
+            stay, stays[0, 0], stays[0, 1] = vertices[vertex, STAY], 1e12, 1e12
+            if _safe(sheet, truck, claims[stay : stay + 1], stays, one):
+                floor_s = end_cost_s[vertex]
+    for move in range(len(moves)):
+        last_of[move] = -1
+    gaps[0, 0], gaps[0, 1] = job.ready_s, job.ready_s + job.patience_s
+    labels = _safe(sheet, truck, job.lead, gaps, one)
+    queue = [(inf, -1)]
+    for label in range(labels):
+        links[label, MOVE], links[label, BEFORE], times[label, DRIVEN] = -1, -1, 0.0
+        times[label, EARLIEST] = gaps[label, 0] + job.lead_s
+        times[label, LATEST] = gaps[label, 1] + job.lead_s
+        heapq.heappush(queue, (times[label, EARLIEST], label))
+    best, best_cost_s, best_s = -1, inf, inf
+    while True:
+        cost_s, label = heapq.heappop(queue)
+        if cost_s + floor_s >= best_cost_s - TINY_S:
+            return best, best_s, floor_s
+        came_by, driven_s = links[label, MOVE], times[label, DRIVEN]
+        vertex = job.vertex if came_by < 0 else moves[came_by, TARGET]
+        came_by = job.came_by if came_by < 0 else came_by
+        kind, stay = vertices[vertex, KIND], vertices[vertex, STAY]
+        may_wait = kind == BAY and not job.priority
+        back = moves[came_by, BACK] if came_by >= 0 and kind == PASSING else -1
+        spells, stays[0, 0], stays[0, 1] = one, times[label, EARLIEST], inf
+        if kind != PASSING or end_cost_s[vertex] < inf:
+            spells = _safe(sheet, truck, claims[stay : stay + 1], stays, one)
+        for spell in range(spells):
+            since_s, until_s = stays[spell, 0], stays[spell, 1]
+            if since_s > min(times[label, LATEST], deadline_s):
                 continue
-            if move.target in self._to_go_s and passed.isdisjoint(node for node, _ in move.marks):
-                yield move
-
-    def _passed(self, label: _Label) -> set[str]:
-        nodes = {self._network.places[self._mission.start].node}
-        while label.move and label.before:
-            nodes.update(node for node, _ in label.move.marks)
-            label = label.before
-        return nodes
-
-    def _drive(self, label: _Label, departures: list[Interval], move: Move) -> None:
-        if move not in self._safe:
-            self._safe[move] = self._timetable.safe_intervals(move.claims, self._mission.truck)
-        place = self._network.places.get(move.target)
-        may_wait = place is not None and place.kind is Kind.BAY and not self._mission.priority
-        driven_s = label.driven_s + move.duration_s
-        for first_s, last_s in _overlaps(departures, self._safe[move]):
-            arrival = first_s + move.duration_s, last_s + move.duration_s
+            cost_s = since_s + to_go_s[vertex] + detour_cost * (driven_s + to_go_s[vertex])
+            if until_s == inf and cost_s + end_cost_s[vertex] < best_cost_s:
+                best, best_cost_s, best_s = label, cost_s + end_cost_s[vertex], since_s
             if not may_wait:
-                self._push(_Label(move, arrival, arrival, driven_s, label), move.target)
-            if may_wait or self._to_go_s[move.target] == 0:
-                self._stand(_Label(move, arrival, arrival, driven_s, label), move, may_wait)
-
-    def _stand(self, label: _Label, move: Move, may_wait: bool) -> None:
-        """Push a label for each spell in which the truck can stand at the end of `move`."""
-        for from_s, until_s in _overlaps([label.arrival], self._safe_stays(move.target), True):
-            arrival = from_s, min(label.arrival[1], until_s)
-            if until_s == inf and self._to_go_s[move.target] == 0:
-                departure = NEVER
-            elif may_wait:
-                departure = from_s, until_s
-            else:
-                continue
-            standing = _Label(move, arrival, departure, label.driven_s, label.before, may_wait)
-            self._push(standing, move.target)
-
-    def _push(self, label: _Label, place: str) -> None:
-        to_go_s = self._to_go_s[place]
-        cost = label.arrival[0] + to_go_s + self._detour_cost * (label.driven_s + to_go_s)
-        heapq.heappush(self._queue, (cost, next(self._order), label))
-
-    def _safe_stays(self, place: str) -> list[Interval]:
-        if place not in self._safe:
-            stay = Claim(self._network.places[place].hold, 0, 0, 0, self._network.site.headway_s)
-            self._safe[place] = self._timetable.safe_intervals([stay], self._mission.truck)
-        return self._safe[place]
-
-
-def _overlaps(
-    wanted: Iterable[Interval], safe: list[Interval], whole: bool = False
-) -> Iterator[Interval]:
-    """Yield where the intervals meet; with `whole`, each runs on to the end of its safe one."""
-    for first_s, last_s in wanted:
-        for from_s, until_s in safe:
-            if max(first_s, from_s) <= min(last_s, until_s):
-                yield max(first_s, from_s), until_s if whole else min(last_s, until_s)
-
-
-def _without(interval: Interval, start_s: float, end_s: float) -> Iterator[Interval]:
-    first_s, last_s = interval
-    if first_s < start_s - TINY_S:
-        yield first_s, min(last_s, start_s)
-    if last_s > end_s + TINY_S:
-        yield max(first_s, end_s), last_s
+                until_s = min(until_s, times[label, LATEST])
+            for move in range(vertices[vertex, FIRST_MOVE], vertices[vertex, END_MOVE]):
+                move_s, onward_s = duration_s[move], to_go_s[moves[move, TARGET]]
+                gaps[0, 0] = max(since_s, opens_s[move])
+                gaps[0, 1] = until_s
+                if move == back or onward_s == inf or gaps[0, 0] > until_s:
+                    continue
+                before, mark = label, moves[move, MARK]
+                while job.priority and mark >= 0 and before >= 0:
+                    earlier = links[before, MOVE]
+                    if mark == (
+                        vertices[job.vertex, NODE] if earlier < 0 else moves[earlier, MARK]
+                    ):
+                        break
+                    before = links[before, BEFORE]
+                if job.priority and mark >= 0 and before >= 0:
+                    continue
+                count, sibling = one, last_of[move]
+                while sibling >= 0 and count:
+                    if times[sibling, DRIVEN] <= driven_s + move_s + TINY_S:
+                        from_s = times[sibling, EARLIEST] - move_s - 10 * TINY_S
+                        to_s = times[sibling, LATEST] - move_s + 10 * TINY_S
+                        count = _cut(gaps, count, from_s, to_s)
+                    sibling = links[sibling, SIBLING]
+                if count:
+                    needs = claims[moves[move, FIRST_CLAIM] : moves[move, END_CLAIM]]
+                    count = _safe(sheet, truck, needs, gaps, count)
+                for gap in range(count):
+                    arrive_s = gaps[gap, 0] + move_s
+                    if labels == len(links) or arrive_s + onward_s > deadline_s:
+                        continue
+                    links[labels, MOVE], links[labels, BEFORE] = move, label
+                    links[labels, SIBLING], last_of[move] = last_of[move], labels
+                    times[labels, EARLIEST], times[labels, LATEST] = arrive_s, gaps[gap, 1] + move_s
+                    times[labels, DRIVEN] = driven_s + move_s
+                    times[labels, SINCE] = since_s if may_wait else inf
+                    cost_s = arrive_s + onward_s + detour_cost * (driven_s + move_s + onward_s)
+                    heapq.heappush(queue, (cost_s, labels))
+                    labels += 1
 
 
-def _items(label: _Label) -> tuple[Item, ...]:
-    """Walk back from the goal, reaching each bay as early as can be, to free the start soonest."""
-    items: list[Item] = []
-    arrive_s = label.arrival[0]
-    while label.move and label.before:
-        before = label.before
-        depart_s = max(arrive_s - label.move.duration_s, before.departure[0])
-        items.append(Item(label.move, depart_s))
-        arrive_s, label = before.arrival[0] if before.may_wait else depart_s, before
-    return tuple(reversed(items))
+@compiled
+def trace(
+    graph: Graph, scratch: Scratch, job: Job, label: int, arrive_s: float, out: Floats, legs: Floats
+) -> tuple[int, int, float]:
+    """Walk back from a label, reaching each bay as early as can be.
+
+    Write the bookings to `out`, and each move and its departure to `legs`, the last first. Return
+    how many there are of each, and when the truck sets off. `out` may be too short for them.
+    """
+    vertices, moves, duration_s, _, claims = graph
+    links, times = scratch.links, scratch.times
+    rows, count, depart_s = 0, 0, inf
+    while True:
+        move = links[label, MOVE]
+        vertex = job.vertex if move < 0 else moves[move, TARGET]
+        if (vertices[vertex, KIND] != PASSING or depart_s == inf) and rows < len(out):
+            stay = vertices[vertex, STAY]
+            out[rows, RESOURCE], out[rows, ENTER] = claims[stay, RESOURCE], arrive_s
+            out[rows, LEAVE] = depart_s + claims[stay, LEAVE]
+            rows += 1
+        depart_s = arrive_s - (job.lead_s if move < 0 else duration_s[move])
+        needs = job.lead if move < 0 else claims[moves[move, FIRST_CLAIM] : moves[move, END_CLAIM]]
+        for claim in range(min(len(needs), len(out) - rows)):
+            out[rows, RESOURCE] = needs[claim, RESOURCE]
+            out[rows, ENTER] = depart_s + needs[claim, ENTER]
+            out[rows, LEAVE] = depart_s + needs[claim, LEAVE]
+            rows += 1
+        if move < 0:
+            return rows, count, depart_s
+        legs[count, 0], legs[count, 1] = move, depart_s
+        count += 1
+        arrive_s, label = min(depart_s, times[label, SINCE]), links[label, BEFORE]

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from itertools import accumulate
 from math import inf
 
-from haulage.site.network import HAIR_M, Claim, Network
+from haulage.site.network import HAIR_M, Network
 from haulage.traffic.mission import Plan
-
-Interval = tuple[float, float]
 
 
 @dataclass(eq=False, slots=True)
@@ -82,21 +80,16 @@ class Timetable:
     def __init__(self, network: Network) -> None:
         self.conflicts = list(network.resources.conflicts)
         self._booked: dict[int, list[Booking]] = defaultdict(list)
-        self.settled_s = 0.0
-        """Nothing changes after this time: all that is left is trucks standing for ever."""
 
     def add(self, new: Iterable[Booking]) -> None:
         for booking in new:
             self._booked[booking.resource].append(booking)
-            last_s = booking.leave_s if booking.leave_s < inf else booking.enter_s
-            self.settled_s = max(self.settled_s, last_s)
 
     def remove(self, booking: Booking) -> None:
         self._booked[booking.resource].remove(booking)
 
     def mark_passed(self, booking: Booking, free_s: float) -> None:
         booking.passed, booking.leave_s = True, free_s
-        self.settled_s = max(self.settled_s, free_s)
 
     def on(self, resource: int) -> list[Booking]:
         return self._booked.get(resource, [])
@@ -109,17 +102,3 @@ class Timetable:
             for booking in self._booked.get(other, ())
             if booking.truck != truck
         ]
-
-    def safe_intervals(self, claims: Iterable[Claim], truck: str) -> list[Interval]:
-        """Return, in order, the times at which `truck` can start on `claims` and meet nobody."""
-        unsafe = sorted(
-            (rival.enter_s - claim.leave_s, rival.leave_s - claim.enter_s)
-            for claim in claims
-            for rival in self.rivals(claim.resource, truck)
-        )
-        safe, since_s = [], -inf
-        for start_s, end_s in [*unsafe, (inf, inf)]:
-            if start_s > since_s:
-                safe.append((since_s, start_s))
-            since_s = max(since_s, end_s)
-        return safe
