@@ -4,7 +4,7 @@ from haulage.dispatch.policy import DispatchPolicy, DispatchState
 from haulage.driving.driver import Driver
 from haulage.driving.route_progress import RouteProgress
 from haulage.messages import DriveCommand, Motion
-from haulage.traffic.scheduler import Scheduler
+from haulage.traffic.scheduler import Scheduler, WaitingTruck
 
 __all__ = ["DispatchPolicy", "Driver", "Scheduler"]
-__all__ += ["DispatchState", "DriveCommand", "Motion", "RouteProgress"]
+__all__ += ["DispatchState", "DriveCommand", "Motion", "RouteProgress", "WaitingTruck"]

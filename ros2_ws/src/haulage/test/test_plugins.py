@@ -3,17 +3,19 @@
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from haulage.dispatch.dispatcher import Dispatcher
 from haulage.dispatch.lookahead_policy import LookaheadPolicy
 from haulage.dispatch.planner import Planner, make_planner
 from haulage.dispatch.request import Request
-from haulage.errors import InputError, JobError
-from haulage.interfaces import DispatchPolicy
-from haulage.messages import Restriction, TruckStatus
+from haulage.errors import InputError
+from haulage.interfaces import DispatchPolicy, Driver
+from haulage.messages import Motion, Restriction, TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.matrix import PathMatrix
+from haulage.site.path import Path, Route
 
 MODULE = """
 from haulage.interfaces import DispatchPolicy
@@ -24,6 +26,10 @@ class First(DispatchPolicy):
 
 class Unfinished(DispatchPolicy):
     pass
+
+class Demanding(First):
+    def __init__(self, weight):
+        pass
 
 class Unrelated:
     pass
@@ -110,6 +116,7 @@ def test_the_default_solver_is_a_policy_like_any_other(planner):
         ("bad_syntax:First", r"cannot be loaded: SyntaxError: .*bad_syntax\.py, line 1"),
         ("bad_import:First", "No module named 'no_such_dependency'"),
         ("site_rules:Unrelated", r"not a subclass of haulage\.interfaces\.DispatchPolicy"),
+        ("site_rules:Demanding", "site_rules:Demanding cannot be made: TypeError.*weight"),
         ("site_rules:instance", "not a subclass"),
         ("site_rules:Unfinished", "'site_rules:Unfinished' does not implement assign"),
     ],
@@ -142,7 +149,7 @@ def test_a_bad_answer_names_the_class_and_gives_out_nothing(fleet, pit, answer, 
     )
     (road,) = pit.exits["L2"]
     dispatcher.restrict(pit, [Restriction("L2", road.target, closed=True)])
-    with pytest.raises(JobError, match=f"^dispatch policy Scripted .*{message}"):
+    with pytest.raises(InputError, match=f"^dispatch policy Scripted .*{message}"):
         dispatcher.update(0)
     assert (dispatcher.loads, dispatcher.open_requests) == ({}, 4)
 
@@ -150,7 +157,7 @@ def test_a_bad_answer_names_the_class_and_gives_out_nothing(fleet, pit, answer, 
 def test_a_busy_truck_cannot_be_given_a_second_load(fleet, pit):
     dispatcher = started(scripted(fleet, pit, lambda _: {"a": "r"}), Request("r", "L1", "D1", 600))
     (first,) = dispatcher.update(0)
-    with pytest.raises(JobError, match="not the name of a free truck"):
+    with pytest.raises(InputError, match="not the name of a free truck"):
         dispatcher.update(60)
     assert dispatcher.loads == {"a": first}
 
@@ -174,3 +181,15 @@ def test_a_truck_that_is_left_idle_is_offered_again_after_a_minute(fleet, pit):
     planner = scripted(fleet, pit, lambda state: {"a": "r"} if state.now_s else {})
     dispatcher = started(planner, Request("r", "L1", "D1", 60))
     assert [len(dispatcher.update(now_s)) for now_s in (0, 59, 60)] == [0, 0, 1]
+
+
+def test_a_driver_is_asked_only_on_a_route_and_must_return_a_command(model):
+    class Forgetful(Driver):
+        def drive(self, now_s, motion, place, baseline):
+            pass
+
+    driver, east_m = Forgetful(model), np.arange(50.0)
+    assert driver.command(0.0, Motion(0, 0, 0), 40.0).brake == 1
+    driver.tracker.follow(Route(1, Path(np.outer(east_m, [1, 0, 0])), 0 * east_m, 5 + 0 * east_m))
+    with pytest.raises(InputError, match=r"Forgetful\.drive must return a DriveCommand"):
+        driver.command(0.1, Motion(0, 0, 0), 40.0)

@@ -15,7 +15,7 @@ from haulage.dispatch.roads import Roads
 from haulage.dispatch.shortlist import Shortlist, can_haul, kind_of
 from haulage.dispatch.truck_state import TruckState, essence
 from haulage.dispatch.work import Decision, Grant, LoadBook, Work
-from haulage.errors import JobError, quoted
+from haulage.errors import InputError, quoted
 from haulage.messages import Load, Phase, Restriction, TruckStatus
 from haulage.plugins import load_plugin
 from haulage.site.fleet import Truck
@@ -41,7 +41,7 @@ class Planner:
         self.policy = LookaheadPolicy(steps) if policy is None else policy
         self.states: dict[str, TruckState] = {}
         self.due_s = -inf
-        """When to decide again. Whoever changes the ledger sets it to minus infinity."""
+        """When to decide again. A change to the ledger sets it to minus infinity."""
         self._silent: frozenset[str] = frozenset()
         self._rng = np.random.default_rng(seed)
         self._refusals: dict[object, str | None] = {}
@@ -72,7 +72,7 @@ class Planner:
             self._silent, self.due_s = silent, -inf
 
     def warm_up(self) -> None:
-        """Do now what would make the first decision slow: time the roads, and compile."""
+        """Compute travel times and compile now, so that the first decision is quick."""
         trucks = [TruckStart(truck, truck.start) for truck in self.fleet.values()]
         self.policy.warm_up(trucks, self.roads, self._rng)
 
@@ -119,15 +119,15 @@ class Planner:
         free = {start.truck.name: start for start in state.free}
         answer, who = self.policy.assign(state), f"dispatch policy {type(self.policy).__name__}"
         if not isinstance(answer, Mapping):
-            raise JobError(f"{who} returned {quoted(answer)}, not request ids by truck name")
+            raise InputError(f"{who} returned {quoted(answer)}, not request ids by truck name")
         for name, id_ in answer.items():
             gave = f"{who} gave {quoted(id_)} to {quoted(name)}"
             if name not in free:
-                raise JobError(f"{gave}, which is not the name of a free truck")
+                raise InputError(f"{gave}, which is not the name of a free truck")
             if not isinstance(id_, str) or id_ not in work:
-                raise JobError(f"{gave}, but it is not the id of a request on offer")
+                raise InputError(f"{gave}, but it is not the id of a request on offer")
             if not can_haul(free[name], work[id_].request, self.roads):
-                raise JobError(f"{gave}, which may not haul it, or lacks the road or the energy")
+                raise InputError(f"{gave}, which may not haul it, or lacks the road or the energy")
         return [(start, work[answer[name]]) for name, start in free.items() if name in answer]
 
     def _grants(self, chosen: list[tuple[TruckStart, Work]]) -> list[Grant]:
@@ -136,7 +136,7 @@ class Planner:
         for (truck, node, _), entry in chosen:
             request = entry.request
             rest = left.setdefault(request.id, copy(entry))
-            if rest.left_t <= CRUMB_T and rest.loads > entry.loads:  # Another has taken it all.
+            if rest.left_t <= CRUMB_T and rest.loads > entry.loads:  # Other trucks took the rest.
                 self.due_s = -inf
                 continue
             tonnes = min(rest.left_t, truck.capacity_t)
@@ -172,7 +172,7 @@ class Planner:
         if not able:
             return "every truck that could go is out of service or silent"
         if not (able := [state for state in able if state.truck.name not in resting]):
-            return "the control room holds back every truck that could go"
+            return "every truck that could go is stopped or taken out by the control room"
         there_s = [
             (
                 drive_s(s.truck, s.node, request.source, False, self.roads)
@@ -192,4 +192,8 @@ def make_planner(policy: str, fleet: Sequence[Truck], times: TravelTimes, seed: 
     if policy == "default":
         return Planner(fleet, times, seed)
     kind = load_plugin(policy, DispatchPolicy, "haulage.dispatch_policies", "default")
-    return Planner(fleet, times, seed, policy=kind())
+    try:
+        made = kind()
+    except Exception as error:
+        raise InputError(f"DispatchPolicy {policy} cannot be made: {error!r}") from error
+    return Planner(fleet, times, seed, policy=made)

@@ -4,6 +4,7 @@ import math
 
 from haulage.driving.route_progress import RouteProgress
 from haulage.driving.tracker import Tracker
+from haulage.errors import InputError
 from haulage.messages import DriveCommand, Motion
 from haulage.site.model import Singles
 from haulage.site.truck import TruckModel
@@ -42,4 +43,6 @@ class Driver:
         baseline, place = self.tracker.command(motion, limit_m, most_mps), self.tracker.place
         if place is None or self.tracker.is_seeking or not motion.is_finite:
             return baseline
-        return self.drive(now_s, motion, place, baseline)
+        if not isinstance(command := self.drive(now_s, motion, place, baseline), DriveCommand):
+            raise InputError(f"{type(self).__name__}.drive must return a DriveCommand")
+        return command
