@@ -105,7 +105,7 @@ def test_a_supervisor_takes_each_action_and_is_told_what_is_not_sure(quarry, pag
         assert page.locator("img").count() == 0
 
         clock_s[0] = 30.0
-        expect(page.locator("#alarms")).to_contain_text("HT-1: No word from it for 30 s")
+        expect(page.locator("#alarms")).to_contain_text("HT-1: No message from it for 30 s")
         expect(page.locator("#map")).to_contain_text("HT-1, last seen here")
         page.set_viewport_size({"width": 390, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 390

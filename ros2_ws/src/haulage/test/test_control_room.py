@@ -40,13 +40,13 @@ class Site:
     def __init__(self, path, pit, model, stretches=dict):
         self.now_s, self.mine_s, self.sent = 0.0, 1000.0, []
         fleet = [Truck.standard("a", model, "B1"), Truck.standard("b", model, "B3")]
-        self.desk = RequestIntake(path, pit, fleet, lambda: self.mine_s)
-        self.room = ControlRoom(self.desk, stretches, steady=lambda: self.now_s)
-        self.desk.actions.announce = lambda _: self.sent.append(self.desk.actions.orders("ab"))
-        app = create_app(self.desk, TOKEN, routers=[control_routes(self.room)])
+        self.intake = RequestIntake(path, pit, fleet, lambda: self.mine_s)
+        self.room = ControlRoom(self.intake, stretches, steady=lambda: self.now_s)
+        self.intake.actions.announce = lambda _: self.sent.append(self.intake.actions.orders("ab"))
+        app = create_app(self.intake, TOKEN, routers=[control_routes(self.room)])
         app.user_middleware[0].kwargs["clock"] = iter(range(10**6)).__next__
         self.web = TestClient(app, "http://localhost", headers={"Authorization": f"Bearer {TOKEN}"})
-        self.close = self.desk.database.close
+        self.close = self.intake.database.close
 
     def act(self, action, status=201, **more):
         order = {"action": action, "operator": "Ana", **more}
@@ -70,9 +70,9 @@ class Site:
         """Call as the token's holder would, with these loads of ore for truck a."""
         grants = [Grant(Load(id_, "ore", "a", "L1", "D1", 60), 300) for id_ in loads]
         reports = [Report("a", **deeds), Report("b")]
-        self.desk.answer(Call("a"))
+        self.intake.answer(Call("a"))
         call = Call("a", 1, reports=reports, decision=Decision(grants))
-        return self.desk.answer(call).ledger.books
+        return self.intake.answer(call).ledger.books
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def site(tmp_path, pit, model):
 @pytest.mark.parametrize(
     ("words", "told"),
     [
-        ((), "silent: No word from it yet"),
+        ((), "silent: No message from it yet"),
         ((UNDER_WAY, HELD_UP, STANDS), "waiting: For b to clear J2"),
         ((UNDER_WAY, STANDS), "waiting: For traffic, which is silent"),
         ((UNDER_WAY, replace(HELD_UP, limit_m=300.0, reason=""), ROLLS), "driving loaded: To D1"),
@@ -102,7 +102,7 @@ def site(tmp_path, pit, model):
         ),
         ((TruckStatus("a", node="B1"), Permit("a", 0, (), "B1"), STANDS), "no work: At B1"),
         ((TruckStatus("a", fault="a flat tyre"), STANDS), "fault: It reports a flat tyre"),
-        ((GateState("a"),), "silent: No word from its executor yet"),
+        ((GateState("a"),), "silent: No message from its executor yet"),
     ],
 )
 def test_it_says_why_a_truck_waits(site, words, told):
@@ -113,9 +113,9 @@ def test_it_says_why_a_truck_waits(site, words, told):
 def test_old_news_is_never_shown_as_fresh(site):
     site.hear(UNDER_WAY, HELD_UP, ROLLS)
     site.now_s = 6.0
-    assert site.doing() == "silent: No word from it for 6 s"
+    assert site.doing() == "silent: No message from it for 6 s"
     site.hear(UNDER_WAY)
-    assert site.doing() == "silent: No word from its safety gate for 6 s"
+    assert site.doing() == "silent: No message from its safety gate for 6 s"
     site.hear(GateState("a"))  # It is back, but has no pose.
     assert site.picture()["trucks"][0]["place"]["stale"]
 
@@ -134,11 +134,11 @@ def test_only_the_trucks_own_answer_to_this_stop_confirms_it(site):
         site.hear(gate)
         assert site.doing().startswith(f"{told}:")
     site.now_s = 9.0
-    assert site.doing() == "silent: No word from its gate for 9 s. It had confirmed the stop"
+    assert site.doing() == "silent: No message from its gate for 9 s. It had confirmed the stop"
 
 
 def test_a_release_lets_go_of_no_other_stop(site):
-    assert site.desk.actions.orders("ab") == Orders()
+    assert site.intake.actions.orders("ab") == Orders()
     first = site.act("stop", truck="a")["number"]
     site.act("stop_all")
     site.act("release", truck="b")
@@ -159,8 +159,8 @@ def test_orders_and_their_log_outlive_the_server(site, tmp_path, pit, model):
     site.close()
     with closing(Site(tmp_path / "requests.db", pit, model)) as again:
         assert again.picture() == before
-        assert again.desk.actions.orders("ab") == Orders(1, stopped=("a",))
-        assert [(r.source, r.target) for r in again.desk.actions.closures()] == [("J2", "J3")]
+        assert again.intake.actions.orders("ab") == Orders(1, stopped=("a",))
+        assert [(r.source, r.target) for r in again.intake.actions.closures()] == [("J2", "J3")]
         text = again.web.get("/api/control/actions.csv").content.decode("utf-8-sig")
     rows = [(r["operator"], r["what"], r["note"]) for r in csv.DictReader(text.splitlines())]
     assert rows[:2] == [
@@ -196,7 +196,7 @@ def test_without_the_token_one_can_only_look(site):
 
 def test_a_stop_goes_out_though_the_store_cannot_be_written_and_a_release_does_not(site):
     def set_read_only(flag):
-        with site.desk.database.transaction() as sql:
+        with site.intake.database.transaction() as sql:
             sql.execute(f"PRAGMA query_only = {flag}")
 
     set_read_only(1)
@@ -210,7 +210,7 @@ def test_a_stop_goes_out_though_the_store_cannot_be_written_and_a_release_does_n
 
 
 def test_a_truck_out_of_service_gives_back_its_load_and_gets_no_other(site, pit):
-    site.desk.submit([Request("ore", "L1", "D1", 600)])
+    site.intake.submit([Request("ore", "L1", "D1", 600)])
     assert not site.books("ore/1").loads["a"].recalled
     site.act("take_out", truck="a")
     assert site.books().loads["a"].recalled
@@ -218,10 +218,10 @@ def test_a_truck_out_of_service_gives_back_its_load_and_gets_no_other(site, pit)
     assert (books.loads, books.resting, books.work[0].left_t) == ({}, ["a"], 600)
 
     site.act("stop_all")
-    planner = Planner(site.desk.fleet, PathMatrix(pit))
-    for truck in site.desk.fleet:
+    planner = Planner(site.intake.fleet, PathMatrix(pit))
+    for truck in site.intake.fleet:
         planner.report(TruckStatus(truck.name, node=truck.start), 0.0)
-    waiting = {"ore": "the control room holds back every truck that could go"}
+    waiting = {"ore": "every truck that could go is stopped or taken out by the control room"}
     assert planner.decide(0.0, site.books()) == Decision((), [], waiting)
     site.act("release_all")
     site.act("put_back", truck="a")
@@ -229,7 +229,7 @@ def test_a_truck_out_of_service_gives_back_its_load_and_gets_no_other(site, pit)
 
 
 def test_tonnes_are_counted_in_the_hour_of_their_delivery(site):
-    site.desk.submit([Request("ore", "L1", "D1", 600)])
+    site.intake.submit([Request("ore", "L1", "D1", 600)])
     site.books("ore/1")
     site.books("ore/2", serial=1, delivered="ore/1")
     site.mine_s += 2.5 * 3600
@@ -243,11 +243,15 @@ def test_tonnes_are_counted_in_the_hour_of_their_delivery(site):
 def test_only_a_persons_word_is_passed_on_as_a_cleared_hazard(site):
     site.room.on_hazards([ROCK, replace(ROCK, id="slight")])
     for id_, done in (("rock-1", False), ("beside the lane", True), ("other", False)):
-        site.desk.call_out(Cleanup(id_, "J1", "J2", 380, 0, "a rock", done))
+        site.intake.call_out(Cleanup(id_, "J1", "J2", 380, 0, "a rock", done))
     for id_ in ("rock-1", "slight"):
         site.act("clear", hazard=id_)
     site.web.put("/api/cleared/cleanup-other")
-    assert [call.id for call in site.desk.cleared(9) if call.done] == ["rock-1", "slight", "other"]
+    assert [call.id for call in site.intake.cleared(9) if call.done] == [
+        "rock-1",
+        "slight",
+        "other",
+    ]
     picture = site.picture()
     assert picture["queue"] == []
     assert picture["log"][-1]["what"] == "cleared a rock 0.5 m high, between J1 and J2"
@@ -266,7 +270,7 @@ def test_an_alarm_sounds_once_its_cause_has_lasted_and_is_kept_when_it_ends(site
     assert after(3, traffic, coasting) == ["Traffic: x", "Traffic: y"]
     assert "a's localiser: no fix" in after(8, coasting)
     assert after(8, (Part("localiser", "a"), 0, "")) == [
-        "No word from traffic for 16 s: no permit grows, and no closure takes effect"
+        "No message from traffic for 16 s: no permit grows, and no closure takes effect"
     ]
     assert len(site.picture()["ended_alarms"]) == 3
 
@@ -277,7 +281,7 @@ def test_a_closed_road_is_not_clear_until_the_permits_on_it_are_used_up(
     site = Site(None, pit, model, lambda: pit_survey.stretches)
     site.act("close", road=["J1", "J2"])
     assert site.picture()["roads"][0]["unknown"] == ["a", "b"]
-    traffic = TrafficController(pit_network, site.desk.fleet, iterations=0)
+    traffic = TrafficController(pit_network, site.intake.fleet, iterations=0)
     traffic.report(TruckStatus("a", Phase.TO_DUMP, destination="D1", node="B1"), 0.0)
     traffic.update(0.0)
     site.hear(permit := traffic.permit("a"), traffic.permit("b"))

@@ -27,18 +27,18 @@ HAUL = {"id": "ore/1", "from": "l1", "to": "D1", "tonnes": 100}
 
 
 @pytest.fixture
-def desk(tmp_path, pit, model):
-    desk = RequestIntake(
+def intake(tmp_path, pit, model):
+    intake = RequestIntake(
         tmp_path / "requests.db", pit, [Truck.standard("a", model, "B1")], lambda: 1000.0
     )
-    yield desk
-    desk.database.close()
+    yield intake
+    intake.database.close()
 
 
 @pytest.fixture
-def web(desk):
+def web(intake):
     headers = {"Authorization": f"Bearer {TOKEN}"}
-    with TestClient(create_app(desk, TOKEN), "http://localhost", headers=headers) as client:
+    with TestClient(create_app(intake, TOKEN), "http://localhost", headers=headers) as client:
         yield client
 
 
@@ -88,32 +88,32 @@ def test_a_table_is_stored_whole_or_not_at_all(web):
     assert (clash.status_code, states(web)) == (409, {"a": "waiting", "b": "scheduled"})
 
 
-def test_a_cancelled_request_has_its_load_recalled_and_counts_it_if_delivered(web, desk):
+def test_a_cancelled_request_has_its_load_recalled_and_counts_it_if_delivered(web, intake):
     web.post("/api/requests", json=HAUL)
     grant = Grant(Load("ore/1/1", "ore/1", "a", "L1", "D1", 60), 400)
-    desk.answer(Call("a"))
-    desk.answer(Call("a", 1, reports=[Report("a")], decision=Decision([grant])))
+    intake.answer(Call("a"))
+    intake.answer(Call("a", 1, reports=[Report("a")], decision=Decision([grant])))
     assert states(web) == {"ore/1": "under way"}
     assert web.delete("/api/requests/ore%2F1").json()["state"] == "cancelled"
-    books = desk.answer(Call("a", 1)).ledger.books
+    books = intake.answer(Call("a", 1)).ledger.books
     assert (books.work, books.loads["a"].recalled) == ([], True)
-    desk.answer(Call("a", 1, reports=[Report("a", serial=1, delivered="ore/1/1")]))
+    intake.answer(Call("a", 1, reports=[Report("a", serial=1, delivered="ore/1/1")]))
     assert web.get("/api/requests/ore%2F1").json()["delivered_t"] == 60
     assert web.put("/api/refuelled/a").status_code == 200
-    assert desk.answer(Call("a", 1)).ledger.books.worked_s == {}
+    assert intake.answer(Call("a", 1)).ledger.books.worked_s == {}
 
 
-def test_a_call_to_clean_up_is_one_request_that_stays_open_until_the_road_is_clear(web, desk):
+def test_a_call_to_clean_up_is_one_request_that_stays_open_until_the_road_is_clear(web, intake):
     for id_ in "112":
-        desk.call_out(Cleanup(id_, "J1", "J2", 380, 0, "a rock"))
+        intake.call_out(Cleanup(id_, "J1", "J2", 380, 0, "a rock"))
     shown = web.get("/api/requests/cleanup-1").json()
     assert (shown["from"], shown["reason"]) == ("B2", "no truck has cleanup")
     assert states(web) == {"cleanup-1": "waiting", "cleanup-2": "waiting"}
     for done in (True, False):  # A late copy does not open it again.
-        desk.call_out(Cleanup("1", "J1", "J2", 380, 0, "a rock", done))
+        intake.call_out(Cleanup("1", "J1", "J2", 380, 0, "a rock", done))
     web.put("/api/cleared/cleanup-2")
     assert states(web) == {"cleanup-1": "done", "cleanup-2": "done"}
-    assert [(each.id, each.done) for each in desk.store.cleared(9)] == [("2", True), ("1", True)]
+    assert [(each.id, each.done) for each in intake.store.cleared(9)] == [("2", True), ("1", True)]
 
 
 def test_an_exported_table_holds_no_formula(web):
@@ -139,8 +139,8 @@ def test_a_foreign_host_name_and_a_large_body_are_turned_away(web):
     assert web.post("/api/tables", content=b" " * (2 * 2**20 + 1)).status_code == 413
 
 
-def test_the_rate_is_limited_for_pages_and_not_for_the_fleet(desk):
-    app = create_app(desk, TOKEN)
+def test_the_rate_is_limited_for_pages_and_not_for_the_fleet(intake):
+    app = create_app(intake, TOKEN)
     app.user_middleware[0].kwargs["clock"] = lambda: 0.0
     with TestClient(app, "http://localhost", headers={"Authorization": f"Bearer {TOKEN}"}) as web:
         statuses = [web.get("/api/site").status_code for _ in range(int(BURST) + 1)]
@@ -166,17 +166,17 @@ def test_a_store_that_is_busy_newer_or_foreign_is_refused(tmp_path, table):
         Database(table("id,from,to,tonnes\n" * 20), "pit")
 
 
-def test_a_runs_server_is_on_loopback_with_a_private_token(tmp_path, desk):
+def test_a_runs_server_is_on_loopback_with_a_private_token(tmp_path, intake):
     access = Access.create(tmp_path)
     assert access.link.startswith("http://127.0.0.1:")
     assert (tmp_path / "token").stat().st_mode & 0o777 == 0o600
-    server = Server(desk, access.token, *address(access.url))
+    server = Server(intake, access.token, *address(access.url))
     with closing(server), pytest.raises(JobError, match="already in use"):
-        Server(desk, access.token, *address(access.url))
+        Server(intake, access.token, *address(access.url))
 
 
 def test_the_token_holder_keeps_its_connection_and_mends_it_within_a_call(
-    tmp_path, desk, monkeypatch
+    tmp_path, intake, monkeypatch
 ):
     access, opened, connect = Access.create(tmp_path), [], socket.create_connection
     monkeypatch.setattr(socket, "create_connection", lambda *a: opened.append(a) or connect(*a))
@@ -193,7 +193,7 @@ def test_the_token_holder_keeps_its_connection_and_mends_it_within_a_call(
         assert not client.trouble
         return replies.pop().holder
 
-    with closing(Server(desk, access.token, *address(access.url))):
+    with closing(Server(intake, access.token, *address(access.url))):
         assert ([holder() for _ in range(3)], len(opened)) == (["a"] * 3, 1)
-    with closing(Server(desk, access.token, *address(access.url))):
+    with closing(Server(intake, access.token, *address(access.url))):
         assert (holder(), len(opened)) == ("a", 2)

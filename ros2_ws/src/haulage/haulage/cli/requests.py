@@ -21,7 +21,7 @@ def serve(
     site: SiteArgument,
     store: Annotated[Path, typer.Option(help="The SQLite file.")] = Path("requests.db"),
     fleet: Annotated[
-        Path | None, typer.Option(help="A table of trucks, to refuse at once what none can haul.")
+        Path | None, typer.Option(help="A table of trucks, to refuse impossible requests at once.")
     ] = None,
     requests: Annotated[
         Path | None, typer.Option(help="A table of requests to start with.")
@@ -47,14 +47,14 @@ def serve(
     mine = load_site(site)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as closing, suppress(KeyboardInterrupt):
-        desk = RequestIntake(store, mine, read_fleet(fleet, mine) if fleet else ())
-        closing.callback(desk.database.close)
+        intake = RequestIntake(store, mine, read_fleet(fleet, mine) if fleet else ())
+        closing.callback(intake.database.close)
         token = own_token(token_file or store.with_name(f"{store.name}.token"))
         if requests:
-            rows, new = desk.submit_table(requests)
+            rows, new = intake.submit_table(requests)
             note(f"{requests}: {counted(rows, 'request')}, {new:,} new")
         server = Server(
-            desk, token, host, port, [control_routes(ControlRoom(desk, is_linked=False))]
+            intake, token, host, port, [control_routes(ControlRoom(intake, is_linked=False))]
         )
         closing.callback(server.close)
         if not is_loopback(host):

@@ -1,1 +1,1 @@
-"""Who hauls what."""
+"""Dispatch: allocation of haul requests to trucks."""

@@ -1,4 +1,4 @@
-"""One truck's share in dispatch: it stands for the token, and dispatches while it holds it."""
+"""A truck's dispatch agent: a candidate in the leader election, and the dispatcher if it wins."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ from haulage.messages import TruckStatus
 from haulage.messages.dispatch import Candidacy
 
 CALL_S = 0.3
-"""Between calls to the store, when there is no news."""
+"""Between calls to the store, when nothing has changed."""
 SILENCE_S = 5.0
 GATHERING_S = 2.0
 """The first plan waits this long for every truck, so that the first does not get all the work."""
@@ -21,7 +21,7 @@ CUT_OFF_S = 10.0
 
 
 class Agent:
-    """Its host sends each `call` to the store and brings back one `answer`, good or bad.
+    """Its host sends each `call` to the store and passes the reply or the failure to `answer`.
 
     Only loads that the store has written are in `ledger`, so no other is ever published. The times
     that it is given are a steady clock's. The mine's own time comes with each answer.
@@ -31,7 +31,7 @@ class Agent:
         self.truck, self.lease_s = truck, lease_s
         self.election = Election(truck, lease_s - BEACON_S, now_s)
         self.planner: Planner | None = None
-        """The host builds it. Until then, a holder gives out no new load."""
+        """The host builds it. Until then, a leader assigns no new load."""
         self.term = 0
         self.ledger = Ledger()
         self._statuses: dict[str, tuple[TruckStatus, float]] = {}
@@ -43,7 +43,7 @@ class Agent:
         self._first_status_s = inf
 
     def holds(self, now_s: float) -> bool:
-        """One that the store has not answered for two leases falls silent, but keeps calling."""
+        """A leader with no reply for two leases stops publishing, but keeps calling the store."""
         return bool(self.term) and now_s - self._renewed_s < 2 * self.lease_s
 
     def on_status(self, status: TruckStatus, now_s: float) -> None:
@@ -54,11 +54,11 @@ class Agent:
         self._first_status_s = min(self._first_status_s, now_s)
 
     def candidacy(self, load_per_core: float, now_s: float) -> Candidacy:
-        """Return what to tell the other trucks, every `BEACON_S`."""
+        """Return the message to broadcast to the other trucks, every `BEACON_S`."""
         status, _ = self._statuses.get(self.truck, (TruckStatus(self.truck), now_s))
-        weight = burden(load_per_core, status, now_s - self._failed_s < CUT_OFF_S)
+        score = burden(load_per_core, status, now_s - self._failed_s < CUT_OFF_S)
         term = self.term if self.holds(now_s) else 0
-        self.election.own = Candidacy(self.truck, weight, term, bool(term and self.planner))
+        self.election.own = Candidacy(self.truck, score, term, bool(term and self.planner))
         return self.election.own
 
     def call(self, now_s: float) -> Call | None:
@@ -73,7 +73,7 @@ class Agent:
             call = replace(
                 call,
                 version=self.ledger.version,
-                reports=[self._report(*heard, now_s) for heard in self._statuses.values()],
+                reports=[self._report(*last, now_s) for last in self._statuses.values()],
                 decision=self._decision,
                 refused=self._refused,
                 release=self.election.should_release(now_s, self._won_s),
@@ -104,26 +104,25 @@ class Agent:
             self._decide(self.planner, call, reply.now_s, now_s)
 
     def _decide(self, planner: Planner, call: Call, mine_s: float, now_s: float) -> None:
-        """Plan from the statuses that the store has seen, so that they and the books agree."""
+        """Plan from the statuses that the store has seen, so that they agree with the ledger."""
         for status in self._reported:
             planner.report(status, mine_s)
         planner.pass_over(report.truck for report in call.reports if report.silent)
         is_gathering = now_s < self._first_status_s + GATHERING_S
         if planner.due_s > mine_s or (is_gathering and len(planner.states) < len(planner.fleet)):
             return
-        books = self.ledger.books
-        self._decision = planner.decide(mine_s, books)
+        self._decision = planner.decide(mine_s, self.ledger.books)
         self._refused = {
             entry.request.id: reason
-            for entry in books.work
+            for entry in self.ledger.books.work
             if entry.request.id in self._decision.waiting
-            and entry.request.tonnes  # A call to clean up stays open, for people to answer.
+            and entry.request.tonnes  # A clean-up request stays open for a road crew.
             and (reason := planner.refusal(entry.request))
         }
         if self._decision.grants or self._decision.recalls:
             self._call_s = -inf
 
-    def _report(self, status: TruckStatus, heard_s: float, now_s: float) -> Report:
-        is_silent = now_s - heard_s > max(SILENCE_S, 2 * self.lease_s)
-        deeds = status.serial, status.delivered, status.returned
-        return Report(status.truck, status.phase, status.load, *deeds, status.fault, is_silent)
+    def _report(self, status: TruckStatus, received_s: float, now_s: float) -> Report:
+        is_silent = now_s - received_s > max(SILENCE_S, 2 * self.lease_s)
+        outcomes = status.serial, status.delivered, status.returned
+        return Report(status.truck, status.phase, status.load, *outcomes, status.fault, is_silent)

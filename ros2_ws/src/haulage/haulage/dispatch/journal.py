@@ -1,4 +1,4 @@
-"""A truck's custody on its own disk, so that a restart neither drops a load nor repeats one."""
+"""A truck's load record on its own disk, so that a restart neither drops a load nor repeats one."""
 
 import json
 from dataclasses import asdict
@@ -15,7 +15,7 @@ FORMAT = 1
 
 
 class Journal:
-    """`custody` is what the file holds. Call `keep` before telling anyone of a change."""
+    """`custody` is the record in the file. Call `keep` before publishing a change."""
 
     def __init__(self, path: Path, truck: str) -> None:
         self._path = path

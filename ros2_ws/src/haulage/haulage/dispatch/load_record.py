@@ -13,7 +13,7 @@ class LoadRecord:
     """IDLE, TO_LOAD, LOADING, TO_DUMP, DUMPING, and IDLE again.
 
     A load whose serial is not above `serial` has been dealt with, so a late copy of it, or one
-    from a former holder of the token, changes nothing.
+    from a former leader, changes nothing.
     """
 
     truck: str
@@ -30,19 +30,19 @@ class LoadRecord:
         return self.load.target if self.phase >= Phase.TO_DUMP else self.load.source
 
     def offered(self, load: Load) -> "LoadRecord":
-        """Take a new load if the truck is free. Give back a recalled one that is not on board."""
+        """Take a new load if the truck is free. Return a recalled one that is not on board."""
         if load.truck != self.truck:
             return self
         if self.load:
-            is_in_hand = (load.id, load.serial) == (self.load.id, self.load.serial)
-            if is_in_hand and load.recalled and self.phase is Phase.TO_LOAD:
+            is_current = (load.id, load.serial) == (self.load.id, self.load.serial)
+            if is_current and load.recalled and self.phase is Phase.TO_LOAD:
                 return replace(self, load=None, phase=Phase.IDLE, returned=load.id)
             return self
         if 0 < load.serial <= self.serial:
             return self
         if not load.serial and load.id in (self.delivered, self.returned):
             return self
-        # Ids from an earlier store may come again, and must not pass for news of this load.
+        # Ids from an earlier store may come again, and must not be taken for this load's outcome.
         fresh = replace(
             self,
             serial=max(load.serial, self.serial),

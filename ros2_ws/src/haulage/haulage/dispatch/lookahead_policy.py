@@ -15,7 +15,7 @@ from haulage.dispatch.solvers.problem import NEVER_S
 from haulage.dispatch.work import PATIENCE_S
 
 HAULS_AHEAD = 3
-"""Planning further is wasted: it is all planned again whenever a truck comes free."""
+"""A longer horizon gains nothing, since it is all replanned whenever a truck becomes free."""
 STEPS = 1_200
 RESCUE_EVERY = 10
 """At most one load in so many goes to the most overdue request, whatever its priority."""

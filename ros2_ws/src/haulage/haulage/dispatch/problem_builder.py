@@ -1,4 +1,4 @@
-"""From trucks, requests and roads to the arrays that the solvers search."""
+"""Conversion of trucks, requests and travel times to the solvers' arrays."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from haulage.site.fleet import Truck
 
 
 class TruckStart(NamedTuple):
-    """A truck, the node that it sets out from, and the work that it has done on its energy."""
+    """A truck, the node that it sets out from, and the time worked since it refuelled."""
 
     truck: Truck
     node: str
@@ -26,8 +26,8 @@ def pose(trucks: Sequence[TruckStart], work: Sequence[Haul], times: TravelTimes)
     sources = dict.fromkeys(haul.request.source for haul in work)
     origins = dict.fromkeys([*(t.node for t in trucks), *(haul.request.target for haul in work)])
     index = {node: number for number, node in enumerate(sources | origins)}
-    gaits = [(start.truck.top_speed_mps, start.truck.slowness) for start in trucks]
-    models = {gait: start.truck for gait, start in zip(gaits, trucks, strict=True)}
+    paces = [(start.truck.top_speed_mps, start.truck.slowness) for start in trucks]
+    models = {pace: start.truck for pace, start in zip(paces, trucks, strict=True)}
     empty_s = np.full((len(models), len(index), len(sources)), NEVER_S)
     for table, truck in zip(empty_s, models.values(), strict=True):
         for origin in origins:
@@ -37,7 +37,7 @@ def pose(trucks: Sequence[TruckStart], work: Sequence[Haul], times: TravelTimes)
     return Problem(
         empty_s=np.minimum(empty_s, NEVER_S),
         haul_s=np.minimum(np.array(hauls_s, float), NEVER_S),
-        pace=np.array([list(models).index(gait) for gait in gaits], np.int64),
+        pace=np.array([list(models).index(pace) for pace in paces], np.int64),
         start=np.array([index[start.node] for start in trucks], np.int64),
         capacity_t=np.array([start.truck.capacity_t for start in trucks], float),
         limit_s=np.array([min(start.spare_s, NEVER_S / 10) for start in trucks], float),

@@ -1,4 +1,4 @@
-"""The one exchange between a truck and the request store. Any call can safely come twice."""
+"""The protocol between a truck and the request store. Every call is idempotent."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -28,7 +28,7 @@ class Report:
 class Call:
     """With a `term` of zero it claims the token. With the present term it renews it and writes.
 
-    The caller `hears` so many other trucks, and has the books of `version`.
+    `hears` counts the other trucks that the caller receives. `version` is that of its ledger.
     """
 
     truck: str
@@ -44,7 +44,7 @@ class Call:
 
 @dataclass(frozen=True)
 class Ledger:
-    """The books, with the count of all open requests and the latest refusals."""
+    """The open work and the loads, with the count of all open requests and the latest refusals."""
 
     version: str = ""
     books: LoadBook = field(default_factory=LoadBook)
@@ -54,7 +54,7 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Reply:
-    """`now_s` is the mine's time. Only the holder gets the ledger, and only if it has changed."""
+    """`now_s` is the mine's time. Only the leader gets the ledger, and only if it has changed."""
 
     holder: str
     term: int

@@ -1,4 +1,4 @@
-"""Which requests are worth planning now."""
+"""Selection of the requests that are worth planning now."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ class Shortlist:
         load_t = min((start.truck.capacity_t for start in trucks), default=1.0)
         offered: list[Counter[str]] = [Counter() for _ in trucks]
         listed: Counter[object] = Counter()
-        hungry, priority = set(range(len(trucks))), inf
+        undersupplied, priority = set(range(len(trucks))), inf
         for entry in work:
             request, kind = entry.request, kind_of(entry.request)
             if kind not in self.able:
@@ -39,8 +39,8 @@ class Shortlist:
             (self.servable if able else self.stuck).append(entry)
             if request.priority < priority:
                 priority = request.priority
-                hungry = {k for k in hungry if offered[k].total() < len(trucks)}
-            if hungry.isdisjoint(able) or listed[kind] >= max(LOADS_PER_JOURNEY, len(able)):
+                undersupplied = {k for k in undersupplied if offered[k].total() < len(trucks)}
+            if undersupplied.isdisjoint(able) or listed[kind] >= max(LOADS_PER_JOURNEY, len(able)):
                 continue
             if len(self.work) >= MOST_REQUESTS and all(offered[k] for k in able):
                 continue

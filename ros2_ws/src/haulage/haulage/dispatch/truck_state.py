@@ -1,4 +1,4 @@
-"""Where a truck is, as far as its statuses tell."""
+"""A truck's position and arrival time, estimated from its statuses."""
 
 from dataclasses import dataclass
 
@@ -23,15 +23,15 @@ class TruckState:
 
     def due_s(self, node: str, now_s: float, times: TravelTimes) -> float:
         """Return how soon it gets to a node. For one that is being served, that is in the past."""
-        gone_s = now_s - self.since_s
+        elapsed_s = now_s - self.since_s
         if self.status.phase.is_being_served:
-            return -gone_s
+            return -elapsed_s
         whole_s = drive_s(self.truck, self.node, node, self.status.loaded, times)
         if self.status.node:
             return whole_s
-        return max(whole_s - gone_s, (gone_s - whole_s) / 2, 10.0)  # The later, the less sure.
+        return max(whole_s - elapsed_s, (elapsed_s - whole_s) / 2, 10.0)  # Grows when overdue.
 
 
 def essence(status: TruckStatus) -> tuple[object, ...]:
-    """Return what in a status can change a decision."""
+    """Return the fields of a status that can change a decision."""
     return status.phase, status.node, status.load, status.delivered, status.returned, status.fault

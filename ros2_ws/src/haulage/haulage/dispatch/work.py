@@ -1,4 +1,4 @@
-"""What is left to haul, who hauls what, and what dispatch decides about it."""
+"""The planner's input and output: open work, assigned loads, and decisions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ PATIENCE_S = 1800.0
 
 @dataclass
 class Work:
-    """The tonnes of a request that no truck has. `since_s` is when it came, or last had a load."""
+    """A request's unassigned tonnes. `since_s` is when it was created, or last had a load."""
 
     request: Request
     left_t: float
@@ -30,9 +30,9 @@ class Work:
 
 @dataclass(frozen=True)
 class LoadBook:
-    """`work` is in the order of its turns. `loads` and `worked_s` are by truck.
+    """`work` is sorted by priority and then age. `loads` and `worked_s` are by truck.
 
-    The `resting` trucks are to have no new load.
+    The `resting` trucks are stopped or out of service, and get no new load.
     """
 
     work: Sequence[Work] = ()

@@ -1,4 +1,4 @@
-"""Where the request server is, and the secret that it asks of whoever changes anything."""
+"""The request server's address, and the bearer token that every change needs."""
 
 import os
 import re
@@ -34,7 +34,7 @@ def url_of(host: str, port: int) -> str:
 
 
 def link(url: str, token: str, page: str = "") -> str:
-    """A browser sends the part after # to nobody, so the token is in no log."""
+    """A browser never sends the part after #, so the token is in no log."""
     return f"{url}/{page}#token={token}"
 
 

@@ -1,4 +1,4 @@
-"""The log of what operators have done. The last action on each matter is the order that stands."""
+"""The operators' action log. The last action on each subject is the order in force."""
 
 import sqlite3
 import threading
@@ -16,7 +16,7 @@ from haulage.messages.control import Orders
 
 
 class UnsavedError(InputError):
-    """A stop has gone out, though the store could not take it."""
+    """A stop was sent, but could not be stored."""
 
 
 class Verb(StrEnum):
@@ -45,7 +45,7 @@ COLUMNS = "verb, subject, other, what, operator, address, note, number, at_s"
 class Action:
     """`subject` is a truck, a hazard, or with `other` the sorted ends of a road.
 
-    `what` says it all in words, and `at_s` is Unix time.
+    `what` is its description, and `at_s` is Unix time.
     """
 
     verb: Verb
@@ -76,12 +76,14 @@ class Actions:
     def record(self, action: Action, undoing: int | None = None) -> Action:
         """Write an action and announce it. A stop is announced even if it cannot be written.
 
-        With `undoing`, it is refused if another order than that one stands on its matter.
+        With `undoing`, it is refused if a different order is in force on its subject.
         """
         with self._lock:
             last = self.standing(*action.matter)
             if last and undoing is not None and last.number != undoing:
-                raise ConflictError(f"{last.operator} has since {last.what}; look again")
+                raise ConflictError(
+                    f"{last.operator} has since {last.what}; check the present state first"
+                )
             action = replace(action, number=self._number + 1, at_s=self._clock())
             try:
                 self._write([*self.unsaved, action])
@@ -101,24 +103,24 @@ class Actions:
         return last if last and last.verb is verb else None
 
     def all_standing(self, verb: Verb) -> list[Action]:
-        """Return the orders of one kind that stand, the oldest first."""
+        """Return the orders of one kind that are in force, the oldest first."""
         with self._lock:
             return sorted((a for a in self._last.values() if a.verb is verb), key=_number)
 
     def stop_of(self, truck: str) -> Action | None:
-        """Return the oldest of the stops that stand for a truck."""
+        """Return the oldest of the stops in force for a truck."""
         stops = self.standing(Verb.STOP, truck), self.standing(Verb.STOP_ALL)
         return min(filter(None, stops), key=_number, default=None)
 
     def orders(self, trucks: Iterable[str]) -> Orders:
-        """Only an operator's release releases a truck, so an empty log lets none go."""
+        """Only an operator's release releases a truck, so an empty log releases none."""
         with self._lock:
-            said = {subject: a for (verb, subject, _), a in self._last.items() if verb in STOPS}
+            stops = {subject: a for (verb, subject, _), a in self._last.items() if verb in STOPS}
             return Orders(
-                max(map(_number, said.values()), default=0),
+                max(map(_number, stops.values()), default=0),
                 bool(self.standing(Verb.STOP_ALL)),
                 tuple(action.subject for action in self.all_standing(Verb.STOP)),
-                tuple(t for t in trucks if (t in said or "" in said) and not self.stop_of(t)),
+                tuple(t for t in trucks if (t in stops or "" in stops) and not self.stop_of(t)),
             )
 
     def closures(self) -> list[Restriction]:

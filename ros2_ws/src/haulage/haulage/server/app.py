@@ -1,6 +1,7 @@
 """The request server as a web application.
 
-To add to it, pass a router to `create_app`, and put a page's files in `page/`. `Guard` covers both.
+To add to it, pass a router to `create_app`, and put a page's files in `page/`.
+`RequestGuard` covers both.
 """
 
 import sqlite3
@@ -21,7 +22,7 @@ from haulage.server.request_routes import request_routes
 
 PAGES = Path(__file__).parent / "page"
 STATUSES: dict[type, int] = {UnknownError: 404, ConflictError: 409, UnsavedError: 503}
-ABOUT = f"""Ask a mine's trucks for hauls. Every change needs the server's token, as a bearer token.
+ABOUT = f"""Submit haul requests to a fleet. Every change needs the server's bearer token.
 
 A body may have {middleware.MOST_BYTES // 2**10} kB, and a table \
 {middleware.MOST_BYTES_AT["/api/tables"] // 2**20} MB. Each address may make \

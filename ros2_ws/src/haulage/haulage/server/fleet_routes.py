@@ -1,4 +1,4 @@
-"""The routes that tell of the site and the fleet, and the one that the fleet calls."""
+"""The routes that describe the site and the fleet, and the one that the trucks call."""
 
 from math import inf, isfinite
 
@@ -28,12 +28,12 @@ class TruckShown(BaseModel):
     phase: str
     fault: str
     silent: bool
-    load: str = Field(description="The id of the load that it answers for.")
+    load: str = Field(description="The id of its current load.")
     hours_left: float | None = Field(description="Of its energy, where the fleet table gives that.")
 
 
 class FleetShown(BaseModel):
-    holder: str = Field(description="Of the leader token. Empty while no truck has it.")
+    holder: str = Field(description="The dispatch leader. Empty while there is none.")
     term: int
     trucks: list[TruckShown]
 
@@ -62,7 +62,7 @@ def fleet_routes(desk: RequestIntake) -> APIRouter:
 
     @router.put("/api/refuelled/{truck:path}", dependencies=NEEDS_TOKEN)
     def refuel_a_truck(truck: str) -> FleetShown:
-        """Say that a truck has all of its energy again."""
+        """Record that a truck has been refuelled or recharged."""
         if all(shown.truck != truck for shown in _fleet(desk).trucks):
             raise UnknownError(f"there is no truck {quoted(truck)}")
         desk.store.refuel(truck)
@@ -80,14 +80,14 @@ def fleet_routes(desk: RequestIntake) -> APIRouter:
     return router
 
 
-def _fleet(desk: RequestIntake) -> FleetShown:
-    with desk.database.transaction() as sql:
+def _fleet(intake: RequestIntake) -> FleetShown:
+    with intake.database.transaction() as sql:
         holder, term = sql.execute("SELECT holder, term FROM site").fetchone()
         query = "SELECT truck, id FROM loads WHERE outcome IS NULL AND state != 'written off'"
         loads = dict(sql.execute(query).fetchall())
         worked_s = dict(sql.execute("SELECT truck, worked_s FROM trucks").fetchall())
-    holder = holder if desk.steady() < desk.arbiter.lapses_s else ""
-    reports, energy = desk.arbiter.reports, {truck.name: truck.energy for truck in desk.fleet}
+    holder = holder if intake.steady() < intake.arbiter.lapses_s else ""
+    reports, energy = intake.arbiter.reports, {truck.name: truck.energy for truck in intake.fleet}
     trucks = []
     for name in dict.fromkeys([*energy, *reports, *loads]):
         report = reports.get(name, Report(name, silent=True))

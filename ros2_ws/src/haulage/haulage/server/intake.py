@@ -1,4 +1,4 @@
-"""The front desk: it holds what comes in to the site and the fleet, and hands it to the store."""
+"""Request intake: validates requests against the site and the fleet, and stores them."""
 
 import math
 import time
@@ -23,13 +23,13 @@ from haulage.site.model import Kind, Site
 
 LONGEST_ID = 200
 CLEANUP = "cleanup"
-"""The sensor of a vehicle that can clean up, and the start of the id of a call for one."""
+"""The sensor of a vehicle that can clean up, and the prefix of a clean-up request's id."""
 CLEANUP_PRIORITY = 1e6
 """Above any haul, as the paper's maintenance requests are."""
 
 
 class RequestIntake:
-    """`clock` is the mine's time. Without a `fleet`, refusals are left to the token's holder."""
+    """`clock` is the mine's time. Without a `fleet`, refusals are left to the dispatch leader."""
 
     def __init__(
         self,
@@ -64,7 +64,9 @@ class RequestIntake:
             if request.id.startswith(f"{CLEANUP}-") or not request.id.strip("."):
                 raise InputError(f"id {quoted(request.id)} is reserved; choose another")
         now_s = self.clock()
-        refused = {request.id: why for request in requests if (why := self._why_not(request))}
+        refused = {
+            request.id: why for request in requests if (why := self._refusal_reason(request))
+        }
         timed = [replace(request, created_s=now_s + request.created_s) for request in requests]
         return self.store.submit(timed, refused)
 
@@ -80,7 +82,7 @@ class RequestIntake:
     def call_out(self, cleanup: Cleanup, usable: Collection[str] | None = None) -> None:
         """Ask for a vehicle at the nearest of the `usable` stops to a hazard.
 
-        The call stays open if none can go, since people may clear the road instead.
+        The request stays open if none can go, since a crew may clear the road instead.
         """
         if not math.isfinite(cleanup.x + cleanup.y):
             raise ValueError(f"clean-up {quoted(cleanup.id)} has no place")
@@ -92,27 +94,30 @@ class RequestIntake:
         id_, needs = f"{CLEANUP}-{cleanup.id}", frozenset({CLEANUP})
         request = Request(id_, stop, stop, 0.0, CLEANUP_PRIORITY, self.clock(), needs)
         what = f"{cleanup.what}, between {cleanup.source} and {cleanup.target}"
-        self.store.call_out(request, replace(cleanup, what=what), self._why_not(request) or "")
+        self.store.call_out(
+            request, replace(cleanup, what=what), self._refusal_reason(request) or ""
+        )
 
     def clear(self, action: Action) -> Action:
-        """Take a person's word that a hazard is gone, and close its call if it has one."""
+        """Record an operator's report that a hazard is gone, and close its clean-up request."""
         with suppress(UnknownError):
             self.store.clear(f"{CLEANUP}-{action.subject}")
         return self.actions.record(action)
 
     def cleared(self, most: int) -> list[Cleanup]:
-        """Return the hazards that people last said were gone.
+        """Return the hazards that operators last reported as gone.
 
-        A call also closes when its hazard is only out of the lane, which is no such word.
+        A clean-up request also closes when its hazard has only left the lane. That does not count.
         """
         calls = {call.id: call for call in self.store.cleared(10 * most)}
         return [
-            calls.get(word.subject) or Cleanup(word.subject, "", "", 0.0, 0.0, word.what, True)
-            for word in self.actions.all_standing(Verb.CLEAR)[-most:]
+            calls.get(action.subject)
+            or Cleanup(action.subject, "", "", 0.0, 0.0, action.what, True)
+            for action in self.actions.all_standing(Verb.CLEAR)[-most:]
         ]
 
     def answer(self, call: Call) -> Reply:
         return self.arbiter.answer(call, self.steady(), self.clock())
 
-    def _why_not(self, request: Request) -> str | None:
+    def _refusal_reason(self, request: Request) -> str | None:
         return self._refusal(Request("", request.source, request.target, 1.0, needs=request.needs))

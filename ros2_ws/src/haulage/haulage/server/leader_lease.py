@@ -1,4 +1,4 @@
-"""The store's side of the leader token: it numbers the terms, and lets only the holder write."""
+"""The server's side of the leader election: it numbers the terms; only the leader can write."""
 
 from collections.abc import Iterable, Mapping
 from math import inf
@@ -11,24 +11,24 @@ from haulage.dispatch.protocol import LEASE_S, Call, Ledger, Reply, Report
 from haulage.dispatch.work import LoadBook, Work
 
 OFFERED = 1_000
-"""The holder is told of so many requests in their turn, and a tenth as many of the most overdue."""
+"""The leader gets this many requests by priority, and a tenth as many of the most overdue."""
 REFUSALS = 1_000
 SETTLING_S = 5.0
-"""A holder has this long to hear the fleet, before a truck that hears more can take over."""
+"""A new leader has this long to find the fleet, before a better connected truck can take over."""
 
 
 class LeaderLease:
     """The lease is on a steady clock, and only in memory. No guarantee rests on it.
 
-    After a restart, the last holder has two leases in which to call again.
+    After a restart, the last leader has two leases in which to call again.
     """
 
     def __init__(self, database: Database, steady_s: float) -> None:
         self.reports: dict[str, Report] = {}
-        """The holder's last word of each truck."""
+        """The leader's latest report of each truck."""
         self.lapses_s = steady_s + 2 * LEASE_S
         self._database = database
-        self._won_s, self._hears = steady_s, inf
+        self._won_s, self._peers = steady_s, inf
 
     def answer(self, call: Call, steady_s: float, now_s: float) -> Reply:
         with self._database.transaction() as sql:
@@ -38,7 +38,7 @@ class LeaderLease:
                 sql.execute("UPDATE site SET holder = ?, term = ?", (holder, term))
             if holder != call.truck:
                 return Reply(holder, term, now_s)
-            self.lapses_s, self._hears = steady_s + call.lease_s, call.hears
+            self.lapses_s, self._peers = steady_s + call.lease_s, call.hears
             if call.term == term:
                 self._write(sql, call, now_s)
                 if call.release:
@@ -48,19 +48,19 @@ class LeaderLease:
             query = "SELECT count(*) FROM requests WHERE state = 'open' AND created_s <= ?"
             (due,) = sql.execute(query, (now_s,)).fetchone()
             version = f"{sql.execute('SELECT revision FROM site').fetchone()[0]}.{due}"
-            version += f".{len(self.reports)}"  # A stop of all is also for a truck that is new.
+            version += f".{len(self.reports)}"  # A stop of all trucks also covers a new one.
             if (call.term, call.version) == (term, version):
                 return Reply(holder, term, now_s)
             query = (
                 "SELECT id, reason FROM requests WHERE state = 'refused' ORDER BY -number LIMIT ?"
             )
             refused = dict(reversed(sql.execute(query, (REFUSALS,)).fetchall()))
-            books = _books(sql, now_s, _resting(sql, self.reports))
-            return Reply(holder, term, now_s, Ledger(version, books, due, refused))
+            work = _load_book(sql, now_s, _unavailable(sql, self.reports))
+            return Reply(holder, term, now_s, Ledger(version, work, due, refused))
 
     def _is_open(self, holder: str, call: Call, steady_s: float) -> bool:
-        """A holder that reaches the store, but few trucks, must not keep the rest from work."""
-        is_outvoted = call.hears > self._hears and steady_s > self._won_s + SETTLING_S
+        """A leader that reaches the store, but few trucks, must not keep the rest from work."""
+        is_outvoted = call.hears > self._peers and steady_s > self._won_s + SETTLING_S
         return not holder or steady_s >= self.lapses_s or is_outvoted
 
     def _write(self, sql: Connection, call: Call, now_s: float) -> None:
@@ -70,11 +70,11 @@ class LeaderLease:
         if decision := call.decision:
             for load_id in decision.recalls:
                 loads.recall(sql, load_id)
-            resting = _resting(sql, self.reports) if decision.grants else ()
+            unavailable = _unavailable(sql, self.reports) if decision.grants else ()
             for grant in decision.grants:
-                if (heard := self.reports.get(grant.load.truck)) and heard.truck not in resting:
-                    loads.give(sql, grant, call.term, heard.serial, now_s)
-            _explain(sql, decision.waiting, now_s)
+                if (last := self.reports.get(grant.load.truck)) and last.truck not in unavailable:
+                    loads.give(sql, grant, call.term, last.serial, now_s)
+            _record_reasons(sql, decision.waiting, now_s)
         sql.executemany(
             "UPDATE requests SET state = 'refused', reason = ?"
             " WHERE id = ? AND state = 'open' AND loads = 0",
@@ -82,7 +82,7 @@ class LeaderLease:
         )
 
 
-def _explain(sql: Connection, waiting: Mapping[str, str], now_s: float) -> None:
+def _record_reasons(sql: Connection, waiting: Mapping[str, str], now_s: float) -> None:
     query = (
         "SELECT id, reason FROM requests WHERE state = 'open' AND reason != '' AND created_s <= ?"
     )
@@ -97,14 +97,14 @@ def _explain(sql: Connection, waiting: Mapping[str, str], now_s: float) -> None:
     )
 
 
-def _resting(sql: Connection, fleet: Iterable[str]) -> list[str]:
+def _unavailable(sql: Connection, fleet: Iterable[str]) -> list[str]:
     """Return the trucks that the control room has stopped or taken out of service."""
     query = "SELECT subject FROM latest_actions WHERE verb IN ('stop', 'stop_all', 'take_out')"
     named = {truck for (truck,) in sql.execute(query)}
     return sorted(named.union(fleet if "" in named else ()) - {""})
 
 
-def _books(sql: Connection, now_s: float, resting: list[str]) -> LoadBook:
+def _load_book(sql: Connection, now_s: float, unavailable: list[str]) -> LoadBook:
     wanted = "SELECT * FROM requests WHERE state = 'open' AND wanted AND created_s <= ? ORDER BY"
     rows = sql.execute(f"{wanted} priority DESC, created_s, number LIMIT {OFFERED}", (now_s,))
     offered = {row["id"]: row for row in rows}
@@ -113,4 +113,4 @@ def _books(sql: Connection, now_s: float, resting: list[str]) -> LoadBook:
         offered |= {row["id"]: row for row in rows}
     work = [Work(request_of(r), r["left_t"], r["since_s"], r["loads"]) for r in offered.values()]
     work.sort(key=lambda entry: entry.turn)
-    return LoadBook(work, loads.all_in_hand(sql), loads.worked_s(sql), resting)
+    return LoadBook(work, loads.all_in_hand(sql), loads.worked_s(sql), unavailable)

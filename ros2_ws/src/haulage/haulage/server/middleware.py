@@ -1,4 +1,4 @@
-"""What every HTTP request must pass, so that a new route is guarded without asking."""
+"""Host, token, rate and size checks on every HTTP request, including those of added routes."""
 
 import secrets
 import time
@@ -37,7 +37,7 @@ def address_of(scope: Scope) -> str:
 
 
 class RequestGuard:
-    """With `is_local`, a web page that points its own name at this machine is turned away."""
+    """With `is_local`, only a loopback Host header is accepted, which stops DNS rebinding."""
 
     def __init__(
         self, app: ASGIApp, token: str, is_local: bool, clock: Callable[[], float] = time.monotonic
@@ -56,17 +56,17 @@ class RequestGuard:
             await send(message)
 
         most = MOST_BYTES_AT.get(scope["path"], MOST_BYTES)
-        objection, body, is_coming = self._objection(scope), bytearray(), True
-        while is_coming and not objection:
+        rejection, body, is_coming = self._rejection(scope), bytearray(), True
+        while is_coming and not rejection:
             message = await receive()
             if message["type"] != "http.request":
                 return None
             body += message.get("body", b"")
             is_coming = message.get("more_body", False)
             if len(body) > most:
-                objection = _refusal(413, f"the body is over the limit of {most // 2**10:,} kB")
-        if objection:
-            return await objection(scope, receive, send_with_headers)
+                rejection = _refusal(413, f"the body is over the limit of {most // 2**10:,} kB")
+        if rejection:
+            return await rejection(scope, receive, send_with_headers)
         unread = [{"type": "http.request", "body": bytes(body)}]
 
         async def replay() -> Message:
@@ -74,7 +74,7 @@ class RequestGuard:
 
         return await self._app(scope, replay, send_with_headers)
 
-    def _objection(self, scope: Scope) -> JSONResponse | None:
+    def _rejection(self, scope: Scope) -> JSONResponse | None:
         headers = Headers(scope=scope)
         host = headers.get("host", "").lower()
         if self._is_local and not (is_loopback(host) or is_loopback(host.rpartition(":")[0])):
@@ -83,7 +83,7 @@ class RequestGuard:
         scope[HAS_TOKEN] = has_token = scheme.lower() == "bearer" and secrets.compare_digest(
             given.encode(), self._token
         )
-        if has_token and scope["path"] == FLEET_PATH:  # No page can crowd out the fleet.
+        if has_token and scope["path"] == FLEET_PATH:  # Trucks are not rate limited.
             return None
         if not self._has_credit((address_of(scope), has_token)):
             text = f"over the limit of {PER_SECOND:g} requests a second"

@@ -1,4 +1,4 @@
-"""The routes by which people ask for hauls and follow them."""
+"""The routes that submit, track and cancel haul requests."""
 
 import csv
 import io
@@ -22,7 +22,7 @@ from haulage.server.middleware import address_of
 from haulage.site.model import Kind
 
 NEEDS_TOKEN = [Depends(HTTPBearer(auto_error=False))]
-"""Says so in the OpenAPI description. It is `Guard` that holds every change to it."""
+"""Only marks a route in the OpenAPI description. `RequestGuard` enforces the token."""
 PAGE = 1_000
 TABLE_BODY = {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}
 
@@ -36,7 +36,7 @@ Word = Annotated[str, StringConstraints(max_length=40, pattern=r"^[^\s\x00-\x1f,
 
 
 class Haul(BaseModel):
-    """The caller chooses the id, which is what makes sending it twice harmless."""
+    """The caller chooses the id, so sending a request twice is harmless."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -60,7 +60,7 @@ class Shown(BaseModel):
     delivered_t: float
     trucks: list[str] = Field(description="Those that have a load of it now.")
     age_s: float = Field(description="Below zero while it is scheduled.")
-    what: str = Field(description="The hazard, in a call to clean up.")
+    what: str = Field(description="The hazard, in a clean-up request.")
 
     @classmethod
     def of(cls, progress: Progress, now_s: float) -> Self:
@@ -138,7 +138,7 @@ def request_routes(desk: RequestIntake) -> APIRouter:
 
     @router.put("/cleared/{id:path}", dependencies=NEEDS_TOKEN)
     def close_a_call_to_clean_up(id: str, http: Http) -> Shown:
-        """Say that the hazard is gone."""
+        """Report that the hazard is gone."""
         store.clear(id)
         hazard, what = id.removeprefix(f"{CLEANUP}-"), f"cleared {shown(id).what}"
         who = "the requests page", address_of(http.scope)
@@ -148,20 +148,20 @@ def request_routes(desk: RequestIntake) -> APIRouter:
     return router
 
 
-def _upload(desk: RequestIntake, contents: bytes, name: str) -> Upload:
+def _upload(intake: RequestIntake, contents: bytes, name: str) -> Upload:
     with tempfile.NamedTemporaryFile() as file:
         file.write(contents)
         file.flush()
         try:
-            rows, new = desk.submit_table(Path(file.name))
+            rows, new = intake.submit_table(Path(file.name))
         except InputError as error:
             raise type(error)(str(error).replace(file.name, name)) from None
     return Upload(rows=rows, new=new)
 
 
-def _exported(desk: RequestIntake) -> Iterator[Iterable[object]]:
+def _exported(intake: RequestIntake) -> Iterator[Iterable[object]]:
     yield "id", "from", "to", "tonnes", "priority", "needs", "state", "delivered_t", "why"
-    for each in desk.store.everything(desk.clock()):
+    for each in intake.store.everything(intake.clock()):
         r = each.request
         asked = r.id, r.source, r.target, r.tonnes, r.priority, " ".join(sorted(r.needs))
         yield *asked, each.state, each.delivered_t, each.reason

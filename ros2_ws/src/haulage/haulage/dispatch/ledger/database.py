@@ -77,7 +77,7 @@ CREATE INDEX deliveries_in_time ON deliveries (at_s);
 
 
 class Database:
-    """One server's connection, which its threads take in turn. Without a path it is in memory."""
+    """One connection, shared by threads under a lock. Without a path it is in memory."""
 
     def __init__(self, path: Path | None, site: str) -> None:
         self._lock = threading.RLock()

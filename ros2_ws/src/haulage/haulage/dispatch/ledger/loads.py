@@ -1,6 +1,6 @@
-"""A load's life in the store: given, perhaps recalled or written off, then delivered or returned.
+"""A load's state transitions: given, perhaps recalled or written off, then delivered or returned.
 
-Each step checks the state that it starts from, so taking it twice changes nothing.
+Each transition checks the state that it starts from, so it is idempotent.
 """
 
 from sqlite3 import Connection, Row
@@ -18,7 +18,7 @@ def in_hand(sql: Connection, truck: str) -> Row | None:
 
 
 def all_in_hand(sql: Connection) -> dict[str, Load]:
-    """Return the load that each truck answers for."""
+    """Return each truck's current load."""
     rows = sql.execute(
         """SELECT loads.id, request, truck, source, target, loads.tonnes, serial, loads.state
         FROM loads JOIN requests ON requests.id = request WHERE outcome IS NULL"""
@@ -35,7 +35,7 @@ def worked_s(sql: Connection) -> dict[str, float]:
 
 
 def give(sql: Connection, grant: Grant, term: int, after_serial: int, now_s: float) -> bool:
-    """Write a load, unless its truck has one, or its request has moved on since it was planned."""
+    """Write a load, unless its truck has one, or its request has changed since it was planned."""
     load = grant.load
     query = "SELECT * FROM requests WHERE id = ? AND state = 'open' AND wanted"
     request = sql.execute(query, (load.request,)).fetchone()
@@ -67,18 +67,18 @@ def recall(sql: Connection, load_id: str) -> None:
 
 
 def write_off(sql: Connection, load: Row) -> None:
-    """Offer a load's tonnes again, without the word of its truck."""
+    """Offer a load's tonnes again, without confirmation from its truck."""
     if load["state"] != "written off":
         sql.execute("UPDATE loads SET state = 'written off' WHERE id = ?", (load["id"],))
         _put_back(sql, load)
 
 
 def settle(sql: Connection, report: Report, now_s: float = 0.0) -> None:
-    """Close a truck's load, if the truck says that it has delivered it or given it back."""
+    """Close a truck's load, if the truck reports it as delivered or returned."""
     load = in_hand(sql, report.truck)
     if load is None or load["id"] not in (report.delivered, report.returned):
         return
-    if report.serial not in (0, load["serial"]):  # It speaks of a load from an earlier store.
+    if report.serial not in (0, load["serial"]):  # It reports a load from an earlier store.
         return
     is_delivered, was_written_off = load["id"] == report.delivered, load["state"] == "written off"
     outcome = "delivered" if is_delivered else "returned"

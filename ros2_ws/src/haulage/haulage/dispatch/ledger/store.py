@@ -1,4 +1,4 @@
-"""The request store, as people use it. Whatever a method has done is on disk when it returns."""
+"""The request store's operations and queries. A method's changes are on disk when it returns."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,16 +17,16 @@ State = Literal["scheduled", "waiting", "under way", "attended", "done", "cancel
 
 
 class ConflictError(InputError):
-    """What was asked for contradicts what the store holds."""
+    """The operation conflicts with the store's contents."""
 
 
 class UnknownError(InputError):
-    """The store has no such thing."""
+    """The store has no such request, load or truck."""
 
 
 @dataclass(frozen=True)
 class Progress:
-    """A request and how far it has come. `trucks` have its loads now, and `what` is a hazard."""
+    """A request and its progress. `trucks` have its loads now, and `what` is a hazard."""
 
     request: Request
     state: State
@@ -48,7 +48,7 @@ class Store:
     def submit(self, requests: Sequence[Request], refused: Mapping[str, str] | None = None) -> int:
         """Write all of the requests or none, and return how many were new.
 
-        One that is here already is passed over. Another under the same id is a conflict.
+        An exact duplicate is skipped. A different request with the same id is a conflict.
         """
         with self._transaction() as sql:
             new = 0
@@ -66,7 +66,7 @@ class Store:
         return new
 
     def call_out(self, request: Request, cleanup: Cleanup, reason: str) -> None:
-        """Open a call to clean up, unless it is known, and close it if it is done."""
+        """Open a clean-up request, unless it exists, and close it if it is done."""
         with self._transaction() as sql:
             if not find(sql, request.id):
                 insert(sql, request, "open", reason, json.dumps(asdict(cleanup)))
@@ -81,10 +81,10 @@ class Store:
             _close(sql, id_, "cancelled")
 
     def clear(self, id_: str) -> None:
-        """Take a person's word that a hazard is gone."""
+        """Record an operator's report that a hazard is gone."""
         with self._transaction() as sql:
             if not _get(sql, id_)["cleanup"]:
-                raise ConflictError(f"{quoted(id_)} is not a call to clean up")
+                raise ConflictError(f"{quoted(id_)} is not a clean-up request")
             _close(sql, id_, "done")
             sql.execute("UPDATE requests SET state = 'done' WHERE id = ?", (id_,))
 
@@ -95,7 +95,7 @@ class Store:
             return [Cleanup(**json.loads(text) | {"done": True}) for (text,) in rows]
 
     def write_off(self, load_id: str) -> None:
-        """Take a person's word that a load's truck will not deliver it."""
+        """Record an operator's decision that a load's truck will not deliver it."""
         with self._transaction() as sql:
             load = sql.execute("SELECT * FROM loads WHERE id = ?", (load_id,)).fetchone()
             if load is None:
@@ -119,7 +119,7 @@ class Store:
             return [_progress(sql, row, now_s) for row in sql.execute(query, (most, skip))]
 
     def queue(self, now_s: float, most: int) -> list[Progress]:
-        """Return open requests: those that are due, in their turn, and then those to come."""
+        """Return open requests: those that are due, by priority and age, and then later ones."""
         with self._transaction() as sql:
             query = """SELECT * FROM requests WHERE state = 'open'
             ORDER BY max(created_s, ?), priority DESC, created_s, number LIMIT ?"""
@@ -142,7 +142,7 @@ class Store:
         return [tonnes.get(ago, 0.0) for ago in reversed(range(hours))], sum(r[2] for r in rows)
 
     def everything(self, now_s: float) -> Iterator[Progress]:
-        """Yield requests, the oldest first. The fleet's calls get a turn between batches."""
+        """Yield requests, the oldest first. The lock is released between batches."""
         last, query = 0, "SELECT * FROM requests WHERE number > ? ORDER BY number LIMIT 500"
         while True:
             with self._transaction() as sql:

@@ -1,6 +1,6 @@
-"""Each truck's next few loads, played out against the queues at shovels and dumps.
+"""Each truck's next few loads, simulated with the queues at shovels and dumps.
 
-Row k of a plan holds truck k's requests. Column 0 is the load that it has in hand, which is never
+Row k of a plan holds truck k's requests. Column 0 is its current load, which is never
 changed, and `NONE` is a gap.
 """
 
@@ -27,7 +27,7 @@ LATE_S = 2e4
 
 
 class LookaheadProblem(NamedTuple):
-    """A truck with a load in hand gets to its shovel, or if `is_loaded` its dump, at `due_s`.
+    """A truck with a current load gets to its shovel, or if `is_loaded` its dump, at `due_s`.
 
     That is in the past for one that is being served. With `is_endgame`, all the work fits in the
     plan, and it is to end soon. Otherwise it is to move the most tonnes, each of its `worth`,
@@ -88,7 +88,7 @@ def _play(
         r = plan[k, column[k]]
         if is_loaded[k] == 0:
             wait_s = _wait_s(now_s, free_s[problem.source[r]])
-            # A wait counts twice, since a short haul would keep, and time in its queue is lost.
+            # A wait counts twice: a short haul can be done later, and time in its queue is lost.
             lost_t = wait_s * problem.capacity_t[k] / outlook.cycle_s
             gain -= lost_t * math.exp(-now_s / HORIZON_S)
             free_s[problem.source[r]] = max(now_s + wait_s + LOADING_S, 10.0)

@@ -1,1 +1,1 @@
-"""The control room: what the site says of itself, as one picture, and what an operator may do."""
+"""The control room: a live view of the fleet, its alarms, and the operators' actions."""

@@ -39,12 +39,12 @@ class Activity(NamedTuple):
 def doing(
     news: TelemetryCache, truck: str, now_s: float, stop: Action | None, is_out: bool
 ) -> Activity:
-    """The most pressing comes first: a stop, a silence, the gate, and then the truck's work."""
+    """In order of precedence: a stop, lost contact, the gate, and then the truck's work."""
     status, gate = news.statuses.fresh(truck, now_s), news.gates.fresh(truck, now_s)
     if stop:
         return _stop(news.gates.words.get(truck), news.gates.age_s(truck, now_s), stop)
     if gate and gate.held:
-        return Activity(State.STOPPED, "Its gate still holds it, and has heard of no release")
+        return Activity(State.STOPPED, "Its gate still holds it, and has received no release")
     if news.silence_s(truck, now_s) > STALE_S:
         return Activity(State.SILENT, _silence("it", news.silence_s(truck, now_s)))
     if not gate and truck in news.gates.words:
@@ -64,8 +64,8 @@ def in_words(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"
 
 
-def _silence(speaker: str, age_s: float) -> str:
-    return f"No word from {speaker} " + (f"for {in_words(age_s)}" if age_s < inf else "yet")
+def _silence(sender: str, age_s: float) -> str:
+    return f"No message from {sender} " + (f"for {in_words(age_s)}" if age_s < inf else "yet")
 
 
 def _stop(gate: GateState | None, age_s: float, stop: Action) -> Activity:

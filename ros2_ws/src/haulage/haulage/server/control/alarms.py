@@ -1,4 +1,4 @@
-"""What needs a person's eye. A cause must last a while to sound, so that the list stays calm."""
+"""Operator alarms. A cause must persist for a while, so that a brief one raises no alarm."""
 
 from collections import deque
 from collections.abc import Hashable, Iterable, Iterator, Mapping
@@ -10,14 +10,14 @@ from haulage.server.control.telemetry import STALE_S, Part, TelemetryCache
 
 URGENT_S, WARNING_S = 2.0, 10.0
 SILENT_NODE_S = 15.0
-"""A node says how it is every 2 s."""
+"""A node reports its health every 2 s."""
 MOST_ENDED = 20
 TRAFFIC = Part("traffic")
 EXPECTED = {
     TRAFFIC: "no permit grows, and no closure takes effect",
     Part("base_station"): "the hazards shown may be old",
 }
-"""The site's nodes that are missed, and what their silence means."""
+"""The site's nodes that must report, and the consequence if they do not."""
 
 
 class Cause(NamedTuple):
@@ -70,16 +70,16 @@ def truck_causes(doings: Mapping[str, Activity]) -> Iterator[Cause]:
 
 
 def node_causes(news: TelemetryCache, now_s: float) -> Iterator[Cause]:
-    """A gate speaks for itself, and the nodes of a silent truck are not missed one by one."""
+    """A gate has its own alarm, and a silent truck has one alarm for all of its nodes."""
     if TRAFFIC not in news.health.words:
-        yield Cause(TRAFFIC, f"No word from traffic yet: {EXPECTED[TRAFFIC]}", after_s=STALE_S)
+        yield Cause(TRAFFIC, f"No message from traffic yet: {EXPECTED[TRAFFIC]}", after_s=STALE_S)
     for part, (level, text) in news.health.words.items():
         if part.truck and (part.name == "gate" or news.silence_s(part.truck, now_s) > STALE_S):
             continue
         if (age_s := news.health.age_s(part, now_s)) > SILENT_NODE_S:
             if part.truck or part in EXPECTED:
                 so = f": {EXPECTED[part]}" if part in EXPECTED else ""
-                yield Cause(part, f"No word from {part} for {in_words(age_s)}{so}", after_s=0.0)
+                yield Cause(part, f"No message from {part} for {in_words(age_s)}{so}", after_s=0.0)
         elif level and part == TRAFFIC:
             yield from (Cause(each, f"Traffic: {each}", level > 1) for each in text.split("; "))
         elif level:

@@ -1,4 +1,4 @@
-"""The control room: it hears the site, and draws one picture of it."""
+"""The control room's state: it collects telemetry, and builds the view that the page shows."""
 
 import math
 import threading
@@ -30,15 +30,15 @@ from haulage.site.fleet import Truck
 ISSUER = "control room"
 MOST_QUEUED, MOST_LOGGED, HOURS = 20, 30, 12
 UNLINKED = (
-    "This server runs without ROS 2. It hears no truck, and no stop, closure or cleared hazard "
-    "reaches the site until the request_server node runs on this store"
+    "This server runs without ROS 2. It receives no telemetry, and no stop, closure or cleared "
+    "hazard reaches the site until the request_server node runs on this store"
 )
 
 
 class ControlRoom:
     """Any thread may call it. `stretches` gives the survey's, and `steady` is a steady clock.
 
-    One that is not `is_linked` has nobody to tell it the news or to pass on its orders.
+    One that is not `is_linked` receives no telemetry, and its orders are only stored.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class ControlRoom:
         steady: Callable[[], float] = time.monotonic,
     ) -> None:
         self.desk, self._is_linked, self._steady = desk, is_linked, steady
-        self._news, self._alarms, self._lines = (
+        self._telemetry, self._alarms, self._geometry = (
             TelemetryCache(),
             Alarms(),
             PermitGeometry(stretches),
@@ -58,27 +58,29 @@ class ControlRoom:
 
     def on_status(self, status: TruckStatus) -> None:
         with self._lock:
-            self._news.statuses.put(status.truck, status, self._steady())
+            self._telemetry.statuses.put(status.truck, status, self._steady())
 
     def on_permit(self, permit: Permit) -> None:
         with self._lock:
-            self._news.permits.put(permit.truck, permit, self._steady())
+            self._telemetry.permits.put(permit.truck, permit, self._steady())
 
     def on_gate(self, gate: GateState) -> None:
         with self._lock:
-            self._news.gates.put(gate.truck, gate, self._steady())
+            self._telemetry.gates.put(gate.truck, gate, self._steady())
             if math.isfinite(gate.x + gate.y + gate.yaw + gate.speed_mps):
-                self._news.poses.put(gate.truck, gate, self._steady())
+                self._telemetry.poses.put(gate.truck, gate, self._steady())
 
     def on_health(self, part: Part, level: int, text: str) -> None:
         with self._lock:
-            self._news.health.put(part, Health(level, text), self._steady())
+            self._telemetry.health.put(part, Health(level, text), self._steady())
 
     def on_hazards(self, hazards: Sequence[Hazard]) -> None:
-        self._news.hazards = [hazard for hazard in hazards if math.isfinite(hazard.x + hazard.y)]
+        self._telemetry.hazards = [
+            hazard for hazard in hazards if math.isfinite(hazard.x + hazard.y)
+        ]
 
     def on_restrictions(self, issuer: str, restrictions: Sequence[Restriction]) -> None:
-        self._news.restrictions = {**self._news.restrictions, issuer: restrictions}
+        self._telemetry.restrictions = {**self._telemetry.restrictions, issuer: restrictions}
 
     def hazards(self) -> list[HazardView]:
         return [
@@ -90,11 +92,11 @@ class ControlRoom:
                 hazard.y,
                 self.desk.actions.standing(Verb.CLEAR, hazard.id),
             )
-            for hazard in self._news.hazards
+            for hazard in self._telemetry.hazards
         ]
 
     def review(self) -> None:
-        """Call this now and then, so that an alarm is noted while nobody looks."""
+        """Call this periodically, so that alarms are recorded while no page is open."""
         with self._lock:
             self._review(self._steady())
 
@@ -103,12 +105,12 @@ class ControlRoom:
         loads, closures = store.loads_in_hand(), actions.closures()
         with self._lock:
             now_s = self._steady()
-            doings = self._review(now_s)
+            activities = self._review(now_s)
             trucks = [
-                self._truck(truck, doings[truck.name], loads.get(truck.name), now_s, mine_s)
+                self._truck(truck, activities[truck.name], loads.get(truck.name), now_s, mine_s)
                 for truck in self.desk.fleet
             ]
-            roads = list(self._roads({**self._news.restrictions, ISSUER: closures}, now_s))
+            roads = list(self._roads({**self._telemetry.restrictions, ISSUER: closures}, now_s))
             alarms = self._alarms.sounding(now_s), self._alarms.ended(now_s)
         return FleetView(
             mine_s,
@@ -125,10 +127,10 @@ class ControlRoom:
         )
 
     def _review(self, now_s: float) -> dict[str, Activity]:
-        news, actions = self._news, self.desk.actions
-        doings = {
+        telemetry, actions = self._telemetry, self.desk.actions
+        activities = {
             name: doing(
-                news,
+                telemetry,
                 name,
                 now_s,
                 actions.stop_of(name),
@@ -136,23 +138,23 @@ class ControlRoom:
             )
             for name in (truck.name for truck in self.desk.fleet)
         }
-        causes = [*truck_causes(doings), *node_causes(news, now_s)]
+        causes = [*truck_causes(activities), *node_causes(telemetry, now_s)]
         if not self._is_linked:
             causes = [Cause(UNLINKED, UNLINKED, after_s=0.0)]
         if actions.unsaved:
             text = "The store cannot be written, so a restart of the server may release a stop"
             causes.append(Cause(text, text, after_s=0.0))
         self._alarms.review(causes, now_s)
-        return doings
+        return activities
 
     def _truck(
-        self, truck: Truck, doing: Activity, load: Load | None, now_s: float, mine_s: float
+        self, truck: Truck, activity: Activity, load: Load | None, now_s: float, mine_s: float
     ) -> TruckView:
-        name, gate = truck.name, self._news.gates.words.get(truck.name)
+        name, gate = truck.name, self._telemetry.gates.words.get(truck.name)
         return TruckView(
             name,
             (truck.model.length_m, truck.model.width_m),
-            *doing,
+            *activity,
             self._place(truck, now_s),
             self._trip(name, now_s, mine_s),
             load,
@@ -162,36 +164,36 @@ class ControlRoom:
         )
 
     def _place(self, truck: Truck, now_s: float) -> Place | None:
-        if (pose := self._news.poses.words.get(truck.name)) is None:
+        if (pose := self._telemetry.poses.words.get(truck.name)) is None:
             return None
-        ahead_m, age_s = truck.model.middle_m, self._news.poses.age_s(truck.name, now_s)
+        ahead_m, age_s = truck.model.middle_m, self._telemetry.poses.age_s(truck.name, now_s)
         x, y = pose.x + ahead_m * math.cos(pose.yaw), pose.y + ahead_m * math.sin(pose.yaw)
         return Place(x, y, pose.yaw, pose.speed_mps, age_s, age_s > STALE_S)
 
     def _trip(self, truck: str, now_s: float, mine_s: float) -> Trip | None:
-        permit = self._news.permits.words.get(truck)
+        permit = self._telemetry.permits.words.get(truck)
         if permit is None or not (progress_m := self._progress_m(permit)) < permit.length_m - 0.01:
             return None
-        is_timed = permit.arrive_s and self._news.permits.fresh(truck, now_s)
+        is_timed = permit.arrive_s and self._telemetry.permits.fresh(truck, now_s)
         return Trip(
             permit.goal,
             permit.length_m,
             progress_m,
             permit.limit_m,
             permit.arrive_s - mine_s if is_timed else None,
-            *self._lines.ahead(permit, progress_m),
+            *self._geometry.ahead(permit, progress_m),
         )
 
     def _progress_m(self, permit: Permit) -> float:
-        status = self._news.statuses.words.get(permit.truck)
+        status = self._telemetry.statuses.words.get(permit.truck)
         return status.progress_m if status and status.trip == permit.trip else 0.0
 
     def _roads(
         self, restrictions: Mapping[str, Sequence[Restriction]], now_s: float
     ) -> Iterator[RoadView]:
-        """Trucks are held against a shut road only by permits that traffic has just repeated."""
-        permits = {t.name: self._news.permits.fresh(t.name, now_s) for t in self.desk.fleet}
-        uses = {t: p and self._lines.roads(p, self._progress_m(p)) for t, p in permits.items()}
+        """A closed road's users are found only from permits that traffic has sent recently."""
+        permits = {t.name: self._telemetry.permits.fresh(t.name, now_s) for t in self.desk.fleet}
+        uses = {t: p and self._geometry.roads(p, self._progress_m(p)) for t, p in permits.items()}
         for issuer, rules in restrictions.items():
             for rule in rules:
                 ends, is_shut = (rule.source, rule.target), rule.closed or bool(rule.reserved_for)

@@ -37,7 +37,7 @@ class Trip:
 
 @dataclass(frozen=True)
 class TruckView:
-    """`stop` is its own, apart from one of all trucks. `held` is its gate's word."""
+    """`stop` is this truck's own, not a stop of all. `held` is as its gate reports."""
 
     name: str
     size_m: tuple[float, float]
@@ -56,7 +56,7 @@ class TruckView:
 class RoadView:
     """A restriction. `order` is the control room's, where the restriction is.
 
-    For a road that is shut, `users` are on it or may still enter it, and `unknown` may be too.
+    For a road that is closed, `users` are on it or may still enter it, and `unknown` may be too.
     """
 
     source: str

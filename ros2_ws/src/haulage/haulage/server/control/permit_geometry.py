@@ -1,4 +1,4 @@
-"""Where on the ground the trucks' permits lie."""
+"""The geometry of the trucks' permits, for the map."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
@@ -14,7 +14,7 @@ Line = list[list[float]]
 
 
 class PermitGeometry:
-    """The survey is fetched when it is first wanted, and nothing waits for it."""
+    """The survey is fetched in the background, when it is first needed."""
 
     def __init__(self, stretches: Callable[[], Mapping[str, Stretch]]) -> None:
         self._fetch = stretches

@@ -46,11 +46,11 @@ class Order(BaseModel):
 
 
 def control_routes(room: ControlRoom) -> APIRouter:
-    router, desk = APIRouter(prefix="/api/control", tags=["control room"]), room.desk
+    router, intake = APIRouter(prefix="/api/control", tags=["control room"]), room.desk
 
     @router.get("/map")
     def draw_the_site() -> dict[str, Any]:
-        return {"name": desk.site.name, **site_drawing(desk.site)}
+        return {"name": intake.site.name, **site_drawing(intake.site)}
 
     @router.get("/picture")
     def look_at_the_site(http: Request) -> FleetView:
@@ -58,7 +58,7 @@ def control_routes(room: ControlRoom) -> APIRouter:
 
     @router.post("/actions", status_code=201, dependencies=NEEDS_TOKEN)
     def act(order: Order, http: Request) -> Action:
-        """201 once it is on disk and sent. The picture says when a truck has confirmed a stop."""
+        """201 once it is on disk and sent. The fleet view shows when a truck confirms a stop."""
         if not order.operator and order.action not in STOPS:
             raise InputError("operator: give your name, for the log")
         signed = replace(
@@ -68,15 +68,15 @@ def control_routes(room: ControlRoom) -> APIRouter:
             note=order.note,
         )
         if order.action is Verb.CLEAR:
-            return desk.clear(signed)
-        return desk.actions.record(signed, order.undoing if order.action in UNDOES else None)
+            return intake.clear(signed)
+        return intake.actions.record(signed, order.undoing if order.action in UNDOES else None)
 
     @router.get("/actions.csv", response_class=Response)
     def export_the_log() -> Response:
         """Every action, the oldest first."""
         rows = (
             (a.number, _utc(a.at_s), a.operator, a.address, a.verb, a.what, a.note)
-            for a in reversed(desk.actions.latest())
+            for a in reversed(intake.actions.latest())
         )
         header = "number", "time", "operator", "address", "action", "what", "note"
         return download("actions.csv", [header, *rows])
@@ -84,25 +84,27 @@ def control_routes(room: ControlRoom) -> APIRouter:
     return router
 
 
-def _action(room: ControlRoom, order: Order) -> Action:
+def _action(control: ControlRoom, order: Order) -> Action:
     """What an order names must be on this site, and it must name nothing else."""
-    verb, desk = order.action, room.desk
+    verb, intake = order.action, control.desk
     fields = {Verb.STOP_ALL: "", Verb.CLOSE: "road", Verb.CLEAR: "hazard"}
     wanted = fields.get(UNDOES.get(verb, verb), "truck")
     for name in ("truck", "road", "hazard"):
         if bool(getattr(order, name)) != (name == wanted):
             raise InputError(f"{name}: {verb} {'needs one' if name == wanted else 'takes none'}")
     if order.hazard:
-        if not (found := [hazard for hazard in room.hazards() if hazard.id == order.hazard]):
+        if not (found := [hazard for hazard in control.hazards() if hazard.id == order.hazard]):
             raise UnknownError(f"the base station knows no hazard {quoted(order.hazard)}")
         return Action(verb, order.hazard, what=f"cleared {found[0].what}")
     if order.road:
         a, b = sorted(order.road)
-        is_road = not desk.site.ways.keys().isdisjoint([(a, b), (b, a)])
-        if not (is_road or desk.actions.standing(Verb.CLOSE, a, b)):
-            raise UnknownError(f"{desk.site.name} has no road between {quoted(a)} and {quoted(b)}")
+        is_road = not intake.site.ways.keys().isdisjoint([(a, b), (b, a)])
+        if not (is_road or intake.actions.standing(Verb.CLOSE, a, b)):
+            raise UnknownError(
+                f"{intake.site.name} has no road between {quoted(a)} and {quoted(b)}"
+            )
         return Action(verb, a, b, WORDS[verb].format(a, b))
-    names = [truck.name for truck in desk.fleet]
+    names = [truck.name for truck in intake.fleet]
     if order.truck and order.truck not in names:
         hint = suggestion(order.truck, names)
         raise UnknownError(f"the server's fleet has no truck {quoted(order.truck)}{hint}")

@@ -1,4 +1,4 @@
-"""The last word of each truck and node, and how long ago it came."""
+"""The latest message from each truck and node, and its age."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,25 +12,25 @@ STALE_S = 5.0
 """Of the server's steady clock, so neither a truck's clock nor a stopped simulation can hide it."""
 
 Key = TypeVar("Key")
-Word = TypeVar("Word")
+Message = TypeVar("Message")
 
 
-class LatestReports(Generic[Key, Word]):
-    """It takes no more than `most` speakers, so a flood of names cannot fill the memory."""
+class LatestReports(Generic[Key, Message]):
+    """It takes no more than `most` senders, so a flood of names cannot fill the memory."""
 
     def __init__(self, most: int = 10_000) -> None:
-        self.words: dict[Key, Word] = {}
+        self.words: dict[Key, Message] = {}
         self._at_s: dict[Key, float] = {}
         self._most = most
 
-    def put(self, speaker: Key, word: Word, now_s: float) -> None:
+    def put(self, speaker: Key, word: Message, now_s: float) -> None:
         if speaker in self.words or len(self.words) < self._most:
             self.words[speaker], self._at_s[speaker] = word, now_s
 
     def age_s(self, speaker: Key, now_s: float) -> float:
         return now_s - self._at_s.get(speaker, -inf)
 
-    def fresh(self, speaker: Key, now_s: float) -> Word | None:
+    def fresh(self, speaker: Key, now_s: float) -> Message | None:
         return self.words[speaker] if self.age_s(speaker, now_s) <= STALE_S else None
 
 
@@ -46,7 +46,7 @@ class Part(NamedTuple):
 
 
 class Health(NamedTuple):
-    """As on `/diagnostics`: a `level` of 0 is well, 1 a warning, and more an error."""
+    """As on `/diagnostics`: a `level` of 0 is OK, 1 a warning, and more an error."""
 
     level: int
     text: str
@@ -58,11 +58,11 @@ class TelemetryCache:
     permits: LatestReports[str, Permit] = field(default_factory=LatestReports)
     gates: LatestReports[str, GateState] = field(default_factory=LatestReports)
     poses: LatestReports[str, GateState] = field(default_factory=LatestReports)
-    """Each gate's last word that placed its truck."""
+    """Each gate's latest state with a valid pose."""
     health: LatestReports[Part, Health] = field(default_factory=LatestReports)
     hazards: Sequence[Hazard] = ()
     restrictions: Mapping[str, Sequence[Restriction]] = field(default_factory=dict)
 
     def silence_s(self, truck: str, now_s: float) -> float:
-        """Since anything came from a truck."""
+        """Return the time since a truck's last message."""
         return min(self.statuses.age_s(truck, now_s), self.gates.age_s(truck, now_s))

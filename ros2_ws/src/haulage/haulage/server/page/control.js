@@ -1,4 +1,4 @@
-// The control room: it asks for the picture each second, and says so when it has none that is new.
+// The control room page: it polls the fleet view each second, and warns when that is stale.
 
 import { api, hasToken } from "./api.js";
 import { LiveMap } from "./control_map.js";

@@ -14,7 +14,7 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-// Rows are changed in place, so that a refresh takes no button from under a finger.
+// Rows are changed in place, so that a refresh never replaces a button during a click.
 export function showRows(id, rows, canAct) {
   const list = $(id);
   const old = new Map([...list.children].map((item) => [item.dataset.key, item]));
@@ -65,7 +65,7 @@ export function truckRows({ trucks, stop_all, queue }, orders, map) {
   });
 }
 
-// Trips in the order of their arrival, and then the requests in their turn.
+// Trips in the order of their arrival, and then the requests by priority.
 export function scheduleRows({ trucks, queue }) {
   const isTimed = ({ trip, state }) => trip.arrives_s !== null && /^(driving|waiting)/.test(state);
   const due = (truck) => (isTimed(truck) ? truck.trip.arrives_s : 1e9);

@@ -65,7 +65,7 @@ function button({ label, question, run }) {
   return element;
 }
 
-// Cards are changed in place, so that a refresh takes no button from under a finger.
+// Cards are changed in place, so that a refresh never replaces a button during a click.
 function show(list, cards) {
   const old = new Map([...list.children].map((item) => [item.dataset.name, item]));
   cards.forEach((card, index) => {
