@@ -1,6 +1,7 @@
 """The gate with exact poses and obstacles: speed limits, external faults and hysteresis."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import shapely
 
 from haulage.driving.gate.gate import Action, Gate
 from haulage.driving.gate.limits import Limits
+from haulage.driving.gate.stop_trajectory import Build, gaps_m
 from haulage.driving.tracker import Tracker
 from haulage.sim.world.physics import Body
 from haulage.site.path import Path, Route
@@ -134,3 +136,54 @@ def test_obstacle_points_that_are_not_numbers_are_no_scan(model):
     loop.go(1)
     loop.points = np.full((3, 3), math.nan)
     assert (loop.go(6)[-1], loop.body.speed_mps) == ((Action.STOP, "its LiDAR is silent"), 0)
+
+
+def changes(log):
+    return sum(before[0] != after[0] for before, after in pairwise(log))
+
+
+@pytest.mark.parametrize(
+    ("name", "bad", "good"),
+    [("external_fault", "a loose plug", ""), ("points", outline(10, 0, 1, 1, 1), NOTHING)],
+)
+def test_a_cause_that_flickers_gives_one_stop_which_outlasts_it(model, name, bad, good):
+    loop, log = Loop(model, 0.0), []
+    for value in (bad, good, good) * 5:
+        setattr(loop if name == "points" else loop.inputs, name, value)
+        log += loop.go(0.1)
+    assert {action for action, _ in log} == {Action.STOP}
+    assert all(reason for _, reason in log)
+    assert max(loop.speeds_mps) == 0
+    assert [action is Action.STOP for action, _ in loop.go(0.4)] == [True, True, False, False]
+
+
+@pytest.mark.parametrize(("clear_s", "chatters"), [(0.5, False), (0.0, True)])
+def test_a_driver_that_hovers_at_a_limit_is_reported_as_slowed_throughout(model, clear_s, chatters):
+    loop, log = Loop(model, 3.6, clear_s=clear_s), []
+    loop.limit = 3.0, "a rock"
+    loop.driver_mps = 3.6
+    loop.go(1)
+    for loop.driver_mps in (4.0, 3.3) * 20:
+        log += loop.go(0.1)
+    assert (changes(log) > 10) if chatters else set(log) == {(Action.SLOW, "a rock")}
+
+
+def test_a_clock_that_jumps_back_does_not_prolong_a_stop(model):
+    loop = Loop(model)
+    loop.steps, loop.inputs.external_fault = 1000, "a loose plug"
+    assert loop.go(0.1) == [(Action.STOP, "a loose plug")]
+    loop.steps, loop.inputs.external_fault = 0, ""
+    assert set(loop.go(1)) == PASSED
+
+
+@pytest.mark.parametrize("within_m", [0.15, 2.0, 1e9])
+@pytest.mark.parametrize("bend", [0.0, 0.01, -0.12])
+def test_the_batched_clearances_are_those_of_every_pose_against_every_point(model, bend, within_m):
+    yaw = 1 + bend * np.arange(50.0)
+    poses = np.column_stack([np.cos(yaw).cumsum(), np.sin(yaw).cumsum(), yaw])
+    build, rng = Build.of(model), np.random.default_rng(0)
+    for points in poses[rng.integers(50, size=(300, 2)), :2] + rng.uniform(-9, 9, (300, 2, 2)):
+        local = ((points - poses[:, None, :2]) @ (1, 1j)) * np.exp(-1j * yaw)[:, None]
+        ahead_m = np.abs(local.real - model.middle_m) - model.length_m / 2
+        plain_m = np.maximum(ahead_m, np.abs(local.imag) - model.width_m / 2).min(axis=1)
+        assert np.allclose(gaps_m(poses, points, build, within_m), plain_m.clip(max=within_m))

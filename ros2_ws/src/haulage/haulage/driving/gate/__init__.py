@@ -1,1 +1,1 @@
-"""The safety gate: classical code that has the last word on every command."""
+"""The safety gate: classical code that checks, limits or overrides every drive command."""

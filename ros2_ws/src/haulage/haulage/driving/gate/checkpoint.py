@@ -1,4 +1,4 @@
-"""What a gate must not forget in a restart."""
+"""The gate's state that is kept across a restart."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -15,7 +15,7 @@ MOST_POINTS = 400
 class GateCheckpoint:
     """The emergency stops that are pressed, and x, y and height of the obstacles on its way.
 
-    The truck brakes blind while its gate is down, so any of those may come under the lowest beam.
+    The truck rolls on while it brakes without a gate, so an obstacle may enter the blind zone.
     """
 
     buttons: tuple[str, ...] = ()
@@ -23,7 +23,7 @@ class GateCheckpoint:
 
     @classmethod
     def of(cls, gate: Gate) -> Self:
-        """It has the lowest point of each cell, for the cells that are nearest to the truck."""
+        """Keep the lowest point of each cell, for the cells that are nearest to the truck."""
         points, motion = gate.lookout.points, gate.inputs.motion
         points = points[points[:, 2].argsort()]
         cells = (points[:, :2] / CELL_M).round() @ (1, 1j)
@@ -34,7 +34,7 @@ class GateCheckpoint:
         return cls(gate.inputs.buttons, tuple((x, y, z) for x, y, z in points.round(2).tolist()))
 
     def remind(self, gate: Gate) -> None:
-        """The gate then also waits a while, for any stop that was pressed while it was down."""
+        """Restore the state. The gate also waits for any stop pressed while it was down."""
         for button in self.buttons:
             gate.inputs.emergency(button, True)
         gate.lookout.remember(np.array(self.obstacles).reshape(-1, 3))

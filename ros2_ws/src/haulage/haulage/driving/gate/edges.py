@@ -10,7 +10,7 @@ from haulage.site.model import Floats
 
 SPACING_M = 0.1
 SLACK_M = 8.0
-"""The points are cut out again when the truck has used this up."""
+"""The margin of the cached points. They are clipped anew when the truck has moved this far."""
 
 
 class Edges:

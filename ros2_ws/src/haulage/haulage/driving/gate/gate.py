@@ -1,8 +1,8 @@
-"""The gate between a driver and the truck.
+"""The safety gate between a driver and the truck.
 
-It works in three layers. It stops on any input that it cannot trust. It holds the truck under a
-speed from which it can stop gently for what it sees coming. And it lets a command through only if
-a hard stop after it would keep the body on the road, within the permit and clear of obstacles.
+It has three layers. It stops the truck on any stale or invalid input. It limits the speed, so that
+a service stop is possible before anything known to lie ahead. And it passes a command only if an
+emergency stop after it keeps the body on the road, within the permit and clear of obstacles.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from haulage.compiled import compiled
 from haulage.driving.gate import stop_trajectory
 from haulage.driving.gate.edges import Edges
 from haulage.driving.gate.inputs import Inputs
@@ -45,7 +46,7 @@ class Verdict(NamedTuple):
 
 
 class Gate:
-    """Tell `inputs` all that arrives, and call `decide` at least once in each period."""
+    """Pass every message to `inputs`, and call `decide` at least once in each period."""
 
     def __init__(
         self,
@@ -57,15 +58,14 @@ class Gate:
         self.limits = limits or Limits()
         self.inputs = Inputs(self.limits)
         self.lookout = ObstacleDetector(model, lidar_m or model.lidar_m)
-        self._model, self._build, self._edges = (
-            model,
-            stop_trajectory.Build.of(model),
-            Edges(outline),
-        )
+        self._model, self._build = model, stop_trajectory.Build.of(model)
+        self._edges = Edges(outline)
         self._governor = Governor(model, self.limits)
         self._last, self._last_mps2, self._decided_s = DriveCommand(brake=1.0), 0.0, math.nan
-        self._escape: tuple[float, Floats] = 0.0, np.empty((0, 6))
+        self._stop_plan: tuple[float, Floats] = 0.0, np.empty((0, 6))
         """The latest forecast and its time. The gate steers by it when it has lost the pose."""
+        self._intervention = Verdict(self._last), -math.inf
+        """The latest STOP or SLOW, and when its cause was last present. It lasts `clear_s` more."""
 
     def warm_up(self) -> None:
         """Compile the kernels now, and not while the truck moves."""
@@ -83,16 +83,27 @@ class Gate:
         step_s = min(step_s, 2 * self.limits.period_s) if step_s >= 0 else self.limits.period_s
         if math.isnan(self._decided_s) and inputs.motion and inputs.motion.is_finite:
             self._last = replace(self._last, steering_rad=inputs.motion.steering_rad)
-        if inputs.is_emergency:  # Whoever releases it has looked round the truck.
+        if inputs.is_emergency:  # Whoever releases it has inspected the ground round the truck.
             self.lookout.forget()
+        held, since_s = self._intervention
+        if not 0 <= now_s - since_s < self.limits.clear_s - 1e-6:
+            held = held._replace(action=Action.PASS)
         if fault := inputs.pose_fault(now_s):
-            verdict = Verdict(self._stop_blind(now_s, step_s), Action.STOP, fault)
+            verdict = Verdict(self._stop_without_pose(now_s, step_s), Action.STOP, fault)
         else:
-            verdict = self._judge(now_s, step_s, inputs.motion_at(now_s, self._model))
+            motion = inputs.motion_at(now_s, self._model)
+            verdict = self._check(now_s, step_s, motion, held.action is Action.STOP)
+        if inputs.is_emergency or inputs.is_held:  # An operator's release takes effect at once.
+            self._intervention = verdict, -math.inf
+        elif verdict.reason and verdict.action >= held.action:
+            self._intervention = verdict, now_s
+        elif held.action is not Action.PASS:
+            verdict = held._replace(command=verdict.command)
         self._last, self._decided_s = verdict.command, now_s
         return verdict
 
-    def _judge(self, now_s: float, step_s: float, motion: Motion) -> Verdict:
+    def _check(self, now_s: float, step_s: float, motion: Motion, keeps_stop: bool) -> Verdict:
+        """With `keeps_stop` it brakes in any case, and gives a reason only if one remains."""
         inputs, standing = self.inputs, abs(motion.speed_mps) < STANDSTILL_MPS
         asked, place, fault = inputs.command, inputs.locate(motion), inputs.fault(now_s)
         if standing:
@@ -102,25 +113,25 @@ class Gate:
         if place is None:
             return Verdict(_braking(self._last), Action.STOP, fault or "it has no route")
         braking_mps2 = self._governor.braking_mps2(place, motion)
-        reason = fault or self._misplaced(place, motion, asked, braking_mps2)
+        reason = fault or self._state_fault(place, motion, asked, braking_mps2)
         if not reason:
-            self._look(place, motion)
+            self._update_obstacles(place, motion)
             reason = "its LiDAR sees nothing ahead" if self.lookout.sight_m <= 0 else ""
         if not reason:
             verdict, wanted_mps2 = self._govern(now_s, place, motion, step_s, braking_mps2)
             if verdict.action is Action.STOP:
                 return verdict
             rows = self._forecast(place, motion, verdict.command, wanted_mps2, braking_mps2, True)
-            if not (reason := self._danger(rows, place)):
-                self._escape, self._last_mps2 = (now_s, rows), wanted_mps2
+            if not (reason := self._violation(rows, place)) and not keeps_stop:
+                self._stop_plan, self._last_mps2 = (now_s, rows), wanted_mps2
                 return verdict
         rows = self._forecast(place, motion, self._last, 0.0, braking_mps2, False)
         steering_rad = self._slewed(float(rows[0, stop_trajectory.STEERING]), step_s)
         stop = _braking(replace(self._last, steering_rad=steering_rad, reverse=place.gear < 0))
-        self._escape, self._last_mps2 = (now_s, rows), min(self._last_mps2, 0.0)
+        self._stop_plan, self._last_mps2 = (now_s, rows), min(self._last_mps2, 0.0)
         return Verdict(stop, Action.STOP, reason)
 
-    def _misplaced(
+    def _state_fault(
         self, place: RouteProgress, motion: Motion, asked: DriveCommand, braking_mps2: float
     ) -> str:
         if asked.reverse != (place.gear < 0):
@@ -131,7 +142,7 @@ class Gate:
             return "it is off the road"
         return "the brakes could not hold it, loaded, on this descent" if braking_mps2 <= 0 else ""
 
-    def _look(self, place: RouteProgress, motion: Motion) -> None:
+    def _update_obstacles(self, place: RouteProgress, motion: Motion) -> None:
         if (points := self.inputs.take_obstacles()) is not None:
             self.lookout.replace(points)
         elif unseen := self.inputs.take_scan():
@@ -143,7 +154,7 @@ class Gate:
     def _govern(
         self, now_s: float, place: RouteProgress, motion: Motion, step_s: float, braking_mps2: float
     ) -> tuple[Verdict, float]:
-        """Return the command within the limits of speed, steering rate and jerk, and its push."""
+        """Return the command within the limits of speed, steering rate and jerk, and its m/s²."""
         asked, speed_mps = self.inputs.command, place.gear * motion.speed_mps
         command = replace(asked, steering_rad=self._slewed(asked.steering_rad, step_s))
         cap = self._governor.cap(now_s, place, motion, self.inputs, self.lookout, braking_mps2)
@@ -172,49 +183,36 @@ class Gate:
     ) -> Floats:
         path, speed_mps = place.route.path, max(place.gear * motion.speed_mps, 0.0)
         leg = slice(path.legs[place.leg][0], path.legs[place.leg][1] + 1)
-        truck = (
-            motion.x,
-            motion.y,
-            motion.yaw,
-            speed_mps,
-            motion.steering_rad,
-            place.at_m,
-            place.gear,
-        )
-        doing = (
-            command.steering_rad,
-            max(wanted_mps2, self._last_mps2),
-            obeys * self.limits.period_s,
-        )
+        truck = motion.x, motion.y, motion.yaw, speed_mps, motion.steering_rad, place.at_m
+        push_mps2, hold_s = max(wanted_mps2, self._last_mps2), obeys * self.limits.period_s
+        doing = place.gear, command.steering_rad, push_mps2, hold_s
         start = stop_trajectory.Start(*map(float, (*truck, *doing, max(braking_mps2, 0.1))))
         return stop_trajectory.forecast(start, self._build, path.poses[leg], path.distance_m[leg])
 
-    def _danger(self, rows: Floats, place: RouteProgress) -> str:
-        """Name what the forecast runs into. A truck that is too near already may draw away."""
+    def _violation(self, rows: Floats, place: RouteProgress) -> str:
+        """Name the limit that a stop trajectory breaks. A truck already too near may move away."""
         limits, (x, y) = self.limits, rows[0, :2].tolist()
-        stop_m, driven_m = place.stop_m(self.inputs.limit_m), math.dist((x, y), rows[-1, :2])
-        if driven_m > 0 and rows[-1, stop_trajectory.AT] > stop_m + limits.overrun_m:
+        end_x, end_y, _, _, end_m, _ = rows[-1].tolist()
+        stop_m = place.stop_m(self.inputs.limit_m)
+        if (x, y) != (end_x, end_y) and end_m > stop_m + limits.overrun_m:
             return "it would pass the end of its permit or its route"
-        if _closes_in(
-            stop_trajectory.gaps_m(rows, self.lookout.points, self._build), limits.obstacle_m
-        ):
+        if self._closes_in(rows, self.lookout.points, limits.obstacle_m):
             return "an obstacle is within its stopping distance"
-        reach_m = (
-            float(np.abs(rows[:, :2] - (x, y)).max()) + self._model.length_m + self._model.width_m
-        )
+        reach_m = _extent_m(rows) + self._model.length_m + self._model.width_m
         edge_m = max(limits.edge_m, 2 * self.inputs.sigma_m)
-        if _closes_in(
-            stop_trajectory.gaps_m(rows, self._edges.near(x, y, reach_m), self._build), edge_m
-        ):
+        if self._closes_in(rows, self._edges.near(x, y, reach_m), edge_m):
             return "it would reach the road's edge"
-        if rows[:, stop_trajectory.STRAY].max() > max(
-            limits.stray_m, rows[0, stop_trajectory.STRAY]
-        ):
-            return "it would leave its route"
-        return ""
+        stray_m = rows[:, stop_trajectory.STRAY].tolist()
+        return "it would leave its route" if max(stray_m) > max(limits.stray_m, stray_m[0]) else ""
 
-    def _stop_blind(self, now_s: float, step_s: float) -> DriveCommand:
-        (then_s, rows), steering_rad = self._escape, self._last.steering_rad
+    def _closes_in(self, rows: Floats, points: Floats, margin_m: float) -> bool:
+        if not len(points):
+            return False
+        gaps_m = stop_trajectory.gaps_m(rows, points, self._build, margin_m).tolist()
+        return bool(min(gaps_m) < min(margin_m, max(gaps_m[0], TOUCHING_M)))
+
+    def _stop_without_pose(self, now_s: float, step_s: float) -> DriveCommand:
+        (then_s, rows), steering_rad = self._stop_plan, self._last.steering_rad
         step, self._last_mps2 = round((now_s - then_s) / stop_trajectory.STEP_S), 0.0
         if 0 <= step < len(rows):
             steering_rad = self._slewed(float(rows[step, stop_trajectory.STEERING]), step_s)
@@ -222,10 +220,8 @@ class Gate:
 
     def _slewed(self, steering_rad: float, step_s: float) -> float:
         lock_rad, most_rad = self._model.max_steering_rad, self._model.steering_rate_radps * step_s
-        last_rad, steering_rad = (
-            self._last.steering_rad,
-            min(max(steering_rad, -lock_rad), lock_rad),
-        )
+        last_rad = self._last.steering_rad
+        steering_rad = min(max(steering_rad, -lock_rad), lock_rad)
         return min(max(steering_rad, last_rad - most_rad), last_rad + most_rad)
 
 
@@ -233,5 +229,6 @@ def _braking(command: DriveCommand) -> DriveCommand:
     return DriveCommand(command.steering_rad, 0.0, 1.0, 1.0, command.reverse)
 
 
-def _closes_in(gaps_m: Floats, margin_m: float) -> bool:
-    return bool(gaps_m.min() < min(margin_m, max(gaps_m[0], TOUCHING_M)))
+@compiled
+def _extent_m(rows: Floats) -> float:
+    return float(np.abs(rows[:, :2] - rows[0, :2]).max())

@@ -1,4 +1,4 @@
-"""All that the gate has been told, and whether it can be trusted."""
+"""The gate's inputs, with their watchdogs and validity checks."""
 
 import math
 from dataclasses import replace
@@ -18,7 +18,7 @@ from haulage.site.truck import TruckModel
 GEAR_CHANGE_M = 0.6
 """How near to the end of a leg a truck must stand, to go on with the next."""
 REJOINING_S = 5.0
-"""A restarted gate holds the truck for so long, while the network finds it again."""
+"""A restarted gate holds the truck this long, while it is rediscovered on the network."""
 
 
 class Inputs:
@@ -30,7 +30,7 @@ class Inputs:
         self.sigma_m = math.inf
         self.permits = HeldPermits()
         self.is_held = False
-        """For the control room. Unlike an emergency stop, it makes the gate forget nothing."""
+        """The control room's stop. Unlike an emergency stop, it clears no remembered obstacle."""
         self.external_fault = ""
         """While this is not empty, the gate stops the truck and gives it as the reason."""
         self._limits = limits
@@ -45,7 +45,7 @@ class Inputs:
         self._is_new, self._is_rejoining, self._woken_s = True, False, math.nan
 
     def on_command(self, at_s: float, command: DriveCommand) -> None:
-        """Pedals past their ends count as at their ends."""
+        """Pedal values are clamped to between 0 and 1."""
         pedals = command.throttle, command.retarder, command.brake
         if command.is_finite and not 0 <= min(pedals) <= max(pedals) <= 1:
             throttle, retarder, brake = (min(max(pedal, 0.0), 1.0) for pedal in pedals)
@@ -63,8 +63,8 @@ class Inputs:
 
     def on_obstacles(self, at_s: float, points: Floats) -> None:
         """Take exact rows of map x, y and height above the ground, in place of a scan."""
-        if np.isfinite(points).all():
-            self._scan, self._obstacles, self._scanned_s = None, points.reshape(-1, 3), at_s
+        if np.isfinite(points := np.asarray(points, np.float64).reshape(-1, 3)).all():
+            self._scan, self._obstacles, self._scanned_s = None, points, at_s
 
     def on_speed_limit(self, at_s: float, speed_mps: float, reason: str) -> None:
         """Take the hazard speed limit. Infinity is no limit; NaN or a negative one is ignored."""
@@ -84,7 +84,7 @@ class Inputs:
         (self._emergencies.add if is_pressed else self._emergencies.discard)(button)
 
     def rejoin(self) -> None:
-        """Hold the truck for a while, from its first pose on."""
+        """Hold the truck for `REJOINING_S`, counted from its first pose."""
         self._is_rejoining = True
 
     @property
@@ -116,7 +116,7 @@ class Inputs:
         if self.is_held:
             return HELD
         if self._is_rejoining:
-            return "it has restarted, and listens for stops"
+            return "it has restarted, and waits for any stop that it missed"
         if self.is_driver_silent(now_s):
             return "its driver is silent"
         if not self.command.is_finite:

@@ -1,4 +1,4 @@
-"""What the LiDAR shows to be in the way: neither ground nor dust, and too tall to drive over."""
+"""LiDAR obstacle detection: returns that are neither ground nor dust, and too tall to straddle."""
 
 import math
 from collections import deque
@@ -13,12 +13,14 @@ from haulage.site.model import Floats, Singles
 from haulage.site.truck import TruckModel
 
 MEMORY_S = 1.0
-"""A sparse scanner sees a rock only now and then."""
+"""Detections are kept this long, since a sparse scanner hits a rock only now and then."""
 GROUND_WITHIN_M = 4
 GROUND_SLOPE = 0.1
-"""A point is tall if it stands over one nearby by more than this slope and the truck's belly."""
+"""An obstacle stands above a nearby point by more than this slope plus the belly clearance."""
+PLANE_WITHIN_M, PLANE_SLOPE, STEEPEST = 8, 0.03, 0.4
+"""That must hold in the truck's frame, and with less slope on a plane fitted to the nearby road."""
 DIM = 0.08
-"""Dust, rain and snow give dim returns that stand alone. A dark thing gives them in clusters."""
+"""Dust, rain and snow give isolated returns below this intensity. A dark object gives clusters."""
 FEWEST_RETURNS = 5
 """With fewer ahead of it than this, the LiDAR is blind."""
 
@@ -29,14 +31,11 @@ class ObstacleDetector:
     def __init__(self, model: TruckModel, mount_m: tuple[float, float, float]) -> None:
         self.sight_m = 0.0
         """How far beyond the bumper the latest scan saw, in the direction of the gear."""
-        self._model, self._build, self._mount_m = (
-            model,
-            Build.of(model),
-            np.array(mount_m, np.float64),
-        )
+        self._model, self._build = model, Build.of(model)
+        self._mount_m = np.array(mount_m, np.float64)
         self._recent: deque[tuple[float, Floats]] = deque()
         self._hidden: Floats = np.empty((0, 3))
-        """What has passed under the lowest beam, and so cannot be seen to have gone."""
+        """Obstacles in the blind zone under the lowest beam, where no scan can clear them."""
         self.points = self._hidden
         """Rows of x and y on the map, and of height."""
 
@@ -45,7 +44,7 @@ class ObstacleDetector:
         self.points = self._hidden = np.empty((0, 3))
 
     def remember(self, points: Floats) -> None:
-        """Take these for obstacles, until a scan could have shown them."""
+        """Treat these as obstacles, until a scan could have shown them."""
         self.points = self._hidden = points
 
     def replace(self, points: Floats) -> None:
@@ -56,7 +55,7 @@ class ObstacleDetector:
     def look(
         self, at_s: float, scan: Singles, then: Motion, gear: float, way: Floats, aside_m: float
     ) -> None:
-        """Keep what is within `aside_m` of `way`, the points of the route ahead."""
+        """Detect obstacles within `aside_m` of `way`, the points of the route ahead."""
         cos, sin = math.cos(then.yaw), math.sin(then.yaw)
         to_truck, here = np.array([[cos, -sin], [sin, cos]]), np.array([then.x, then.y])
         returns, lowest, sight_m = _returns(scan, self._mount_m, self._build, gear)
@@ -110,8 +109,8 @@ def _returns(
 
 @compiled
 def _tall(returns: Floats, way: Floats, aside_m: float, belly_m: float, roof_m: float) -> Floats:
-    """Cells of a metre each hold a list of their points, and know their lowest."""
-    reach = int(aside_m) + GROUND_WITHIN_M + 2
+    """Return the obstacle points. Each 1 m cell has a linked list of points, and its lowest one."""
+    reach = int(aside_m) + PLANE_WITHIN_M + 2
     west_m, south_m = way[:, 0].min() - reach, way[:, 1].min() - reach
     shape = int(way[:, 0].max() - west_m) + reach + 1, int(way[:, 1].max() - south_m) + reach + 1
     heads, floors = np.full(shape, -1, np.int32), np.full(shape, -1, np.int32)
@@ -123,13 +122,22 @@ def _tall(returns: Floats, way: Floats, aside_m: float, belly_m: float, roof_m: 
             if floors[i, j] < 0 or returns[point, 2] < returns[floors[i, j], 2]:
                 floors[i, j] = point
     tall, count = np.empty((len(returns), 3)), 0
-    for i in range(GROUND_WITHIN_M, shape[0] - GROUND_WITHIN_M):
-        for j in range(GROUND_WITHIN_M, shape[1] - GROUND_WITHIN_M):
-            point = heads[i, j]
-            if point < 0 or not _is_near(way, west_m + i + 0.5, south_m + j + 0.5, aside_m):
+    on_way = _near_way(floors, way - np.array([west_m + 0.5, south_m + 0.5]), aside_m)
+    for i in range(PLANE_WITHIN_M, shape[0] - PLANE_WITHIN_M):
+        for j in range(PLANE_WITHIN_M, shape[1] - PLANE_WITHIN_M):
+            if on_way[i, j] < 0:
                 continue
-            ground_m = _ground_m(returns, floors, i, j, west_m + i + 0.5, south_m + j + 0.5)
+            point = heads[i, j]
+            x, y, east, north = west_m + i + 0.5, south_m + j + 0.5, math.nan, math.nan
+            level_m = tilted_m = _ground_m(returns, floors, i, j, x, y, 0.0, 0.0)
             while point >= 0:
+                ground_m = level_m
+                if returns[point, 2] - level_m > belly_m:
+                    if math.isnan(east):
+                        east, north = _slope(returns, on_way, i, j, x, y)
+                        tilted_m = _ground_m(returns, floors, i, j, x, y, east, north)
+                    rise_m = east * (returns[point, 0] - x) + north * (returns[point, 1] - y)
+                    ground_m = max(level_m, tilted_m + rise_m)
                 if belly_m < returns[point, 2] - ground_m < roof_m and (
                     returns[point, 3] >= DIM
                     or _is_in_a_cluster(returns, heads, others, i, j, point, ground_m + belly_m / 2)
@@ -142,23 +150,57 @@ def _tall(returns: Floats, way: Floats, aside_m: float, belly_m: float, roof_m: 
 
 
 @compiled
-def _is_near(way: Floats, x: float, y: float, aside_m: float) -> bool:
+def _near_way(floors: Rows, way: Floats, aside_m: float) -> Rows:
+    """Return `floors` with only the cells within `aside_m` of a point of `way`, given in cells."""
+    near = np.full_like(floors, -1)
     for row in range(len(way)):
-        if (way[row, 0] - x) ** 2 + (way[row, 1] - y) ** 2 < aside_m**2:
-            return True
-    return False
+        x, y = way[row, 0], way[row, 1]
+        for i in range(int(x - aside_m), int(x + aside_m) + 1):
+            for j in range(int(y - aside_m), int(y + aside_m) + 1):
+                if (x - i) ** 2 + (y - j) ** 2 < aside_m**2:
+                    near[i, j] = floors[i, j]
+    return near
 
 
 @compiled
-def _ground_m(returns: Floats, floors: Rows, i: int, j: int, x: float, y: float) -> float:
-    ground_m = math.inf
+def _ground_m(
+    returns: Floats, floors: Rows, i: int, j: int, x: float, y: float, east: float, north: float
+) -> float:
+    """Return the highest that the ground at x, y can be, if it rises by `east` and `north`."""
+    ground_m, slack = math.inf, PLANE_SLOPE if east or north else GROUND_SLOPE
     for near_i in range(i - GROUND_WITHIN_M, i + GROUND_WITHIN_M + 1):
         for near_j in range(j - GROUND_WITHIN_M, j + GROUND_WITHIN_M + 1):
             floor = floors[near_i, near_j]
             if floor >= 0:
-                away_m = math.sqrt((returns[floor, 0] - x) ** 2 + (returns[floor, 1] - y) ** 2)
-                ground_m = min(ground_m, returns[floor, 2] + GROUND_SLOPE * away_m)
+                dx, dy = x - returns[floor, 0], y - returns[floor, 1]
+                rise_m = east * dx + north * dy + slack * math.sqrt(dx * dx + dy * dy)
+                ground_m = min(ground_m, returns[floor, 2] + rise_m)
     return ground_m
+
+
+@compiled
+def _slope(
+    returns: Floats, floors: Rows, i: int, j: int, x: float, y: float
+) -> tuple[float, float]:
+    """Fit a plane to the cells' lowest points, dropping more of those above it in each round.
+
+    It is level where they do not fix a slope, or give one too steep for a road.
+    """
+    reach = PLANE_WITHIN_M
+    near = floors[i - reach : i + reach + 1, j - reach : j + reach + 1].flatten()
+    near, east, north, base_m = near[near >= 0], 0.0, 0.0, 0.0
+    for above_m in (math.inf, 0.5, 0.2, 0.1, 0.1):
+        n, sx, sy, sz, xx, xy, yy, xz, yz = 1e-9, 0.0, 0.0, 0.0, 4.0, 0.0, 4.0, 0.0, 0.0
+        for floor in near:
+            dx, dy, z = returns[floor, 0] - x, returns[floor, 1] - y, returns[floor, 2]
+            if z - base_m - east * dx - north * dy < above_m:
+                n, sx, sy, sz, xz, yz = n + 1, sx + dx, sy + dy, sz + z, xz + dx * z, yz + dy * z
+                xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
+        xx, xy, yy = xx - sx * sx / n, xy - sx * sy / n, yy - sy * sy / n
+        xz, yz, determinant = xz - sx * sz / n, yz - sy * sz / n, xx * yy - xy * xy
+        east, north = (xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant
+        base_m = (sz - east * sx - north * sy) / n
+    return (east, north) if math.hypot(east, north) < STEEPEST else (0.0, 0.0)
 
 
 @compiled

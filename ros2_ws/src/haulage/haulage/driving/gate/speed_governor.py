@@ -1,10 +1,11 @@
-"""How fast the gate lets a truck go, so that it can stop gently for what it sees coming."""
+"""The gate's speed limits, low enough for a service stop before anything known to lie ahead."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from haulage.compiled import compiled
 from haulage.driving.gate.inputs import Inputs
 from haulage.driving.gate.limits import Limits
 from haulage.driving.gate.obstacle_detector import ObstacleDetector
@@ -17,7 +18,7 @@ from haulage.site.truck import GRAVITY_MPS2, TruckModel
 SPEED_GAIN = 1.5
 SLACK_MPS = 0.3
 GENTLE_SHARE = 0.6
-"""A gentle stop uses no more than this of the braking that the gate counts on."""
+"""A service stop uses at most this share of the deceleration that the gate relies on."""
 
 
 class Cap(NamedTuple):
@@ -32,16 +33,13 @@ class Governor:
         self._lag_s = model.drive_lag_s + limits.period_s + 0.2
 
     def braking_mps2(self, place: RouteProgress, motion: Motion) -> float:
-        """Of the mechanical brake alone, fully loaded, on the steepest descent within reach.
+        """Return the mechanical brake's deceleration, loaded, on the steepest descent in reach.
 
         The scales may be wrong, so an empty truck counts as loaded too.
         """
         model, route = self._model, place.route
-        ahead_m = place.at_m + np.arange(0.0, self._reach_m(motion) + 10, 10.0)
-        height_m = np.interp(ahead_m, route.path.distance_m, route.height_m)
-        descent = max(
-            float((height_m[:-1] - height_m[1:]).max()) / 10, -place.gear * motion.grade, 0
-        )
+        descent = _descent(route.path.distance_m, route.height_m, place.at_m, self._reach_m(motion))
+        descent = max(descent, -place.gear * motion.grade)
         force_n = self._limits.brake_share * 1000 * model.brake_kn
         return (
             force_n / model.mass_kg(max(motion.payload_t, model.payload_t)) - GRAVITY_MPS2 * descent
@@ -55,10 +53,9 @@ class Governor:
             poses[:, :2] + model.front_m * heading,
             poses[:, :2] - model.rear_overhang_m * heading,
         )
-        body = np.linspace(ends[1][0], ends[0][0], 5)
-        return np.vstack(
-            [body, ends[place.gear < 0], poses[:, :2]]
-        ), model.width_m / 2 + self._limits.stray_m + 1
+        body = ends[1][0] + np.arange(5)[:, None] / 4 * (ends[0][0] - ends[1][0])
+        aside_m = model.width_m / 2 + self._limits.stray_m + 1
+        return np.vstack([body, ends[place.gear < 0], poses[:, :2]]), aside_m
 
     def cap(
         self,
@@ -100,14 +97,15 @@ class Governor:
             caps.append(at_most(unsure_mps, "its driver is unsure"))
         if len(lookout.points):
             ahead_m, poses = self._poses(place, min(self._reach_m(motion), to_go_m), 1.0)
-            touching = gaps_m(poses, lookout.points, self._build) < limits.obstacle_m
+            margin_m = limits.obstacle_m
+            touching = gaps_m(poses, lookout.points, self._build, margin_m) < margin_m
             if touching.any():
                 room_m = float(ahead_m[touching.argmax()]) - place.at_m - limits.standoff_m
                 caps.append(stop_within(room_m, "an obstacle is in its way"))
         return min(caps)
 
     def _reach_m(self, motion: Motion) -> float:
-        """Far enough for a gentle stop, and for a hard one on a steep descent."""
+        """Return the look-ahead: enough for a service stop, or a hard one on a steep descent."""
         speed_mps = abs(motion.speed_mps) + 1.0
         gentle_m = speed_mps**2 / (2 * GENTLE_SHARE * self._limits.braking_mps2)
         return gentle_m + speed_mps * self._lag_s + 2 * self._limits.standoff_m
@@ -115,6 +113,24 @@ class Governor:
     @staticmethod
     def _poses(place: RouteProgress, length_m: float, spacing_m: float) -> tuple[Floats, Floats]:
         path, end_m = place.route.path, min(place.at_m + max(length_m, 0.0), place.leg_m[1])
-        ahead_m = np.append(np.arange(place.at_m, end_m, spacing_m), end_m)
-        columns = [np.interp(ahead_m, path.distance_m, column) for column in path.poses.T]
-        return ahead_m, np.column_stack(columns)
+        return _sampled(path.distance_m, path.poses, float(place.at_m), float(end_m), spacing_m)
+
+
+@compiled
+def _descent(distance_m: Floats, height_m: Floats, at_m: float, reach_m: float) -> float:
+    """Return the steepest fall per metre over any 10 m step within reach, or 0."""
+    ahead_m = np.interp(at_m + np.arange(0.0, reach_m + 10, 10.0), distance_m, height_m)
+    return max(float((ahead_m[:-1] - ahead_m[1:]).max()) / 10, 0.0)
+
+
+@compiled
+def _sampled(
+    distance_m: Floats, poses: Floats, from_m: float, to_m: float, spacing_m: float
+) -> tuple[Floats, Floats]:
+    """Return evenly spaced distances along a path, the end included, and the poses there."""
+    ahead_m = np.append(np.arange(from_m, to_m, spacing_m), to_m)
+    first = max(int(np.searchsorted(distance_m, ahead_m[0])) - 1, 0)
+    last, sampled = int(np.searchsorted(distance_m, to_m)) + 1, np.empty((len(ahead_m), 3))
+    for axis in range(3):
+        sampled[:, axis] = np.interp(ahead_m, distance_m[first:last], poses[first:last, axis])
+    return ahead_m, sampled

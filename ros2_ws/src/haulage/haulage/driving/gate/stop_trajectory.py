@@ -1,6 +1,6 @@
-"""The way out that the gate always keeps open: brake hard, and steer back along the route.
+"""The emergency stop trajectory: brake hard, and steer back along the route.
 
-A command is safe if the truck can obey it for one period and then still take this way out.
+A command is safe if this stop is still collision-free after the truck has obeyed it for a period.
 """
 
 import math
@@ -14,12 +14,13 @@ from haulage.site.truck import TruckModel
 
 STEP_S = 0.1
 MOST_STEPS = 600
+BATCH = 16
 X, Y, YAW, STEERING, AT, STRAY = range(6)
 """A forecast's columns: a pose, the steering command, metres along the route and metres off it."""
 
 
 class Build(NamedTuple):
-    """A truck model, as compiled code can take it."""
+    """A truck model's dimensions and lags, in a form that compiled code accepts."""
 
     wheelbase_m: float
     front_m: float
@@ -38,7 +39,7 @@ class Build(NamedTuple):
 
 
 class Start(NamedTuple):
-    """The truck now, and what it does for `hold_s`. Speeds are in the direction of the gear."""
+    """The initial state, and the command held for `hold_s`. Speeds are in the gear's direction."""
 
     x: float
     y: float
@@ -74,7 +75,7 @@ def forecast(start: Start, build: Build, poses: Floats, distance_m: Floats) -> F
         error = (yaw - poses[index, 2] - bend * along_m + math.pi) % math.tau - math.pi
         if step * STEP_S >= hold_s - 1e-9:
             lead_m = at_m + speed_mps * build.steering_lag_s
-            curvature = gear * _bend(poses, distance_m, lead_m, 0.3 + min(speed_mps, 1.7))
+            curvature = gear * _curvature(poses, distance_m, lead_m, 0.3 + min(speed_mps, 1.7))
             response_m = 0.6 * build.wheelbase_m + 0.9 * speed_mps
             curvature -= offset_m / response_m**2 + 2 * gear * error / response_m
             wanted_rad = min(
@@ -85,7 +86,7 @@ def forecast(start: Start, build: Build, poses: Floats, distance_m: Floats) -> F
         stray_m = max(nose_m, abs(offset_m - build.rear_m * math.sin(error)))
         for column, value in enumerate((x, y, yaw, command_rad, at_m, stray_m)):
             rows[step, column] = value
-        # The pedals lag, so the truck goes on as it was for that much longer.
+        # The pedals lag, so the present acceleration lasts that much longer.
         coasting = min(max((hold_s + build.drive_lag_s) / STEP_S - step, 0.0), 1.0)
         if speed_mps == 0 and coasting == 0:
             return rows[: step + 1]
@@ -102,23 +103,40 @@ def forecast(start: Start, build: Build, poses: Floats, distance_m: Floats) -> F
 
 
 @compiled
-def _bend(poses: Floats, distance_m: Floats, at_m: float, spread_m: float) -> float:
-    """Return the path's turn for each metre, over `spread_m` to each side."""
+def _curvature(poses: Floats, distance_m: Floats, at_m: float, spread_m: float) -> float:
+    """Return the path's mean curvature over `spread_m` to each side."""
     first = min(max(int(np.searchsorted(distance_m, at_m - spread_m)) - 1, 0), len(poses) - 2)
     last = min(max(int(np.searchsorted(distance_m, at_m + spread_m)), first + 1), len(poses) - 1)
     return float((poses[last, 2] - poses[first, 2]) / (distance_m[last] - distance_m[first]))
 
 
 @compiled
-def gaps_m(poses: Floats, points: Floats, build: Build) -> Floats:
-    """Return how far the body would have to grow, at each pose, to touch one of the points."""
-    gaps = np.empty(len(poses))
+def gaps_m(poses: Floats, points: Floats, build: Build, within_m: float = 1e9) -> Floats:
+    """Return the body's clearance from the nearest point at each pose, up to `within_m`.
+
+    A point is compared with a batch of poses only if it is in a box round all their bodies.
+    """
+    gaps = np.full(len(poses), within_m)
+    cos, sin = np.cos(poses[:, 2]), np.sin(poses[:, 2])
     middle_m, half_m = (build.front_m - build.rear_m) / 2, (build.front_m + build.rear_m) / 2
-    for row in range(len(poses)):
-        cos, sin, least_m = math.cos(poses[row, 2]), math.sin(poses[row, 2]), math.inf
+    x, y = poses[:, 0] + middle_m * cos, poses[:, 1] + middle_m * sin
+    radius_m = math.hypot(half_m + within_m, build.side_m + within_m)
+
+    def apart_m(row: int, east_m: float, north_m: float) -> tuple[float, float]:
+        dx, dy = east_m - x[row], north_m - y[row]
+        return abs(dx * cos[row] + dy * sin[row]), abs(dy * cos[row] - dx * sin[row])
+
+    for first in range(0, len(poses), BATCH):
+        last, long_m, wide_m = min(first + BATCH, len(poses)), 0.0, 0.0
+        centre = (first + last) // 2
+        for row in range(first, last):
+            ahead_m, aside_m = apart_m(centre, x[row], y[row])
+            spare_m = within_m + radius_m * abs(poses[row, 2] - poses[centre, 2])
+            long_m, wide_m = max(long_m, ahead_m + spare_m), max(wide_m, aside_m + spare_m)
         for point in range(len(points)):
-            east_m, north_m = points[point, 0] - poses[row, 0], points[point, 1] - poses[row, 1]
-            ahead_m = abs(east_m * cos + north_m * sin - middle_m) - half_m
-            least_m = min(least_m, max(ahead_m, abs(north_m * cos - east_m * sin) - build.side_m))
-        gaps[row] = least_m
+            ahead_m, aside_m = apart_m(centre, points[point, 0], points[point, 1])
+            if aside_m <= wide_m + build.side_m and ahead_m <= long_m + half_m:
+                for row in range(first, last):
+                    ahead_m, aside_m = apart_m(row, points[point, 0], points[point, 1])
+                    gaps[row] = min(gaps[row], max(ahead_m - half_m, aside_m - build.side_m))
     return gaps

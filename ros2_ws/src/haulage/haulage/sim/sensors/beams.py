@@ -1,4 +1,4 @@
-"""Where the road scanner's beams end. The kernels of `road_scanner`."""
+"""The compiled ray casting of `road_scanner`."""
 
 import math
 
@@ -8,17 +8,17 @@ from haulage.compiled import compiled
 from haulage.site.model import Floats
 
 GRAIN_M = 0.25
-"""Of the table of roughness, which repeats. Its side is a power of two."""
+"""The cell size of the roughness table, which repeats. Its side is a power of two."""
 EDGE_M = 2.0
-"""Of the table of distances beyond the road's edge."""
+"""The cell size of the table of distances beyond the road's edge."""
 BERM_M, BERM_SLOPE = 1.5, 0.75
 FARTHEST_M = 60.0
 ROCK, HOLE, TRENCH, BOX = range(4)
-"""A thing is a row: its shape, x, y, half its length and width, its height, and cos and sin."""
+"""An obstacle is a row: its shape, x, y, half its length and width, its height, cos and sin."""
 
 
 @compiled
-def _between(table: Floats, x: float, y: float) -> float:
+def _bilinear(table: Floats, x: float, y: float) -> float:
     """Interpolate in a square table that repeats."""
     i, j, last = math.floor(x), math.floor(y), table.shape[0] - 1
     a, b, c, d = i & last, (i + 1) & last, j & last, (j + 1) & last
@@ -28,7 +28,7 @@ def _between(table: Floats, x: float, y: float) -> float:
 
 
 @compiled
-def _dug_m(things: Floats, x: float, y: float) -> float:
+def _hole_depth_m(things: Floats, x: float, y: float) -> float:
     """A hole is a bowl with a flat floor and steep sides, and a trench is one drawn out."""
     depth_m = 0.0
     for k in range(things.shape[0]):
@@ -43,7 +43,7 @@ def _dug_m(things: Floats, x: float, y: float) -> float:
 
 @compiled
 def _solid_m(thing: Floats, ray: Floats, base_m: float) -> float:
-    """Return the range to a half ellipsoid or a box, in whose own measures it is 1 each way."""
+    """Return the range to a half ellipsoid or a box, by scaling it to unit size."""
     dx, dy, cos, sin = ray[0] - thing[1], ray[1] - thing[2], thing[6], thing[7]
     start = (dx * cos + dy * sin) / thing[3], (dy * cos - dx * sin) / thing[4]
     way = (ray[3] * cos + ray[4] * sin) / thing[3], (ray[4] * cos - ray[3] * sin) / thing[4]
@@ -65,14 +65,14 @@ def _solid_m(thing: Floats, ray: Floats, base_m: float) -> float:
 
 @compiled
 def _ground_m(ray: Floats, rough: Floats, edges: Floats, corner: Floats, things: Floats) -> float:
-    """March in steps that the ground cannot rise within."""
+    """Return the range to the ground, by marching in steps too short to pass through it."""
     range_m, before_m, above_m = 0.0, 0.0, 0.0
     while range_m < FARTHEST_M:
         x, y, z = ray[0] + range_m * ray[3], ray[1] + range_m * ray[4], ray[2] + range_m * ray[5]
-        out_m = _between(edges, (x - corner[0]) / EDGE_M, (y - corner[1]) / EDGE_M)
+        out_m = _bilinear(edges, (x - corner[0]) / EDGE_M, (y - corner[1]) / EDGE_M)
         berm_m = max(BERM_M - abs(BERM_SLOPE * out_m - BERM_M), 0.0)
-        gap_m = z - berm_m - _between(rough, x / GRAIN_M, y / GRAIN_M)
-        dug_m = _dug_m(things, x, y) if gap_m < 0.1 else 0.0
+        gap_m = z - berm_m - _bilinear(rough, x / GRAIN_M, y / GRAIN_M)
+        dug_m = _hole_depth_m(things, x, y) if gap_m < 0.1 else 0.0
         if gap_m <= dug_m:
             share = float(dug_m - gap_m) / (above_m + float(dug_m - gap_m) + 1e-9)
             return range_m - share * (range_m - before_m)
@@ -101,7 +101,7 @@ def cast(
             range_m = _ground_m(ray, rough, edges, corner, near)
             for k in range(near.shape[0]):
                 if near[k, 0] == ROCK or near[k, 0] == BOX:
-                    base_m = _between(rough, near[k, 1] / GRAIN_M, near[k, 2] / GRAIN_M)
+                    base_m = _bilinear(rough, near[k, 1] / GRAIN_M, near[k, 2] / GRAIN_M)
                     range_m = min(range_m, _solid_m(near[k], ray, base_m))
             ranges_m[scan, beam] = range_m
     return ranges_m

@@ -35,9 +35,9 @@ class Lidar:
         if self._last is None or self._last[0] != view:
             self._last = view, self._scene.cast(frame, self._beams, near)
         hits, air = self._last[1], self.weather
-        dice = self._rng.random((len(self._beams), 2), np.float32)
+        draws = self._rng.random((len(self._beams), 2), np.float32)
         to_map = np.ascontiguousarray(frame.rotation)
-        return _returns(self._beams, to_map, *hits[:3], dice, self._range_m, *map(float, air))
+        return _returns(self._beams, to_map, *hits[:3], draws, self._range_m, *map(float, air))
 
 
 @compiled
@@ -47,7 +47,7 @@ def _returns(
     ranges_m: Singles,
     normals: Singles,
     surfaces: NDArray[np.uint8],
-    dice: Singles,
+    draws: Singles,
     rated_m: float,
     extinction_per_m: float,
     false_share: float,
@@ -57,8 +57,8 @@ def _returns(
     """An echo fades with the square of the range, and with the air both ways."""
     points, count = np.empty((len(beams), 4), np.float32), 0
     for beam in range(len(beams)):
-        hit_m, chance, luck = np.float64(ranges_m[beam]), dice[beam, 0], dice[beam, 1]
-        range_m = 1 - false_range_m * np.log1p(-luck) if chance < false_share else np.inf
+        hit_m, chance, spread = np.float64(ranges_m[beam]), draws[beam, 0], draws[beam, 1]
+        range_m = 1 - false_range_m * np.log1p(-spread) if chance < false_share else np.inf
         if range_m < hit_m:
             intensity = 0.005 + 0.05 * chance / false_share
         elif hit_m <= rated_m:
@@ -70,7 +70,7 @@ def _returns(
             intensity = _REFLECTANCES[surfaces[beam]] * (0.6 + 0.4 * abs(facing)) * clearness
             if intensity * clearness * rated_m**2 < RATED_REFLECTANCE * hit_m**2:
                 continue
-            range_m = hit_m + (NOISE_M + noise_m) * 6**0.5 * (chance + luck - 1)  # Triangular.
+            range_m = hit_m + (NOISE_M + noise_m) * 6**0.5 * (chance + spread - 1)  # Triangular.
         else:
             continue
         for axis in range(3):

@@ -42,7 +42,7 @@ class Mesh(NamedTuple):
 
 
 def ground_mesh(site: Site, seed: int) -> Mesh:
-    relief, area = _Relief(site, seed), site.outline.simplify(1.0).buffer(VERGE_M + 2)
+    relief, area = _MeshBuilder(site, seed), site.outline.simplify(1.0).buffer(VERGE_M + 2)
     cell_m = max(1.0, math.sqrt(area.area / MOST_CELLS))
     west, south, east, north = area.bounds
     side_m = TILE * cell_m
@@ -65,7 +65,7 @@ def grid_triangles(rows: int, columns: int) -> NDArray[np.int64]:
     return np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
 
 
-class _Waves:
+class _NoiseField:
     """A smooth random field with a standard deviation of one."""
 
     def __init__(self, rng: np.random.Generator, shortest_m: float, longest_m: float) -> None:
@@ -78,11 +78,11 @@ class _Waves:
         return np.asarray(np.sin(angles).sum(axis=1) / 2, np.float64)
 
 
-class _Relief:
+class _MeshBuilder:
     def __init__(self, site: Site, seed: int) -> None:
         rng = np.random.default_rng([seed, 1])
         self._rough, self._ragged, self._steep = (
-            _Waves(rng, *span_m) for span_m in ((3, 20), (4, 30), (150, 500))
+            _NoiseField(rng, *span_m) for span_m in ((3, 20), (4, 30), (150, 500))
         )
         self._outline, self._terrain = site.outline, Terrain(site)
         self._edge = KDTree(shapely.get_coordinates(site.outline.boundary.segmentize(0.5)))

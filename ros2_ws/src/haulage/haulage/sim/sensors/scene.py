@@ -18,7 +18,7 @@ from haulage.site.truck import TruckModel
 
 
 class Frame(NamedTuple):
-    """A place on the map, and the rotation from its own axes to the map's."""
+    """A position on the map, and the rotation from its own axes to the map's."""
 
     position: Floats
     rotation: Floats
@@ -109,7 +109,7 @@ class Scene:
         thing = solid.obstacle
         half_m = thing.length_m / 2, thing.width_m / 2
         middle, rotation = self.resting(thing.x, thing.y, thing.yaw, *half_m)
-        # Only the rays that pass through a ball round it are cast.
+        # Only the rays that cross its bounding sphere are cast.
         beyond = ((middle - start) ** 2).sum() - math.hypot(*half_m, thing.height_m) ** 2
         least_m = math.sqrt(beyond) if beyond > 0 else -math.inf
         rays = np.flatnonzero(directions @ (middle - start).astype(np.float32) > least_m)
@@ -131,7 +131,7 @@ class Scene:
         hits.solids[rays] = number
 
     def _resting(self, x: float, y: float, yaw: float, ahead_m: float, aside_m: float) -> Frame:
-        """Lay a rectangle on the ground by its corners."""
+        """Return the frame of a rectangle whose corners rest on the ground."""
         cos, sin = math.cos(yaw), math.sin(yaw)
         ahead_m, aside_m = max(ahead_m, 1.0), max(aside_m, 1.0)
         corners = [
