@@ -19,7 +19,7 @@ from haulage.site.model import Kind
 from haulage.site.truck import load_model
 from haulage.traffic.nominal import nominal_network
 
-POLICIES = {
+POLICIES: dict[str, type[DispatchPolicy]] = {
     "ours": LookaheadPolicy,
     "nearest truck": NearestTruck,
     "fixed assignment": FixedAssignment,
