@@ -10,13 +10,14 @@ import time
 import pytest
 import rclpy
 from record_run import RUN
+from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from tf2_msgs.msg import TFMessage
 
 from haulage.bags import open_bag
 from haulage.errors import InputError
-from haulage_msgs.msg import Permit
-from haulage_ros.bringup.parameters import read_sections, write_sections
+from haulage.runtime.parameters import read_sections, write_sections
+from haulage_msgs.msg import Chassis, Permit, TruckStatus
 from haulage_ros.replay.adapters import filled
 from haulage_ros.replay.job import run_replay
 from haulage_ros.replay.plan import Choices
@@ -137,6 +138,7 @@ def test_unknown_types_are_counted_and_a_remap_overrules_a_guess(haulage, public
         ({"parameters": ["edge:=1.0"]}, "no node that runs has that parameter"),
         ({"parameters": ["edge_m:=wide"]}, "edge_m must be of type float"),
         ({"site": "nowhere.geojson"}, "nowhere.geojson: no such file"),
+        ({"driver": "traker"}, "did you mean 'tracker'"),
     ],
 )
 def test_a_bad_choice_is_named_before_anything_is_written(replay, tmp_path, choices, cause):
@@ -157,6 +159,45 @@ def test_a_message_from_before_a_field_was_added_is_still_read():
     store.register(get_types_from_msg("string[] moves\nfloat32 limit_m\nbool gone", name))
     old = store.types[name](["a", "b"], 7.5, True)
     assert filled(Permit(), old) == Permit(moves=["a", "b"], limit_m=7.5)
+
+
+RELEASED = {
+    "Chassis": "float64 steering_rad, float64 payload_t, float64 speed_mps",
+    "TruckStatus": "string truck, uint8 phase, string load, string delivered, string destination, "
+    "string node, uint32 trip, float64 progress_m, float64 payload_t, uint64 serial, "
+    "string returned, string fault",
+}
+"""The fields after the stamp, in release 0.1.0."""
+
+
+def test_a_bag_with_the_released_definitions_replays_with_defaults(replay, tmp_path):
+    store, types = get_typestore(Stores.ROS2_JAZZY), {}
+    for name, fields in RELEASED.items():
+        text = "\n".join(["builtin_interfaces/Time stamp", *fields.split(", ")])
+        store.register(get_types_from_msg(text, f"haulage_msgs/msg/{name}"))
+        types[name] = store.types[f"haulage_msgs/msg/{name}"]
+    stamp = store.types["builtin_interfaces/msg/Time"](1, 0)
+    messages = {
+        "/truck1/chassis": types["Chassis"](stamp, 0.1, 60.0, 2.5),
+        "/truck1/status": types["TruckStatus"](
+            stamp, "truck1", 0, "", "", "", "BAY1", 0, 0.0, 60.0, 0, "", ""
+        ),
+    }
+    with Writer(tmp_path / "old", version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+        for topic, message in messages.items():
+            connection = writer.add_connection(topic, message.__msgtype__, typestore=store)
+            writer.write(connection, 10**9, store.serialize_cdr(message, message.__msgtype__))
+
+    site = str(RUN / "ros_graph" / "quarry.geojson")
+    report = replay(tmp_path / "old", site=site, nodes=["paths", "driver", "gate"])
+    assert report["warnings"] == []
+    assert [topic["fed_to"] for topic in report["topics"].values()] == [[t] for t in messages]
+    assert {node["dropped"] for node in report["trucks"]["truck1"]["nodes"].values()} <= {0}
+    with open_bag(tmp_path / "old") as bag:
+        chassis, status = (message for _, _, message in bag.decoded())
+    chassis, status = filled(Chassis(), chassis), filled(TruckStatus(), status)
+    assert (chassis.speed_mps, chassis.fault) == (2.5, "")
+    assert (status.node, status.located, status.x) == ("BAY1", False, 0.0)
 
 
 def test_a_watched_replay_publishes_nothing_that_a_truck_reads(ros, tmp_path):

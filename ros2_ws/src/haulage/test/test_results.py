@@ -23,6 +23,7 @@ SUMMARY |= {"collisions": 0, "deadlocks": 0, "incidents": [], "refused": []}
 
 class Log:
     passages = (("A", "BAY1", "J1", 0.0, 3.0, False),)
+    poses = ()
 
 
 @pytest.fixture(autouse=True)

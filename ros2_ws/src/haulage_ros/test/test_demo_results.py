@@ -7,7 +7,8 @@ from functools import partial
 import pytest
 
 from haulage.errors import SUMMARY_COPY, JobError
-from haulage_ros.bringup import demo, graph, supervisor
+from haulage.runtime import stack as graph
+from haulage_ros.bringup import demo, supervisor
 
 SUMMARY = {"loads": 2, "tonnes": 120, "sim_seconds": 60, "wall_seconds": 1, "interrupted": False}
 SUMMARY |= {"collisions": 0, "deadlocks": 0, "incidents": [], "refused": []}
@@ -19,7 +20,7 @@ from haulage.report import outputs
 
 outputs.report_html = lambda *_: ""
 with exit_on_error():
-    outputs.write_results(Path(), SimpleNamespace(passages=()), {SUMMARY})
+    outputs.write_results(Path(), SimpleNamespace(passages=(), poses=()), {SUMMARY})
 """
 
 
@@ -37,3 +38,15 @@ def test_the_summary_is_printed_though_its_file_cannot_be_written(tmp_path, monk
     printed, errors = capfd.readouterr()
     assert json.loads(printed) == SUMMARY
     assert "summary.json: cannot be written: no space left on device" in errors
+
+
+def test_respawning_ends_when_the_folder_cannot_be_written(tmp_path, monkeypatch):
+    (folder := tmp_path / "out").mkdir()
+    scripted = partial(supervisor.Supervisor, prefix=lambda _: ["sh", "-c", "rm -rf out; exit 1"])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(supervisor, "RESPAWN_DELAY_S", 0.01)
+    monkeypatch.setattr(demo, "Supervisor", scripted)
+    monkeypatch.setattr(demo, "catch_stop_signals", list)
+    monkeypatch.setattr(graph, "simulation", lambda *_: [graph.SITE[0]])
+    with pytest.raises(JobError, match="full or read-only"):
+        demo.run_graph([], folder / "params.yaml", respawn=True)

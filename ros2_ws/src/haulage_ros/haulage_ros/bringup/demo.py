@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import secrets
 import time
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -11,25 +12,24 @@ from typing import Any, NamedTuple
 
 from haulage.cli.terminal import conclude, counted, note, open_folder, warn
 from haulage.dispatch.request import Request, read_requests
-from haulage.errors import InputError, JobError, catch_stop_signals
+from haulage.errors import SUMMARY_COPY, InputError, JobError, catch_stop_signals
 from haulage.files.durable import write_durably
 from haulage.files.shipped import locate
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.cache import surveyed
-from haulage.report.outputs import SUMMARY_COPY, table_text
+from haulage.report.outputs import table_text
+from haulage.runtime import stack as graph
+from haulage.runtime.parameters import Sections, layered, own_sections, write_sections
 from haulage.server.access import Access
-from haulage.sim.scenarios.workload import default_fleet, demo_requests
+from haulage.sim.hazard_simulation import radio_parameters
+from haulage.sim.scenarios.workload import demo_requests, surveyed_fleet
 from haulage.site.checks import site_warnings
 from haulage.site.fit import check_fit
 from haulage.site.fleet import COLUMNS, Truck
 from haulage.site.geojson import load_site
-from haulage.site.model import Kind
 from haulage.site.truck import TruckModel, load_model
-from haulage_ros import roadside
-from haulage.runtime import stack as graph
 from haulage_ros.bringup.arguments import Scenario
 from haulage_ros.bringup.defaults import MOST_TRUCKS
-from haulage.runtime.parameters import Sections, layered, own_sections, write_sections
 from haulage_ros.bringup.settings import (
     dispatch_settings,
     driving_settings,
@@ -97,13 +97,7 @@ def prepare(scenario: Scenario) -> Run:
         survey = surveyed(site, make)
         warn(site_warnings(site) + survey.warnings())
         network = surveyed_network(survey)
-    if not network.stops(Kind.LOAD) or not network.stops(Kind.DUMP):
-        unlinked = f"{scenario.site}: the {make.name} cannot drive between any load point and dump"
-        raise InputError("; ".join([unlinked, *survey.warnings()[:3]]))
-    for truck in listed:
-        if truck.start not in network.stops(Kind.LOAD, Kind.DUMP, Kind.BAY):
-            raise InputError(f"{scenario.fleet}: {truck.name} cannot drive out of {truck.start}")
-    fleet = listed or default_fleet(network, scenario.trucks, make)
+    fleet = surveyed_fleet(survey, network, listed, scenario.trucks, scenario.fleet)
     if len(fleet) > MOST_TRUCKS:
         raise InputError(f"demo runs up to {MOST_TRUCKS} trucks; simulate runs more")
     work = scenario.requests or demo_requests(network, fleet, scenario.minutes, scenario.seed)
@@ -188,7 +182,7 @@ def write_inputs(
         folder if whole else None,
         settings,
         {"/simulator": {"use_sim_time": False}},
-        roadside.node_parameters(folder, fleet) if whole else {},
+        radio_parameters(folder, fleet, secrets.token_bytes(16)) if whole else {},
         own or {},
     )
     return write_sections(folder / "params.yaml", sections)
@@ -207,9 +201,15 @@ def run_graph(
     logs = parameters.parent / "log"
     with Supervisor(processes, parameters, logs, respawn, hang_s=hang_s) as supervisor:
         while not (ended := supervisor.watch()) and not signals:
+            if supervisor.restarts and not _is_writable(parameters.parent):
+                raise JobError(f"{parameters.parent}: full or read-only, so nodes cannot restart")
             time.sleep(0.1)
         early = set(ended) - {graph.SIMULATOR}
         awaiting_restart = set(supervisor.ended) - set(ended) if respawn else set()
     for process, status in supervisor.ended.items():
         if (status and process not in awaiting_restart) or (process in early and not signals):
             raise JobError(f"the {process} process ended early, with status {status}")
+
+
+def _is_writable(folder: Path) -> bool:
+    return os.access(folder, os.W_OK) and os.statvfs(folder).f_bavail > 0

@@ -6,6 +6,7 @@ from haulage.cli.terminal import note
 from haulage.errors import InputError
 from haulage.files.shipped import locate
 from haulage.plugins import load_plugin
+from haulage.runtime.truck.driver import driver_parameters
 from haulage.site.fleet import Truck, read_fleet
 from haulage.site.model import Site
 from haulage.site.truck import TruckModel
@@ -28,22 +29,10 @@ def load_fleet(name_or_path: str, site: Site) -> list[Truck]:
 
 
 def driving_settings(driver: str | None, weights: Path | None, make: TruckModel) -> dict[str, str]:
-    """Without a `driver`, the network drives if the weights are for this truck model."""
-    from haulage.driving.driver import Driver
-    from haulage.driving.fusion.weights import SHIPPED, mismatch, read_weights
-
-    if driver and driver != "fusion":
-        if driver != "tracker":
-            load_plugin(driver, Driver, "haulage.drivers", "fusion", "tracker")
-        if weights:
-            raise InputError("--weights is for --driver fusion")
-        return {"driver": str(driver)}
-    if warning := mismatch(read_weights(weights or SHIPPED), make):
-        if not (driver or weights):
-            note(f"The tracker drives, since {warning}")
-            return {"driver": "tracker"}
-        note(f"warning: {warning}")
-    return {"driver": "fusion"} | ({"weights": str(weights.resolve())} if weights else {})
+    parameters, notes = driver_parameters(driver, weights, make)
+    for line in notes:
+        note(line)
+    return parameters
 
 
 def dispatch_settings(name: str) -> dict[str, str]:

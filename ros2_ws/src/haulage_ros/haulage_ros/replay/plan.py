@@ -1,4 +1,4 @@
-"""What to run on a bag: which nodes, on which site, with which parameters."""
+"""The set-up of a replay: its nodes, site and parameters."""
 
 import re
 from collections.abc import Sequence
@@ -15,9 +15,9 @@ from haulage.driving.gate.limits import Limits
 from haulage.errors import InputError, quoted, suggestion
 from haulage.files.shipped import DEFAULT_MODEL, locate
 from haulage.perception.clouds import scan_of
+from haulage.runtime.truck.driver import driver_class
 from haulage.site.fleet import read_fleet
 from haulage.site.geojson import load_site
-from haulage_ros.bringup import graph
 from haulage_ros.node import LINKS, STORES
 from haulage_ros.replay import recorded_run
 from haulage_ros.replay.stack import Seat
@@ -27,14 +27,14 @@ from haulage_ros.topics.driving import FIX, POINTS
 from haulage_ros.topics.hazards import ROAD_SCAN
 from haulage_ros.topics.paths import PLANNED_ROUTE
 
-NODES = [node for each in graph.aboard(STRANGER) for node in each.nodes if node != "dispatch"]
-"""Dispatch is left out, since it talks to the request server."""
+NODES = ["localiser", "executor", "paths", "driver", "hazards", "gate"]
+"""From the sensors to the command. Dispatch is left out, since it talks to the request server."""
 FIXED = STORES | LINKS | {"site", "fleet", "truck", "use_sim_time", "gated"}
 
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user asks for. What is left empty is found, or assumed."""
+    """The user's options. An empty one is read from the recording, or assumed."""
 
     site: str = ""
     model: str = ""
@@ -47,12 +47,12 @@ class Choices:
 
 
 class ReplayPlan:
-    """`notes` says all that was assumed. Stand-in files are written to `folder`."""
+    """`notes` lists every assumption. Placeholder files are written to `folder`."""
 
     def __init__(self, bag: BagReader, path: Path, choices: Choices, folder: Path) -> None:
         self._bag, self._choices, self._folder = bag, choices, folder
         ours = trucks_in(bag)
-        self._is_ours, self._run = bool(ours), recorded_run.Run.beside(path) if ours else None
+        self._is_own_bag, self._run = bool(ours), recorded_run.Run.beside(path) if ours else None
         self.file = self._run.file if self._run else None
         self.trucks = _chosen("--truck", [*map(namespace, choices.trucks)], ours or [STRANGER])
         self.trucks = self.trucks or ours or [STRANGER]
@@ -60,7 +60,7 @@ class ReplayPlan:
         self.notes = self.wiring.notes
         self.given = dict(map(_parameter, choices.parameters))
         self.stands = False
-        """Whether the truck's pose and route are made up, for a bag that has only its scans."""
+        """Whether the truck's pose and route are synthetic, for a bag that has only scans."""
         self._knows_site = True
         self.site_file = self._find_site()
         self.site = load_site(self.site_file)
@@ -71,30 +71,32 @@ class ReplayPlan:
 
     def _find_site(self) -> Path:
         if self._run:
-            self.notes.append(f"took the run's site, trucks and parameters from {self.file}")
+            self.notes.append(f"read the run's site, trucks and parameters from {self.file}")
         if self._choices.site:
             return locate(self._choices.site, "sites")
         if self._run:
             return self._run.path("site")
-        if self._is_ours and (name := recorded_run.named_site(self._bag)):
-            self.notes.append(f"took the site to be {name}, which its diagnostics name")
+        if self._is_own_bag and (name := recorded_run.named_site(self._bag)):
+            self.notes.append(f"assumed the site {name}, which the bag's diagnostics name")
             return locate(name, "sites")
         self._knows_site, truck, origin, bounds = False, self.trucks[0], None, None
-        if self._is_ours:
+        if self._is_own_bag:
             poses = [self._source(ODOMETRY, each) for each in self.trucks]
             bounds = recorded_run.track_bounds(self._bag, poses)
         if not bounds:
             origin = recorded_run.first_fix(self._bag, self._source(FIX, truck))
-        where = "its origin at the first fix" if origin else "no place on Earth"
-        self.notes.append(f"no --site is known, so took open ground with {where}")
+        where = "its origin at the first fix" if origin else "no geographic origin"
+        self.notes.append(f"no --site is known, so assumed open ground with {where}")
         moves = self._source(ODOMETRY, truck) or self._source(CHASSIS, truck)
         self.stands = bool(self._source(POINTS, truck)) and not moves
         if self.stands:
-            self.notes.append("it has scans and no motion, so the truck stands on a straight road")
+            self.notes.append(
+                "the bag has scans and no motion, so the truck stands on a straight road"
+            )
         return recorded_run.write_stand_in(self._folder, origin, bounds)
 
     def _seats(self, truck: str) -> list[Seat]:
-        nodes = _chosen("--node", self._choices.nodes, NODES) or self._usual_nodes(truck)
+        nodes = _chosen("--node", self._choices.nodes, NODES) or self._default_nodes(truck)
         if not self._knows_site and {"executor", "paths"} & set(nodes):
             raise InputError("the executor and paths need the site: give it with --site")
         planned = "paths" in nodes or bool(self._source(PLANNED_ROUTE, truck))
@@ -104,13 +106,13 @@ class ReplayPlan:
             parameters["role"] = "active"
         return [Seat(node, truck, parameters | self.given) for node in nodes]
 
-    def _usual_nodes(self, truck: str) -> list[str]:
-        """Those between the sensors and the command. What the others said comes from the bag."""
-        is_told = ODOMETRY.of(truck) in self.wiring.remapped or (
+    def _default_nodes(self, truck: str) -> list[str]:
+        """The nodes between the sensors and the command. The others' output comes from the bag."""
+        has_pose = ODOMETRY.of(truck) in self.wiring.remapped or (
             not self._knows_site and self._source(ODOMETRY, truck)
         )
         wanted = {
-            "localiser": self._source(FIX, truck) and self._source(CHASSIS, truck) and not is_told,
+            "localiser": self._source(FIX, truck) and self._source(CHASSIS, truck) and not has_pose,
             "hazards": self._source(ROAD_SCAN, truck),
         }
         return [node for node in NODES if wanted.get(node, node in ("driver", "gate"))]
@@ -123,7 +125,7 @@ class ReplayPlan:
                     return {"fleet": str(file), "truck": listed.name}
         model = self._choices.model or DEFAULT_MODEL
         if not self._choices.model:
-            self.note(f"no --model is known, so took the {model}")
+            self.note(f"no --model is known, so assumed the {model}")
         file = recorded_run.write_fleet(self._folder, self._bag, self.site_file, truck, model)
         return {"fleet": str(file), "truck": truck}
 
@@ -134,25 +136,32 @@ class ReplayPlan:
             weights = SHIPPED
         is_learned = run.value("driver") == "fusion" if run else bool(scans)
         parameters: dict[str, Any] = {"weights": str(weights)}
-        if period_s := self._thinned_s(scans):
+        if period_s := self._scan_period_s(scans):
             parameters["stale_scan_s"], is_learned = period_s + 1.0, False
             self.note(
-                f"it keeps one scan in {period_s:.0f} s, so the gate trusts each for that long, "
+                f"the bag has one scan in {period_s:.0f} s, so the gate trusts each for that long, "
                 "and the network cannot drive; `demo --record-scans` keeps them all"
             )
-        usual = "fusion" if is_learned or choices.weights else "tracker"
-        parameters["driver"] = choices.driver or usual
+        default = "fusion" if is_learned or choices.weights else "tracker"
+        parameters["driver"] = choices.driver or default
+        recorded = run and run.value("driver")
+        if choices.driver not in ("", "fusion"):
+            driver_class(choices.driver)
+        elif not choices.driver and recorded not in (None, "fusion", "tracker"):
+            self.note(
+                f"the run was driven by {quoted(recorded)}, which is loaded only with --driver"
+            )
         if self.stands and "lidar_up_m" not in self.given:
             if up_m := self._height_m(scans):
                 parameters["lidar_up_m"] = up_m
-                self.note(f"took the LiDAR to be {up_m} m up, from the ground in its first scan")
+                self.note(f"assumed a LiDAR height of {up_m} m, from the ground in the first scan")
             else:
-                self.note("its first scan shows no ground, so took the LiDAR to be on the roof")
+                self.note("the first scan shows no ground, so assumed a LiDAR on the roof")
         return parameters
 
-    def _thinned_s(self, scans: str) -> float:
+    def _scan_period_s(self, scans: str) -> float:
         """Return the time between the scans that our recorder kept, or 0 if it kept them all."""
-        if not (self._is_ours and scans):
+        if not (self._is_own_bag and scans):
             return 0.0
         if self._run and self._run.value("scan_period_s") is not None:
             period_s = float(self._run.value("scan_period_s"))
