@@ -7,7 +7,7 @@
 
 from collections.abc import Sequence
 
-from haulage.traffic.scheduler import Scheduler, WaitingTruck
+from haulage.interfaces import Scheduler, WaitingTruck
 
 
 class LoadedFirst(Scheduler):

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from haulage_ros.bringup.parameters import read_sections, write_sections
+from haulage.runtime.parameters import read_sections, write_sections
 
 RUN = Path(__file__).with_name("recorded_run")
 FILES = ("quarry.geojson", "fleet.csv", "truck.toml")

@@ -21,8 +21,8 @@ from rclpy.serialization import deserialize_message
 from rosbags.highlevel import AnyReader
 from support import ROOT
 
+from haulage.runtime import stack as graph
 from haulage_ros import topics
-from haulage_ros.bringup import graph
 from haulage_ros.conversions.messages import seconds_of
 from haulage_ros.viz import rviz
 

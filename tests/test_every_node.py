@@ -20,9 +20,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 
 from haulage.errors import InputError
+from haulage.runtime import stack as graph
 from haulage_msgs.msg import Heartbeat
 from haulage_ros import nodes, topics
-from haulage_ros.bringup import graph
 from haulage_ros.bringup.supervisor import keep_dds_on_this_host
 from haulage_ros.conversions.messages import stamp_of
 

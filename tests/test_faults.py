@@ -16,8 +16,8 @@ from haulage.dispatch.ledger.database import SCHEMA
 from haulage.dispatch.load_record import LoadRecord
 from haulage.errors import JobError
 from haulage.messages import Load, Phase
+from haulage.runtime import stack as graph
 from haulage_msgs import msg
-from haulage_ros.bringup import graph
 from haulage_ros.bringup.arguments import Scenario
 from haulage_ros.bringup.demo import prepare
 from haulage_ros.bringup.supervisor import Supervisor

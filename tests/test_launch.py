@@ -23,7 +23,8 @@ from ament_index_python.packages import get_package_prefix, get_package_share_pa
 from support import ROOT
 
 from haulage.errors import SUMMARY_COPY, InputError
-from haulage_ros.bringup import graph, launch_plan
+from haulage.runtime import stack as graph
+from haulage_ros.bringup import launch_plan
 
 FILES = get_package_share_path("haulage_bringup") / "launch"
 RECORDED = ROOT / "tests" / "recorded_run"

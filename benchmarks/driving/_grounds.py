@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.cache import surveyed
-from haulage.sim.proving import Ground
+from haulage.sim.scenarios.proving_ground import Ground
 from haulage.sim.scenarios.workload import LOADED, hauls
 from haulage.sim.sitegen.open_pits import generated_mine
 from haulage.site.geojson import load_site

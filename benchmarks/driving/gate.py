@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.driving._grounds import dapai, hilly
-from haulage.sim.proving import Run
 from haulage.sim.scenarios import driver_faults
+from haulage.sim.scenarios.proving_ground import Run
 from haulage.sim.sensors.profiles import lidar_profile
 
 RUNS = 200

@@ -17,7 +17,7 @@ from haulage.driving.route_progress import RouteProgress
 from haulage.driving.sparse.voxels import voxelise
 from haulage.messages import Motion
 from haulage.sim.mining_nav.courses import Courses, Task
-from haulage.sim.proving import Ground, pose_beside
+from haulage.sim.scenarios.proving_ground import Ground, pose_beside
 from haulage.sim.sensors.suite import Conditions, Suite
 from haulage.sim.sensors.weather import weather
 from haulage.site.model import Floats, Singles

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from haulage.driving.pedals import STANDSTILL_MPS
-from haulage_ros.nodes.driver import TAKE_OVERS
+from haulage.runtime.truck.driver import TAKE_OVERS
 
 
 def driving(messages: Iterable[tuple[str, int, Any]]) -> Iterator[dict[str, object]]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from benchmarks.site._mine import SITE, TRUCKS, Mine, processes
 from haulage.messages import Phase
-from haulage_ros.bringup.graph import Process
+from haulage.runtime.stack import Process
 
 LOSS, HEAVY_LOSS = 0.1, 0.3
 LASTING_S = 40.0

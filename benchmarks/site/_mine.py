@@ -13,12 +13,12 @@ from benchmarks.site._computers import WORLD, Computers
 from benchmarks.site._witness import Witness
 from haulage.dispatch.protocol import LEASE_S
 from haulage.errors import JobError
+from haulage.runtime import stack as graph
+from haulage.runtime.parameters import read_sections, write_sections
+from haulage.runtime.stack import Process
 from haulage.server.access import PORT, url_of
-from haulage_ros.bringup import graph
 from haulage_ros.bringup.arguments import Scenario
 from haulage_ros.bringup.demo import Run, prepare
-from haulage_ros.bringup.graph import Process
-from haulage_ros.bringup.parameters import read_sections, write_sections
 from haulage_ros.bringup.supervisor import PROFILE_VARIABLE, Supervisor
 
 HERE = Path(__file__).parent

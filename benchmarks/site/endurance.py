@@ -13,10 +13,10 @@ from benchmarks.site._driving import driving
 from benchmarks.site._usage import Sample, sample, trend
 from haulage.bags.reader import open_bag
 from haulage.errors import InputError, JobError
-from haulage_ros.bringup import graph
+from haulage.runtime import stack as graph
+from haulage.runtime.parameters import read_sections, write_sections
 from haulage_ros.bringup.arguments import Scenario
 from haulage_ros.bringup.demo import Run, prepare
-from haulage_ros.bringup.parameters import read_sections, write_sections
 from haulage_ros.bringup.supervisor import Supervisor, keep_dds_on_this_host
 
 SAMPLE_S = 10.0

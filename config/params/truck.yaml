@@ -10,6 +10,7 @@
 /**/gate:
   ros__parameters:
     planned: true
+    needs_speed_limit: true
     hold_file: $(var state)/$(var name).hold
 /**/executor:
   ros__parameters:

@@ -10,8 +10,8 @@ from sketches import sketch
 from haulage.driving.gate.gate import Action
 from haulage.driving.permits import HeldPermits
 from haulage.messages import DriveCommand
-from haulage.sim.proving import Classical, Ground, Run, Trial
 from haulage.sim.scenarios import driver_faults
+from haulage.sim.scenarios.proving_ground import Classical, Ground, Run, Trial
 from haulage.sim.sensors.suite import Conditions
 from haulage.sim.sensors.weather import weather
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind

@@ -1,6 +1,7 @@
 """The gate with exact poses and obstacles: speed limits, external faults and hysteresis."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -28,7 +29,7 @@ def outline(x, y, length_m, width_m, height_m):
 class Loop:
     """The tracker and the gate on a straight, level road. The tracker obeys `driver_mps`."""
 
-    def __init__(self, model, speed_mps=9.0, **limits):
+    def __init__(self, model, speed_mps=9.0, route=ROUTE, **limits):
         self.gate = Gate(model, shapely.box(-20, -6, 820, 12), Limits(**limits))
         self.inputs, self.tracker, self.body = (
             self.gate.inputs,
@@ -36,8 +37,8 @@ class Loop:
             Body(model, 0, 0, 0),
         )
         self.body.set_rolling(speed_mps, 0.0)
-        self.tracker.follow(ROUTE)
-        self.inputs.follow(ROUTE)
+        self.tracker.follow(route)
+        self.inputs.follow(route)
         self.inputs.permits.add(1, 800.0)
         self.steps, self.driver_mps, self.limit, self.points = 0, math.inf, None, NOTHING
         self.speeds_mps = []
@@ -85,6 +86,12 @@ def test_a_driver_that_obeys_a_sudden_limit_a_little_late_is_left_alone(model, l
     log += loop.go(6)
     assert set(log) == PASSED
     assert loop.body.speed_mps < limit_mps + 1.5
+
+
+def test_a_driver_that_speeds_up_where_the_routes_limit_rises_is_left_alone(model):
+    loop = Loop(model, 1.5, replace(ROUTE, speed_mps=np.where(EAST_M < 10, 1.5, 6.0)))
+    assert set(loop.go(14)) == PASSED
+    assert loop.body.speed_mps > 5
 
 
 def test_a_limit_of_zero_holds_the_truck(model):

@@ -8,7 +8,7 @@ import shapely
 from sketches import sketch
 
 from haulage.driving.gate.gate import Action
-from haulage.sim.proving import Classical, Ground, Run, Trial
+from haulage.sim.scenarios.proving_ground import Classical, Ground, Run, Trial
 from haulage.sim.sensors.scene import Scene
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.sim.world.terrain import Terrain

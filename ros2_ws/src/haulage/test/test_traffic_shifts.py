@@ -8,7 +8,7 @@ import pytest
 from haulage.dispatch.request import Request
 from haulage.errors import InputError
 from haulage.messages import Restriction
-from haulage.sim.links import Faults
+from haulage.runtime.links import Faults
 from haulage.sim.scenarios import traffic_trials
 from haulage.sim.scenarios.events import Event, EventKind, read_events
 from haulage.sim.scenarios.workload import default_fleet

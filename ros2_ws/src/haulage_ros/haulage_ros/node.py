@@ -1,11 +1,11 @@
-"""What all of our nodes have in common."""
+"""What all of our nodes have in common, and the node that runs a component of the wiring table."""
 
+import logging
 import math
-import traceback
+import time
 from collections.abc import Callable
-from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
@@ -15,33 +15,34 @@ from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
-from haulage.errors import InputError, quoted
-from haulage.paths.cache import surveyed
-from haulage.paths.survey import Survey
-from haulage.site.fleet import Truck, read_fleet
+from haulage.errors import InputError
+from haulage.runtime import topics as wired
+from haulage.runtime.component import Component
+from haulage.runtime.host import DIAGNOSTICS_PERIOD_S, Host, Value, Writer
+from haulage.runtime.host import STORES as STORES
+from haulage.runtime.stack import WIRING
+from haulage.site.fleet import read_fleet
 from haulage.site.geojson import load_site
 from haulage_msgs.msg import Heartbeat
 from haulage_ros import topics
 from haulage_ros.conversions.messages import stamp_of
+from haulage_ros.conversions.table import RAW, decoder, encoder
 from haulage_ros.time_jump_filter import TimeJumpFilter
 from haulage_ros.topics import Topic
 from haulage_ros.topics.paths import PLANNED_ROUTE
+from haulage_ros.topics.topic import ON_DDS
 
-Value = TypeVar("Value", str, bool, int, float)
 Health = tuple[bytes, str]
 """A diagnostic level and its message."""
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-DIAGNOSTICS_PERIOD_S = 2.0
 READER_DEPTH = 200
 """Deep enough for a heartbeat from every node, and for a reader that is kept off the processor."""
-STORES = frozenset({"journal", "memory", "belief_file", "hold_file"})
-"""The parameters that name what a node keeps over a restart."""
 LINKS = frozenset({"radio_port", "server"})
-"""Those by which a node reaches others, apart from DDS."""
+"""The parameters by which a node reaches others, apart from DDS."""
 
 
-class SiteNode(Node):
+class SiteNode(Node, Host):
     """A node that knows the site and the fleet, and says how it is."""
 
     STARTS_OVER = True
@@ -52,16 +53,17 @@ class SiteNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
+        self.name, self._logged_s = name, dict[str, float]()
+        self.is_simulated = bool(self.get_parameter("use_sim_time").value)
         self.site = load_site(self.setting("site", "dapai", "A site file, or a shipped site."))
-        self._fleet_file = Path(self.setting("fleet", "", "The fleet table.", required=True))
-        self.fleet = read_fleet(self._fleet_file, self.site)
+        self.fleet_file = Path(self.setting("fleet", "", "The fleet table.", required=True))
+        self.fleet = read_fleet(self.fleet_file, self.site)
         if len({topics.namespace(truck.name) for truck in self.fleet}) < len(self.fleet):
-            raise InputError(f"{self._fleet_file}: two trucks' names make the same ROS namespace")
+            raise InputError(f"{self.fleet_file}: two trucks' names make the same ROS namespace")
         self.is_done = False
         self.is_outdated = False
         """The clock has jumped back. The node does nothing more, so it stores nothing wrong."""
-        self.dropped, self._last_dropped = 0, ""
-        self._leftovers = TimeJumpFilter(self) if self._has_started_over else None
+        self._jump_filter = TimeJumpFilter(self) if self._has_started_over else None
         self._optional: list[Any] = []
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self._diagnosed_s = -DIAGNOSTICS_PERIOD_S
@@ -71,50 +73,28 @@ class SiteNode(Node):
         """The stores now hold the future. Nodes made from here on neither read nor write them."""
         cls.blanked, cls._has_started_over = STORES, True
 
-    @cached_property
-    def survey(self) -> Survey:
-        if len({truck.model for truck in self.fleet}) > 1:
-            raise InputError(f"{self._fleet_file}: on ROS 2, all trucks must be of one model")
-        return surveyed(self.site, self.fleet[0].model)
+    @property
+    def now_s(self) -> float:
+        return float(self.get_clock().now().nanoseconds / 1e9)
 
-    def own_truck(self) -> Truck:
-        name = self.setting("truck", "", "This truck's name in the fleet table.", required=True)
-        for truck in self.fleet:
-            if truck.name == name:
-                return truck
-        raise InputError(f"{self._fleet_file}: has no truck {quoted(name)}")
-
-    def setting(self, name: str, default: Value, description: str, required: bool = False) -> Value:
-        """Declare a parameter that is read once, at the start."""
-        descriptor = ParameterDescriptor(description=description, read_only=True)
+    def declare(self, name: str, default: Value, description: str) -> Value:
         try:
-            value: Value = self.declare_parameter(name, default, descriptor).value
+            if not self.has_parameter(name):
+                descriptor = ParameterDescriptor(description=description, read_only=True)
+                self.declare_parameter(name, default, descriptor)
         except InvalidParameterTypeException:
             kind = type(default).__name__
-            raise InputError(
-                f"{self.get_name()}: parameter {name} must be of type {kind}"
-            ) from None
-        if isinstance(value, float) and math.isnan(value):
-            raise InputError(f"{self.get_name()}: parameter {name} must be a number")
-        if required and not value:
-            raise InputError(f"{self.get_name()}: parameter {name} must be set. {description}")
+            raise InputError(f"{self.name}: parameter {name} must be of type {kind}") from None
+        value: Value = self.get_parameter(name).value
         return type(default)() if name in self.blanked else value
 
-    def mount(
-        self, sensor: str, default_m: tuple[float, float, float]
-    ) -> tuple[float, float, float]:
-        """Declare the three parameters that say where a sensor is on the truck."""
-        ahead_m, left_m, up_m = (
-            self.setting(
-                f"{sensor}_{way}_m", metres, "From the ground under the rear axle's middle."
-            )
-            for way, metres in zip(("ahead", "left", "up"), default_m, strict=True)
-        )
-        if not math.hypot(ahead_m, left_m, up_m) < 30:
-            raise InputError(
-                f"{self.get_name()}: the {sensor} must be within 30 m of the rear axle"
-            )
-        return ahead_m, left_m, up_m
+    def log(self, level: int, text: str, every_s: float = 0.0) -> None:
+        if time.monotonic() >= self._logged_s.get(text[:24], -math.inf) + every_s:
+            self._logged_s[text[:24]], logger = time.monotonic(), self.get_logger()
+            if level >= logging.ERROR:  # In rclpy, one line of code has one severity.
+                logger.error(text)
+            else:
+                logger.warning(text)
 
     def followed_routes(self) -> Topic:
         planned = self.setting("planned", False, "Whether a paths node revises the routes.")
@@ -141,24 +121,37 @@ class SiteNode(Node):
                 if not self.is_outdated:
                     callback(message)
             except ValueError as error:
-                self._drop(topic, error)
+                self.drop(topic.name, error)
 
         qos = topic.reader_qos(depth)
-        take = self._leftovers.kept_from(guarded) if self._leftovers and topic.latched else guarded
+        take = (
+            self._jump_filter.kept_from(guarded) if self._jump_filter and topic.latched else guarded
+        )
         subscription = self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
         if optional:
             self._optional.append(subscription)
         return subscription
 
-    def _drop(self, topic: Topic, error: ValueError) -> None:
-        """No message may end a node. But an error that no check has raised may be a bug."""
-        self.dropped, self._last_dropped = self.dropped + 1, f"on {topic.name}: {error}"
-        text = f"dropped a message {self._last_dropped}"
-        if (traceback.extract_tb(error.__traceback__)[-1].line or "").startswith("raise "):
-            self.get_logger().warning(text, throttle_duration_sec=5.0)
-        else:
-            trace = "".join(traceback.format_tb(error.__traceback__))
-            self.get_logger().error(f"{text}, unforeseen at\n{trace}", throttle_duration_sec=5.0)
+    def writer(self, topic: wired.Topic, truck: str) -> Writer:
+        publish = self.publisher(ON_DDS[topic]._replace(name=topic.of(truck))).publish
+        encode = encoder(topic, truck, self.site)
+        return lambda message, stamp_s: publish(encode(message, stamp_s))
+
+    def reader(
+        self, topic: wired.Topic, truck: str, callback: Callable[[Any], None], optional: bool
+    ) -> Callable[[], bool]:
+        decode, on_dds = decoder(topic, self.site), ON_DDS[topic]._replace(name=topic.of(truck))
+
+        def take(message: Any) -> None:
+            plain, self.stamp_s = decode(message)
+            callback(plain)
+
+        depth = 1 if topic is wired.POINTS else READER_DEPTH  # Only the newest scan is of use.
+        subscription = self.subscribe(on_dds, take, topic in RAW, optional, depth)
+        return lambda: bool(subscription.get_publisher_count())
+
+    def every(self, period_s: float, callback: Callable[[], None]) -> None:
+        self.wall_timer(period_s, callback)
 
     def wall_timer(self, period_s: float, callback: Callable[[], None]) -> Any:
         def guarded() -> None:
@@ -179,7 +172,7 @@ class SiteNode(Node):
         if self.dropped:
             status.values += [
                 KeyValue(key="messages dropped", value=str(self.dropped)),
-                KeyValue(key="last dropped", value=self._last_dropped),
+                KeyValue(key="last dropped", value=self.last_dropped),
             ]
         message = DiagnosticArray(status=[status])
         message.header.stamp = stamp_of(now_s)
@@ -208,8 +201,8 @@ class TickingNode(SiteNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._heartbeats = self.publisher(topics.HEARTBEAT)
-        self._ticked_s, self._jumps = 0.0, None
-        if self.get_parameter("use_sim_time").value:
+        self._ticked_s, self._jumps, self.period_s = 0.0, None, self.PERIOD_S
+        if self.is_simulated:
             # A timer on a simulated clock now and then sleeps through a step, under this executor.
             any_step = JumpThreshold(
                 min_forward=Duration(nanoseconds=1), min_backward=Duration(nanoseconds=-1)
@@ -220,10 +213,6 @@ class TickingNode(SiteNode):
         else:
             self.create_timer(self.PERIOD_S, self._on_timer)
         self._greeting = self.wall_timer(0.1, self._greet)
-
-    @property
-    def now_s(self) -> float:
-        return float(self.get_clock().now().nanoseconds / 1e9)
 
     def tick(self, now_s: float) -> None:
         """Do one period's work."""
@@ -262,3 +251,32 @@ class TickingNode(SiteNode):
         self._heartbeats.publish(
             Heartbeat(stamp=stamp_of(now_s), node=name, period_s=self.PERIOD_S)
         )
+
+
+class ComponentNode(TickingNode):
+    """It runs the component that `NAME` has in the wiring table, and decides nothing itself."""
+
+    NAME: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        cls.PERIOD_S = vars(cls).get("PERIOD_S", WIRING[cls.NAME].period_s)
+
+    def __init__(self) -> None:
+        super().__init__(self.NAME)
+        self.component: Component = WIRING[self.NAME].load()(self)
+
+    def tick(self, now_s: float) -> None:
+        self.component.tick(now_s)
+
+    def is_ready(self) -> bool:
+        return self.component.is_ready()
+
+    def health(self) -> Health:
+        level, text = self.component.health()
+        return bytes([level]), text
+
+    def counts(self) -> dict[str, int]:
+        return self.component.counts()
+
+    def close(self) -> None:
+        self.component.close()

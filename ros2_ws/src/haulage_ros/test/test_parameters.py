@@ -6,8 +6,8 @@ import pytest
 import rclpy
 
 from haulage.errors import InputError
-from haulage_ros.bringup import graph
-from haulage_ros.bringup.parameters import layered, own_sections, write_sections
+from haulage.runtime import stack as graph
+from haulage.runtime.parameters import layered, own_sections, write_sections
 
 
 @pytest.fixture

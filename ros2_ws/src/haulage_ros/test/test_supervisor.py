@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from haulage_ros.bringup import graph, supervisor, watchdog
+from haulage.runtime import stack as graph
+from haulage_ros.bringup import supervisor, watchdog
 
 TRAFFIC = graph.SITE[0]
 

@@ -1,6 +1,7 @@
 """Released traffic functions, on the compiled search."""
 
 from collections.abc import Iterable
+from enum import StrEnum
 from math import inf
 from typing import Self
 
@@ -17,6 +18,11 @@ from haulage.traffic.search.timetable import Booking, Timetable
 
 Interval = tuple[float, float]
 NEVER = (inf, inf)
+
+
+class Scheduler(StrEnum):
+    DEFAULT = "default"
+    PAPER = "paper"
 
 
 class Want(Objective):

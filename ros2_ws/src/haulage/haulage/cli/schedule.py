@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sized
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -11,12 +10,6 @@ import typer
 from haulage.cli.options import Iterations, Json, Seconds, Seed, SiteArgument
 from haulage.cli.terminal import counted
 from haulage.errors import JobError
-
-
-class Scheduler(StrEnum):
-    DEFAULT = "default"
-    PAPER = "paper"
-
 
 SchedulerOption = Annotated[
     str,

@@ -1,18 +1,29 @@
 """`haulage simulate`."""
 
-import time
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from haulage.cli.options import Json, Model, Out, Requests, Seed, SiteArgument, finite, positive
-from haulage.cli.schedule import Scheduler, SchedulerOption
-from haulage.cli.terminal import clock, conclude, note, open_folder, progress, warn
-from haulage.errors import InputError
+from haulage.cli.options import (
+    Json,
+    Lidar,
+    Model,
+    Out,
+    Requests,
+    Seed,
+    SiteArgument,
+    Weather,
+    Weights,
+    finite,
+    positive,
+)
+from haulage.cli.schedule import SchedulerOption
+from haulage.cli.terminal import clock, finish, note, open_folder, progress, warn
+from haulage.errors import stop_signals
 from haulage.files.shipped import DEFAULT_MODEL
 
-DEFAULT_TRUCKS = 3
 SHOWN_ALARMS = 10
 
 
@@ -20,9 +31,13 @@ def simulate(
     site: SiteArgument,
     trucks: Annotated[
         int | None,
-        typer.Option(min=1, help="How many.", show_default="3, or the whole fleet table"),
+        typer.Option(
+            min=1, help="The number of trucks.", show_default="3, or the whole fleet table"
+        ),
     ] = None,
-    hours: Annotated[float, typer.Option(max=744, callback=positive, help="Of the shift.")] = 8.0,
+    hours: Annotated[
+        float, typer.Option(max=744, callback=positive, help="The length of the shift.")
+    ] = 8.0,
     seed: Seed = 0,
     out: Out = None,
     requests: Requests = None,
@@ -33,7 +48,7 @@ def simulate(
         typer.Option(min=0, max=10, callback=finite, help="0.3 makes drives up to 30% longer."),
     ] = 0.0,
     as_json: Json = False,
-    scheduler: SchedulerOption = Scheduler.DEFAULT,
+    scheduler: SchedulerOption = "default",
     events: Annotated[
         Path | None,
         typer.Option(help="A table of closures, speed limits, reservations and breakdowns."),
@@ -45,57 +60,57 @@ def simulate(
     message_delay: Annotated[
         float,
         typer.Option(
-            min=0, max=60, callback=finite, help="The longest that one takes, in seconds."
+            min=0, max=60, callback=finite, help="The longest delay of a message, in seconds."
         ),
     ] = 0.0,
+    fidelity: Annotated[
+        str,
+        typer.Option(
+            metavar="cycle|vehicle|sensors",
+            help="Trucks as points; with bodies, planners and gates; or with every sensor too.",
+        ),
+    ] = "cycle",
+    faults: Annotated[
+        float,
+        typer.Option(help="Kills, hangs, partitions, losses and clock skews in an hour, seeded."),
+    ] = 0.0,
+    poses: Annotated[
+        bool, typer.Option("--poses", help="Write the true poses to poses.csv.")
+    ] = False,
+    dispatch: Annotated[
+        str, typer.Option(help="Your own DispatchPolicy, as MODULE:CLASS or an entry point.")
+    ] = "default",
+    driver: Annotated[
+        str | None,
+        typer.Option(
+            help="tracker, fusion, or your own Driver as MODULE:CLASS or an entry point.",
+            show_default="fusion with sensors, if its weights fit the truck; else tracker",
+        ),
+    ] = None,
+    weights: Weights = None,
+    lidar: Lidar = "haul16",
+    weather: Weather = "clear",
+    gnss_outages: Annotated[
+        float, typer.Option(help="On each truck in an hour, of 10 s on average.")
+    ] = 0.0,
 ) -> None:
-    """Simulate a shift in seconds, with the stack's own logic and without ROS."""
-    from haulage.dispatch.request import read_requests
-    from haulage.report.outputs import write_results
-    from haulage.report.summary import summarise
-    from haulage.sim.links import Faults
-    from haulage.sim.scenarios.events import read_events
-    from haulage.sim.scenarios.workload import default_fleet
-    from haulage.sim.shift import Shift
-    from haulage.site.checks import site_warnings
-    from haulage.site.fleet import read_fleet
-    from haulage.site.geojson import load_site
-    from haulage.site.truck import load_model
-    from haulage.traffic.nominal import nominal_network
+    """Simulate a shift with the stack's own components, without ROS."""
+    options = {k: v for k, v in locals().items() if k not in ("site", "out", "as_json")}
+    from haulage.api import PreparedSimulation
 
-    started_s = time.monotonic()
-    mine = load_site(site)
-    network = nominal_network(mine)
-    if fleet:
-        listed = read_fleet(fleet, mine)
-        if trucks and trucks > len(listed):
-            raise InputError(f"{fleet}: lists {len(listed)} trucks, and --trucks asks for {trucks}")
-        crew = listed[:trucks]
-    else:
-        crew = default_fleet(network, trucks or DEFAULT_TRUCKS, load_model(model))
-    shift = Shift(
-        network,
-        crew,
-        read_requests(requests, mine) if requests else None,
-        seed,
-        delays,
-        scheduler=scheduler,
-        events=read_events(events, mine, [truck.name for truck in crew]) if events else (),
-        faults=Faults(loss=message_loss, longest_delay_s=message_delay),
-    )
-    warn(site_warnings(mine))
-    folder, logbook, interrupted = open_folder(out, mine.name), shift.logbook, False
-    try:
+    prepared = PreparedSimulation(site, **options)
+    warn(prepared.warnings)
+    folder, log = open_folder(out, prepared.site.name), prepared.simulation.log
+    with stop_signals() as signals:
         with progress(hours * 3600) as show:
-            shift.run(hours * 3600, lambda now: show(now, len(logbook.deliveries), logbook.tonnes))
-    except KeyboardInterrupt:
-        interrupted = True
-    wall_s = time.monotonic() - started_s
-    refused = shift.dispatcher.refused
-    summary = summarise(logbook, "none", seed, wall_s, interrupted, refused, scheduler=scheduler)
-    write_results(folder, logbook, summary)
-    for at_s, text in logbook.alarms[:SHOWN_ALARMS]:
-        note(f"alarm at {clock(at_s)}: {text}")
-    if len(logbook.alarms) > SHOWN_ALARMS:
-        note(f"and {len(logbook.alarms) - SHOWN_ALARMS} more, which summary.json lists")
-    conclude(summary, folder, as_json)
+
+            def goes_on(now_s: float) -> bool:
+                show(now_s, len(log.deliveries), log.tonnes)
+                return not signals
+
+            result = prepared.run(goes_on)
+        for at_s, text in log.alarms[:SHOWN_ALARMS]:
+            note(f"alarm at {clock(at_s)}: {text}")
+        if len(log.alarms) > SHOWN_ALARMS:
+            note(f"and {len(log.alarms) - SHOWN_ALARMS} more, which summary.json lists")
+        finish(result.summary, folder, as_json, partial(result.save, folder))

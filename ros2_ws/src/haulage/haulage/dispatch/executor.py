@@ -64,11 +64,11 @@ class Executor:
         """Step on, given how far the driver has come along which trip.
 
         A new trip or revision is taken up only here, so that the caller can hand the driver its
-        line before its limit.
+        line before its limit. Progress beyond the permit cannot be true, and is ignored.
         """
         if self._offered.trip == self.permit.trip:
             self.permit = self._offered
-        if trip == self.permit.trip:
+        if trip == self.permit.trip and progress_m <= self.permit.limit_m + 1e-6:
             self._progress_m = max(self._progress_m, progress_m)
         custody = self.custody.weighed(payload_t)
         # A truck never pulls away from under the shovel, or with its body raised.

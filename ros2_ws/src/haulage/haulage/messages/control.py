@@ -36,3 +36,12 @@ class GateState:
     y: float = nan
     yaw: float = nan
     speed_mps: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnosis:
+    """A component's health. `name` has its namespace, and `level` is 0 (OK), 1 or 2 (error)."""
+
+    name: str
+    level: int
+    text: str

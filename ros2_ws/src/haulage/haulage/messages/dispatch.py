@@ -1,6 +1,7 @@
 """Who hauls what, and how far each truck has come."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 
@@ -75,3 +76,14 @@ class Candidacy:
     burden: float = 0.0
     term: int = 0
     ready: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Assignments:
+    """`loads` are by truck, and `refused` has a reason by request. `holder` has the token."""
+
+    loads: Mapping[str, Load] = field(default_factory=dict)
+    open_requests: int = 0
+    refused: Mapping[str, str] = field(default_factory=dict)
+    holder: str = ""
+    term: int = 0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,3 +56,50 @@ class Motion:
         x = self.x + distance_m * math.cos(self.yaw + turn_rad / 2)
         y = self.y + distance_m * math.sin(self.yaw + turn_rad / 2)
         return replace(self, x=x, y=y, yaw=self.yaw + turn_rad)
+
+
+@dataclass(frozen=True, slots=True)
+class Chassis:
+    """What the truck measures of itself. A `fault` says why it has broken down."""
+
+    steering_rad: float = 0.0
+    payload_t: float = 0.0
+    speed_mps: float = 0.0
+    fault: str = ""
+
+
+class Odometry(NamedTuple):
+    """An estimate of the rear axle's pose, with the variances of x, y and yaw."""
+
+    x: float
+    y: float
+    yaw: float
+    speed_mps: float = 0.0
+    turn_radps: float = 0.0
+    z: float = 0.0
+    grade: float = 0.0
+    variances: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    @classmethod
+    def of(cls, motion: Motion, wheelbase_m: float, sigma_m: float, sigma_rad: float) -> "Odometry":
+        turn_radps = motion.speed_mps * math.tan(motion.steering_rad) / wheelbase_m
+        pose, variances = (motion.x, motion.y, motion.yaw), (sigma_m**2, sigma_m**2, sigma_rad**2)
+        return cls(*pose, motion.speed_mps, turn_radps, motion.z, motion.grade, variances)
+
+    def motion(self, chassis: Chassis) -> Motion:
+        readings = self.speed_mps, chassis.steering_rad, chassis.payload_t
+        return Motion(self.x, self.y, self.yaw, *readings, self.z, self.grade)
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """How far along its trip a driver has come, by its own account."""
+
+    trip: int = 0
+    progress_m: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class SpeedLimit:
+    speed_mps: float = math.inf
+    reason: str = ""

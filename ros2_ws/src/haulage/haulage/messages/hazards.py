@@ -43,3 +43,9 @@ class Cleanup:
     y: float
     what: str
     done: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Cleanups:
+    issuer: str
+    cleanups: tuple[Cleanup, ...] = ()

@@ -43,3 +43,9 @@ class Restriction:
     reserved_for: str = ""
     reason: str = ""
     single_file: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Restrictions:
+    issuer: str
+    restrictions: tuple[Restriction, ...] = ()

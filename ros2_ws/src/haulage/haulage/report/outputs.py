@@ -28,6 +28,7 @@ RESULTS = (
     "bag",
     "ros_graph",
 )
+POSE_COLUMNS = "t_s", "vehicle", "kind", "x_m", "y_m", "yaw_rad", "speed_mps", "length_m", "width_m"
 REPLAY_RESULTS = ("replay.json", "track.csv")
 
 
@@ -66,6 +67,8 @@ def write_results(out: Path, logbook: RunLog, summary: dict[str, Any], hazards: 
         return json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
 
     files = {"summary.json": summary_text, "moves.csv": lambda: table_text(header, moves)}
+    poses = ([f"{v:.3f}" if isinstance(v, float) else v for v in row] for row in logbook.poses)
+    files |= {"poses.csv": lambda: table_text(POSE_COLUMNS, poses)} if logbook.poses else {}
     files |= {"hazards.geojson": lambda: hazards} if hazards else {}
     write_files(out, files | {"report.html": lambda: report_html(logbook, summary)})
 

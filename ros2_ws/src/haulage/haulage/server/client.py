@@ -40,10 +40,18 @@ class Client:
     """It carries an agent's calls, one at a time. `trouble` says why the last one failed.
 
     The token's holder keeps its connection, since TCP takes most of a lease to mend a lost opening.
+    With `send`, that carries the calls in place of HTTP.
     """
 
-    def __init__(self, agent: Agent, url: str, token_file: Path) -> None:
+    def __init__(
+        self,
+        agent: Agent,
+        url: str,
+        token_file: Path,
+        send: Callable[[Call], Future[Reply]] | None = None,
+    ) -> None:
         self.trouble = ""
+        self._send = send or (lambda call: in_background(lambda: self._post(call)))
         self._agent, self._address, self._token_file = agent, address(url), token_file
         self._reply: Future[Reply] | None = None
         self._deadline_s = 0.0
@@ -59,7 +67,7 @@ class Client:
             self._agent.answer(reply, now_s)
         if call := self._agent.call(now_s):
             self._deadline_s = now_s + call.lease_s
-            self._reply = in_background(lambda: self._post(call))
+            self._reply = self._send(call)
 
     def _post(self, call: Call) -> Reply:
         """The server may have closed an open connection. Any call can safely come twice."""

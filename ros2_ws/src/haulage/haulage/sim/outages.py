@@ -23,8 +23,8 @@ from haulage.dispatch.protocol import Call, Reply
 from haulage.dispatch.request import Request
 from haulage.messages import Load, Permit, Phase, TruckStatus
 from haulage.messages.dispatch import Candidacy
+from haulage.runtime.links import Faults, Links
 from haulage.server.leader_lease import LeaderLease
-from haulage.sim.links import Faults, Links
 from haulage.site.fleet import Truck
 from haulage.site.matrix import PathMatrix
 from haulage.site.model import Site

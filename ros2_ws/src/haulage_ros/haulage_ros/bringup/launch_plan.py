@@ -29,7 +29,8 @@ def answer(*words: str) -> None:
 
 
 def _planned(kind: str, values: dict[str, str]) -> dict[str, Any]:
-    from haulage_ros.bringup import graph, plans
+    from haulage.runtime import stack as graph
+    from haulage_ros.bringup import plans
 
     arguments = parsed(KINDS[kind], values)
     with redirect_stdout(sys.stderr):  # A plug-in may print when it is imported.

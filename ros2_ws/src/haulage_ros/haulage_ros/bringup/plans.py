@@ -12,10 +12,11 @@ from haulage.bags import open_bag
 from haulage.dispatch.request import read_requests
 from haulage.errors import InputError, quoted, suggestion
 from haulage.files.shipped import locate
+from haulage.runtime import stack as graph
+from haulage.runtime.parameters import layered, own_sections, write_sections
 from haulage.server.access import address
 from haulage.site.geojson import load_site
 from haulage.site.model import Site
-from haulage_ros.bringup import graph
 from haulage_ros.bringup.arguments import (
     Computer,
     ReplayArguments,
@@ -23,7 +24,6 @@ from haulage_ros.bringup.arguments import (
     SiteArguments,
     TruckArguments,
 )
-from haulage_ros.bringup.parameters import layered, own_sections, write_sections
 from haulage_ros.bringup.settings import (
     dispatch_settings,
     driving_settings,

@@ -15,8 +15,8 @@ from typing import Self
 
 from haulage.cli.terminal import note
 from haulage.errors import STOP_SIGNALS
+from haulage.runtime.stack import SIMULATOR, Process
 from haulage_ros.bringup.dds import write_profile
-from haulage_ros.bringup.graph import SIMULATOR, Process
 from haulage_ros.bringup.restarts import GRACE_S, RESPAWN_DELAY_S, exit_status, is_worth_restarting
 from haulage_ros.bringup.watchdog import HANG_S, Watchdog
 

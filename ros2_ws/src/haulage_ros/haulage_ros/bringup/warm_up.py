@@ -27,8 +27,10 @@ if __name__ == "__main__":
 
     from haulage.driving.gate.gate import Gate
     from haulage.paths.evolution.planner import warm_up
+    from haulage.sim.sensors import road_scanners
     from haulage.site.truck import load_model
 
     make = load_model(sys.argv[1])
     Gate(make, shapely.box(0, 0, 1, 1)).warm_up()
     warm_up(make)
+    road_scanners.warm_up()

@@ -5,11 +5,14 @@ At 75 Hz, making a Python object of each would cost more than finding the hazard
 
 import math
 import struct
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu, LaserScan
 
+from haulage.runtime.topics import namespace
 from haulage.site.model import Floats
 
 STAMP, TO_RATES = 4, 13 * 8
@@ -69,6 +72,15 @@ class Writer:
     def _stamped(self, data: bytearray, at_s: float) -> bytes:
         struct.pack_into(f"{self._order}iI", data, STAMP, *divmod(round(at_s * 1e6) * 1000, 10**9))
         return bytes(data)
+
+
+def encoder(truck: str, is_scan: bool) -> Callable[[Any, float], bytes]:
+    """Return the function that writes the simulated scanner's scans, or its gyroscopes' rates."""
+    from haulage.sim.sensors.beams import FARTHEST_M
+    from haulage.sim.sensors.road_scanner import ANGLES_RAD, RATE_HZ
+
+    writer = Writer(namespace(truck), ANGLES_RAD, RATE_HZ, FARTHEST_M)
+    return lambda it, at_s: writer.scan(at_s, it[1]) if is_scan else writer.rates(at_s, *it)
 
 
 def _header(data: bytes, alignment: int) -> tuple[str, float, int]:

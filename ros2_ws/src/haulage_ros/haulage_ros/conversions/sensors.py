@@ -13,11 +13,11 @@ from sensor_msgs.msg import Image, Imu, NavSatFix, NavSatStatus, PointCloud2, Po
 from std_msgs.msg import Header
 
 from haulage.localisation.readings import Fix, Inertial
-from haulage.messages import Motion
+from haulage.messages import Motion, driving
 from haulage.site.geodesy import Geodesy
 from haulage.site.truck import GRAVITY_MPS2
 from haulage_ros import topics
-from haulage_ros.conversions.messages import MAP_FRAME, set_pose
+from haulage_ros.conversions.messages import MAP_FRAME, set_pose, yaw_and_grade
 
 SCAN_FIELDS = ("x", "y", "z", "intensity")
 _ENCODINGS = {("float32", 2): "32FC1", ("uint8", 2): "mono8", ("uint8", 3): "rgb8"}
@@ -43,11 +43,21 @@ def set_odometry(
     sigma_m: float,
     sigma_rad: float,
 ) -> None:
-    odometry.header.stamp, twist, covariance = stamp, odometry.twist.twist, odometry.pose.covariance
-    set_pose(odometry.pose.pose, motion.x, motion.y, motion.z, motion.yaw, motion.grade)
-    twist.linear.x = float(motion.speed_mps)
-    twist.angular.z = twist.linear.x * math.tan(motion.steering_rad) / wheelbase_m
-    covariance[0], covariance[7], covariance[35] = sigma_m**2, sigma_m**2, sigma_rad**2
+    set_estimate(odometry, stamp, driving.Odometry.of(motion, wheelbase_m, sigma_m, sigma_rad))
+
+
+def set_estimate(message: Odometry, stamp: Time, plain: driving.Odometry) -> None:
+    message.header.stamp, twist, covariance = stamp, message.twist.twist, message.pose.covariance
+    set_pose(message.pose.pose, plain.x, plain.y, plain.z, plain.yaw, plain.grade)
+    twist.linear.x, twist.angular.z = float(plain.speed_mps), float(plain.turn_radps)
+    covariance[0], covariance[7], covariance[35] = plain.variances
+
+
+def estimate_of(message: Odometry) -> driving.Odometry:
+    at, (yaw, grade) = message.pose.pose.position, yaw_and_grade(message.pose.pose)
+    twist, (east, north, turn) = message.twist.twist, message.pose.covariance[[0, 7, 35]].tolist()
+    rates = twist.linear.x, twist.angular.z
+    return driving.Odometry(at.x, at.y, yaw, *rates, at.z, grade, (east, north, turn))
 
 
 def blank_cloud(frame: Header, names: Sequence[str] = SCAN_FIELDS) -> PointCloud2:

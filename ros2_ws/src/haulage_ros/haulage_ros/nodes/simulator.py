@@ -1,36 +1,32 @@
-"""The simulator node: the mine and its trucks. It owns `/clock`."""
+"""The simulator node. It owns `/clock`, and steps the simulated mine in lockstep with the stack."""
 
-import math
+import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
 from rosgraph_msgs.msg import Clock
 
+from haulage.api import SimulationResult
 from haulage.cli.terminal import progress
 from haulage.errors import InputError
-from haulage.messages import DriveCommand, Load, Permit, TruckStatus
-from haulage.report.outputs import write_results
-from haulage.report.summary import summarise
-from haulage.sim.world.drive_by_wire import DriveByWire
-from haulage.sim.world.mine import STEP_S, World
+from haulage.runtime import stack
+from haulage.runtime import topics as wired
+from haulage.sim import simulator
+from haulage.sim.hazard_simulation import STEPS_PER_TICK
+from haulage.sim.rigs import SensorRig
+from haulage.sim.world.mine import STEP_S
 from haulage_msgs import msg
 from haulage_ros import topics
-from haulage_ros.bringup import graph
-from haulage_ros.conversions.messages import from_message, seconds_of, stamp_of
+from haulage_ros.conversions.messages import seconds_of, stamp_of
 from haulage_ros.host import host
-from haulage_ros.node import ERROR, OK, Health, SiteNode
-from haulage_ros.rigs.odometry import OdometryRig
-from haulage_ros.roadside import Roadside
+from haulage_ros.node import Health, SiteNode
+from haulage_ros.simulation.cameras import CamerasAndRadar
 from haulage_ros.simulation.lockstep import Lockstep
+from haulage_ros.simulation.radios import RadioPorts
 from haulage_ros.viz.markers import site_markers, truck_markers
-
-if TYPE_CHECKING:
-    from haulage_ros.rigs.sensors import SensorRig
 
 STEPS_PER_PICTURE = 10
 REPEAT_S = 0.5
@@ -43,142 +39,83 @@ class Simulator(SiteNode):
         self._started_s = self._stepped_s = time.monotonic()
         super().__init__("simulator")
         self._out = Path(self.setting("out", "", "The folder for the results.", required=True))
-        self._seed = self.setting("seed", 0, "Of the service times and the sensors' noise.")
-        minutes = self.setting("minutes", 20.0, "How long to simulate.")
-        if not 0 < minutes < math.inf:
-            raise InputError("simulator: parameter minutes must be above zero")
-        self._last_step = max(round(minutes * 60 / STEP_S), 1)
         self._pace = self.setting("pace", 0.0, "Times real time. At 0 it waits for the nodes.")
-        haste = self.setting("haste", 1.0, "How many times as fast shovels and dumps work.")
-        if not (0 <= self._pace <= 100 and 0 < haste <= 100):
-            raise InputError(
-                "simulator: pace must be from 0 to 100, and haste above 0 and up to 100"
-            )
-        self._world = World(self.survey, self.fleet, self._seed, haste)
-        trucks = [truck.name for truck in self.fleet]
-        whole = self.setting(
-            "whole_stack", False, "Whether trucks have sensors, gates and the rest."
-        )
+        if not 0 <= self._pace <= 100:
+            raise InputError("simulator: pace must be from 0 to 100")
         self._driver = self.setting("driver", "tracker", "What drives, for the summary.")
-        nodes = [
-            f"/{topics.namespace(process.truck)}/{node}" if process.truck else f"/{node}"
-            for process in (*graph.stack(trucks, whole), graph.RECORDER)
-            for node in process.nodes
+        folder = self.setting("radios", "", "The folder for links to the emulated radios' ports.")
+        self.component = mine = simulator.Simulator(self)
+        self._world, self._is_running = mine.world, False
+        self._last_step = max(round(mine.duration_s / STEP_S), 1)
+        processes = *stack.stack(list(mine.rigs), mine.is_whole), stack.RECORDER
+        self._lockstep = Lockstep([n for each in processes for n in each.full_names], mine.rigs)
+        self._radios = mine.hazards and RadioPorts(mine.hazards.air, mine.hazards.ports, folder)
+        self._cameras = [
+            CamerasAndRadar(self, truck, rig)
+            for truck, rig in mine.rigs.items()
+            if isinstance(rig, SensorRig)
         ]
-        self._lockstep = Lockstep(nodes, trucks)
-        self._localisers = {f"/{topics.namespace(truck)}/localiser": truck for truck in trucks}
-        self._is_unplaced = dict.fromkeys(trucks, False)
-        self._is_running = False
-        self._wires = {truck: DriveByWire() for truck in trucks}
-        self._permits: dict[str, Permit] = {}
-        self._refused: list[msg.Refusal] = []
-        self._rigs = dict(zip(trucks, self._make_rigs(whole), strict=True))
-        self._roadside = Roadside(self, self._world, self._seed, minutes * 60) if whole else None
-        self._connect(trucks)
-        self.wall_timer(REPEAT_S, self._repeat)
-        self._terminal = ExitStack()
-        self._show_progress = self._terminal.enter_context(progress(minutes * 60))
-
-    def _make_rigs(self, whole: bool) -> "Sequence[OdometryRig | SensorRig]":
-        if not whole:
-            return [OdometryRig(self, truck) for truck in self.fleet]
-        from haulage_ros.rigs.sensors import sensor_rigs  # It loads Open3D.
-
-        return sensor_rigs(self, self._seed)
-
-    def _connect(self, trucks: list[str]) -> None:
-        self._clocks = self.publisher(topics.CLOCK)
-        self._production = self.publisher(topics.PRODUCTION)
-        self._pictures = self.publisher(topics.TRUCK_MARKERS)
+        self._clocks, self._production, self._pictures = map(
+            self.publisher, (topics.CLOCK, topics.PRODUCTION, topics.TRUCK_MARKERS)
+        )
         self.publisher(topics.SITE_MARKERS).publish(site_markers(self.site))
         self.subscribe(topics.HEARTBEAT, self._on_heartbeat)
-        self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
-        self.subscribe(topics.ASSIGNMENTS, self._on_assignments)
-        for truck in trucks:
-            self.subscribe(topics.DRIVE_COMMAND.of(truck), partial(self._on_command, truck))
-            self.subscribe(topics.HELD_PERMIT.of(truck), partial(self._on_permit, truck))
-            self.subscribe(topics.STATUS.of(truck), self._on_status)
+        self.wall_timer(REPEAT_S, self._repeat)
+        self._terminal = ExitStack()
+        self._show_progress = self._terminal.enter_context(progress(mine.duration_s))
+
+    def reader(
+        self, topic: wired.Topic, truck: str, callback: Callable[[Any], None], optional: bool
+    ) -> Callable[[], bool]:
+        def on_command(command: Any) -> None:
+            callback(command)
+            self._lockstep.answered(truck, self.stamp_s)
+            self._step_if_ready()
+
+        take = on_command if topic is wired.DRIVE_COMMAND else callback
+        return super().reader(topic, truck, take, optional)
 
     def _on_heartbeat(self, message: msg.Heartbeat) -> None:
         self._lockstep.heard(message.node, seconds_of(message.stamp), message.period_s)
         self._step_if_ready()
 
-    def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        for status in message.status:
-            if status.name == "/traffic":
-                alarms = status.message.split("; ") if status.level != OK else []
-                self._world.logbook.note_alarms(self._world.now_s, alarms)
-            elif truck := self._localisers.get(status.name):
-                self._is_unplaced[truck] = status.level == ERROR
-
-    def _on_command(self, truck: str, message: msg.DriveCommand) -> None:
-        self._wires[truck].on_command(self._world.now_s, from_message(DriveCommand, message))
-        self._lockstep.answered(truck, seconds_of(message.stamp))
-        self._step_if_ready()
-
-    def _on_permit(self, truck: str, message: msg.Permit) -> None:
-        self._permits[truck] = from_message(Permit, message)
-
-    def _on_status(self, message: msg.TruckStatus) -> None:
-        permit = self._permits.get(message.truck)
-        if permit and permit.trip == message.trip:
-            self._world.on_status(
-                seconds_of(message.stamp), from_message(TruckStatus, message), permit
-            )
-
-    def _on_assignments(self, message: msg.Assignments) -> None:
-        self._world.loads = {load.truck: from_message(Load, load) for load in message.loads}
-        self._refused = message.refused
-
     def _step_if_ready(self) -> None:
         """With a pace, the clock waits only for the start. From then on a timer steps it."""
-        now_s, lockstep = self._world.now_s, self._lockstep
-        if self._is_running and (self._pace or lockstep.late_drivers(now_s)):
-            return
-        if not lockstep.late_nodes(now_s):
+        now_s, waited_s = self._world.now_s, time.monotonic() - self._stepped_s
+        if not self._is_running and not self._lockstep.late_nodes(now_s):
             self._step()
             if self._pace:
                 self.wall_timer(STEP_S / self._pace, self._step)
+        elif not self._pace and self._lockstep.may_step(now_s, waited_s):
+            self._step()
 
     def _step(self) -> None:
         world = self._world
         if self.is_done:
             return
         if self._is_running:
-            world.step({truck: wire.command(world.now_s) for truck, wire in self._wires.items()})
-            if self._roadside:
-                self._roadside.step()
+            self.component.move()
+            if self._radios and world.steps % STEPS_PER_TICK == 1:  # The nodes have just ticked.
+                self._radios.terminals.listen(world.now_s - STEP_S)
+            elif self._radios and world.steps % STEPS_PER_TICK == 0:
+                self._radios.deliver(world.now_s)
         self._is_running, self._stepped_s = True, time.monotonic()
         self.is_done = world.steps >= self._last_step
-        stamp = stamp_of(world.now_s)
-        self._clocks.publish(Clock(clock=stamp))
-        for rig in self._rigs.values():
-            rig.sense(world, stamp)
-            if self._pace:
-                rig.look(world, stamp)
-            rig.ask()
-        for rig in () if self._pace else self._rigs.values():  # The stack answers meanwhile.
-            rig.look(world, stamp)
+        self._clocks.publish(Clock(clock=(stamp := stamp_of(world.now_s))))
+        self.component.sense(scans_first=bool(self._pace))
+        for cameras in self._cameras:
+            cameras.publish(stamp)
         if world.steps % STEPS_PER_PICTURE == 0:
             self._show()
 
-    def _ask(self) -> None:
-        """A localiser that has restarted cannot answer until a later step brings it a fix."""
-        for truck in self._lockstep.late_drivers(self._world.now_s):
-            if self._is_unplaced[truck]:
-                self._lockstep.answered(truck, self._world.now_s)
-            else:
-                self._rigs[truck].ask()
-        self._step_if_ready()
-
     def _show(self) -> None:
-        logbook, stamp = self._world.logbook, stamp_of(self._world.now_s)
+        log, stamp = self.component.log, stamp_of(self._world.now_s)
         score = msg.Production(
             stamp=stamp,
-            loads=len(logbook.deliveries),
-            tonnes=float(logbook.tonnes),
-            collisions=len(logbook.collisions),
-            deadlocks=len(logbook.deadlocks),
+            loads=len(log.deliveries),
+            tonnes=float(log.tonnes),
+            collisions=len(log.collisions),
+            deadlocks=len(log.deadlocks),
         )
         self._production.publish(score)
         self._pictures.publish(truck_markers(self._world.bodies, stamp))
@@ -187,38 +124,26 @@ class Simulator(SiteNode):
 
     def _repeat(self) -> None:
         waited_s, now_s = time.monotonic() - self._stepped_s, self._world.now_s
+        if waited_s > PATIENCE_S:
+            late = self._lockstep.late_nodes(now_s)
+            self.log(logging.WARNING, f"the clock waits for {', '.join(late)}", PATIENCE_S)
         if self._is_running and not self._pace and waited_s > REPEAT_S and not self.is_done:
             self._clocks.publish(Clock(clock=stamp_of(now_s)))
-            self._ask()
-        if waited_s > PATIENCE_S:
-            late = self._lockstep.late_nodes(now_s) or self._lockstep.late_drivers(now_s)
-            text = f"the clock waits for {', '.join(late)}"
-            self.get_logger().warning(text, throttle_duration_sec=PATIENCE_S)
+            for truck in self._lockstep.late_drivers(now_s):
+                self.component.rigs[truck].ask()
+            self._step_if_ready()
 
     def health(self) -> Health:
-        incidents = self._world.logbook.incidents
-        return (ERROR, incidents[-1].text) if incidents else (OK, "no collision and no deadlock")
+        level, text = self.component.health()
+        return bytes([level]), text
 
     def close(self) -> None:
-        logbook, closest_m = self._world.logbook, self._world.referee.closest_m
-        logbook.close(self._world.now_s)
-        summary = summarise(
-            logbook,
-            driver=self._driver,
-            seed=self._seed,
-            wall_s=time.monotonic() - self._started_s,
-            interrupted=not self.is_done,
-            refused={refusal.id: refusal.reason for refusal in self._refused},
-            closest_gap_m=round(closest_m, 2) if closest_m < math.inf else None,
-            deliveries=[d._replace(at_s=round(d.at_s, 1))._asdict() for d in logbook.deliveries],
-            hazards=self._roadside.hazards() if self._roadside else [],
-        )
+        wall_s, mine = time.monotonic() - self._started_s, self.component
         with self._terminal:
-            write_results(
-                self._out, logbook, summary, self._roadside.geojson() if self._roadside else ""
-            )
-        if self._roadside:
-            self._roadside.close()
+            result = SimulationResult.of(mine, self._driver, mine.seed, wall_s, not self.is_done)
+            result.save(self._out)
+        if self._radios:
+            self._radios.close()
 
 
 def main() -> None:

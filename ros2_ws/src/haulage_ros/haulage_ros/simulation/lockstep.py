@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 
 TINY_S = 1e-4
+ANSWER_S = 3.0
+"""Of wall time. A truck whose nodes have restarted may need a later step before it can answer: its
+localiser waits for a fix. So the clock then steps without it, and its drive-by-wire brakes."""
 
 
 class Lockstep:
@@ -19,6 +22,9 @@ class Lockstep:
 
     def answered(self, truck: str, stamp_s: float) -> None:
         self._answered_s[truck] = stamp_s
+
+    def may_step(self, now_s: float, waited_s: float) -> bool:
+        return not self.late_nodes(now_s) and (waited_s > ANSWER_S or not self.late_drivers(now_s))
 
     def late_nodes(self, now_s: float) -> list[str]:
         return [node for node, due_s in self._due_s.items() if due_s <= now_s + TINY_S]

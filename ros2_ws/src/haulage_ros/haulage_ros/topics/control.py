@@ -1,10 +1,11 @@
 """The control room's topics."""
 
+from haulage.runtime import topics as wired
 from haulage_msgs import msg
-from haulage_ros.topics.topic import Topic
+from haulage_ros.topics.topic import typed
 
-ORDERS = Topic("/orders", msg.Orders, latched=True)
+ORDERS = typed(wired.ORDERS, msg.Orders)
 OF_THE_SITE = (ORDERS,)
 
-GATE_STATE = Topic("gate_state", msg.GateState)
+GATE_STATE = typed(wired.GATE_STATE, msg.GateState)
 OF_EACH_TRUCK = (GATE_STATE,)

@@ -1,11 +1,12 @@
 """Dispatch's topics."""
 
+from haulage.runtime import topics as wired
 from haulage_msgs import msg
-from haulage_ros.topics.topic import Topic
+from haulage_ros.topics.topic import typed
 
-ASSIGNMENTS = Topic("/assignments", msg.Assignments, latched=True)
+ASSIGNMENTS = typed(wired.ASSIGNMENTS, msg.Assignments)
 OF_THE_SITE = (ASSIGNMENTS,)
-TOKEN = Topic("/token", msg.Candidacy)
+TOKEN = typed(wired.TOKEN, msg.Candidacy)
 
-STATUS = Topic("status", msg.TruckStatus)
+STATUS = typed(wired.STATUS, msg.TruckStatus)
 OF_EACH_TRUCK = (STATUS,)

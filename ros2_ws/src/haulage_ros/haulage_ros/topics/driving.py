@@ -4,21 +4,22 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Image, Imu, NavSatFix, PointCloud2
 from std_msgs.msg import Bool
 
+from haulage.runtime import topics as wired
 from haulage_msgs import msg
-from haulage_ros.topics.topic import Topic
+from haulage_ros.topics.topic import Topic, typed
 
-STOP_ALL = Topic("/emergency_stop", Bool, latched=True)
+STOP_ALL = typed(wired.STOP_ALL, Bool)
 OF_THE_SITE = (STOP_ALL,)
 
-CHASSIS = Topic("chassis", msg.Chassis)
-IMU = Topic("imu", Imu, sensor=True)
-FIX = Topic("fix", NavSatFix, sensor=True)
-POINTS = Topic("points", PointCloud2, sensor=True)
-ODOMETRY = Topic("odom", Odometry)
-DRIVER_COMMAND = Topic("driver_command", msg.DriveCommand)
-DRIVE_COMMAND = Topic("drive_command", msg.DriveCommand)
-PROGRESS = Topic("progress", msg.Progress)
-STOP = Topic("emergency_stop", Bool, latched=True)
+CHASSIS = typed(wired.CHASSIS, msg.Chassis)
+IMU = typed(wired.IMU, Imu, sensor=True)
+FIX = typed(wired.FIX, NavSatFix, sensor=True)
+POINTS = typed(wired.POINTS, PointCloud2, sensor=True)
+ODOMETRY = typed(wired.ODOMETRY, Odometry)
+DRIVER_COMMAND = typed(wired.DRIVER_COMMAND, msg.DriveCommand)
+DRIVE_COMMAND = typed(wired.DRIVE_COMMAND, msg.DriveCommand)
+PROGRESS = typed(wired.PROGRESS, msg.Progress)
+STOP = typed(wired.STOP, Bool)
 OF_EACH_TRUCK = (CHASSIS, IMU, FIX, POINTS, ODOMETRY, DRIVER_COMMAND, DRIVE_COMMAND, PROGRESS, STOP)
 
 # The simulator makes these only while somebody subscribes, and they are not recorded.

@@ -2,16 +2,17 @@
 
 from nav_msgs.msg import Path
 
+from haulage.runtime import topics as wired
 from haulage_msgs import msg
-from haulage_ros.topics.topic import Topic
+from haulage_ros.topics.topic import typed
 
-MACHINES = Topic("/machines", msg.Machines, latched=True)
+MACHINES = typed(wired.MACHINES, msg.Machines)
 OF_THE_SITE = (MACHINES,)
 
-ROUTE = Topic("route", msg.Route, latched=True)
-PATH = Topic("path", Path, latched=True)
-PLANNED_ROUTE = Topic("planned_route", msg.Route, latched=True)
-SPOTTING = Topic("spotting", msg.Spotting, latched=True)
-TARGETS = Topic("targets", msg.Targets, latched=True)
-INSPECTED = Topic("inspected", msg.Targets, latched=True)
+ROUTE = typed(wired.ROUTE, msg.Route)
+PATH = typed(wired.PATH, Path)
+PLANNED_ROUTE = typed(wired.PLANNED_ROUTE, msg.Route)
+SPOTTING = typed(wired.SPOTTING, msg.Spotting)
+TARGETS = typed(wired.TARGETS, msg.Targets)
+INSPECTED = typed(wired.INSPECTED, msg.Targets)
 OF_EACH_TRUCK = (ROUTE, PATH, PLANNED_ROUTE, SPOTTING, TARGETS, INSPECTED)

@@ -1,9 +1,11 @@
 """A topic's name, type and quality of service."""
 
-import re
 from typing import Any, NamedTuple
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from haulage.runtime import topics as wired
+from haulage.runtime.topics import namespace as namespace
 
 
 class Topic(NamedTuple):
@@ -39,7 +41,10 @@ class Topic(NamedTuple):
         return self.qos(depth)
 
 
-def namespace(truck: str) -> str:
-    """Spell a truck's name as ROS allows."""
-    name = re.sub(r"[^A-Za-z0-9]+", "_", truck).strip("_")
-    return name if name[:1].isalpha() else f"truck_{name}"
+ON_DDS: dict[wired.Topic, Topic] = {}
+
+
+def typed(topic: wired.Topic, kind: Any, sensor: bool = False) -> Topic:
+    """Give a topic of the wiring table its ROS type."""
+    ON_DDS[topic] = Topic(topic.name, kind, topic.latched, sensor)
+    return ON_DDS[topic]

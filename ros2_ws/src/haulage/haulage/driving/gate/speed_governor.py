@@ -79,7 +79,9 @@ class Governor:
             push_mps2 = SPEED_GAIN * (curve_mps - lag_mps - speed_mps)
             return Cap(push_mps2 - gentle_mps2 * speed_mps / curve_mps, curve_mps - lag_mps, reason)
 
-        route_mps = float(np.interp(place.at_m, route.path.distance_m, route.speed_mps))
+        # Where the limit rises, a driver may open the throttle early by the pedals' lag.
+        at_m = place.at_m, place.at_m + max(speed_mps, 0.0) * self._model.drive_lag_s
+        route_mps = max(np.interp(at_m, route.path.distance_m, route.speed_mps).tolist())
         route_mps = min(route_mps, self._model.top_speed_kmh / 3.6)
         to_go_m = place.stop_m(inputs.limit_m) - place.at_m
         caps = [

@@ -1,4 +1,4 @@
-"""The record of a run, the same for both simulators."""
+"""The record of a run, at any fidelity."""
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
@@ -36,6 +36,8 @@ class RunLog:
         self.deadlocks: list[Incident] = []
         self.alarms: list[Incident] = []
         """What traffic told the operator."""
+        self.poses: list[tuple[float, str, str, float, float, float, float, float, float]] = []
+        """The rows of `poses.csv`, if they are asked for."""
         self._deadlocked: set[str] = set()
         self._excused_s = -STALL_S
         self._sounding: set[str] = set()

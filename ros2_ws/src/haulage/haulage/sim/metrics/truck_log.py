@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from math import inf
 from typing import Protocol
 
 from haulage.messages import Permit, Phase, TruckStatus
@@ -79,6 +80,14 @@ class TruckLog:
             if last.start_s == now_s:
                 self.spans.pop()
             self.spans.append(span)
+
+    @property
+    def under_way(self) -> list[Passage]:
+        """The road that it has begun and not finished, if there is one."""
+        if not self._ahead or self._progress_m <= self._node_m + TINY_M:
+            return []
+        road = self._node, self._ahead[0][0]
+        return [Passage(self.truck.name, *road, self._depart_s, inf, self.status.loaded)]
 
     def quiet_s(self, now_s: float) -> float:
         """How long it has not moved, been served, or had a new trip or task."""

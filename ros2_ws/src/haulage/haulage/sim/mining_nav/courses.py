@@ -14,7 +14,7 @@ from haulage.driving.fusion.driver import HANDOVER_M
 from haulage.errors import InputError
 from haulage.paths.drivable_area import footprints
 from haulage.paths.survey import Stretch, Survey
-from haulage.sim.proving import pose_beside
+from haulage.sim.scenarios.proving_ground import pose_beside
 from haulage.sim.scenarios.route_sampler import forks, forward_stretches, length_of, wander
 from haulage.site.model import Pace
 from haulage.site.path import Route

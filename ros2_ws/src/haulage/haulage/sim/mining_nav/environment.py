@@ -19,7 +19,7 @@ from haulage.messages import DriveCommand, Motion
 from haulage.paths.cache import surveyed
 from haulage.sim.mining_nav.courses import Bend, Courses, Task
 from haulage.sim.mining_nav.episode import Ending, Episode, Handicaps
-from haulage.sim.proving import Ground
+from haulage.sim.scenarios.proving_ground import Ground
 from haulage.sim.sensors import weather as air
 from haulage.sim.sensors.profiles import lidar_profile
 from haulage.sim.sensors.suite import Conditions

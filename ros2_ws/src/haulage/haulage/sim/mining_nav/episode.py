@@ -14,7 +14,7 @@ from haulage.driving.pedals import STANDSTILL_MPS
 from haulage.driving.route_progress import RouteProgress
 from haulage.messages import DriveCommand, Motion
 from haulage.sim.mining_nav.courses import DISTURBED_M, Course, Task
-from haulage.sim.proving import Driver, Ground, Run, Trial
+from haulage.sim.scenarios.proving_ground import Driver, Ground, Run, Trial
 from haulage.sim.sensors.suite import Conditions
 from haulage.site.model import Singles
 from haulage.site.route_matching import LOST_M

@@ -15,7 +15,7 @@ from haulage.driving.tracker import Tracker
 from haulage.paths.survey import Survey
 from haulage.sim.mining_nav.courses import Bend, Course, Courses, Task
 from haulage.sim.mining_nav.episode import Ending, Episode, Handicaps, Outcome, stray_m
-from haulage.sim.proving import Classical, Ground
+from haulage.sim.scenarios.proving_ground import Classical, Ground
 from haulage.site.model import Floats
 
 

@@ -20,7 +20,7 @@ from haulage.driving.route_progress import RouteProgress
 from haulage.driving.tracker import Tracker
 from haulage.messages import Motion
 from haulage.paths.survey import Survey
-from haulage.sim.proving import SCAN_PERIOD_S, Ground, pose_beside
+from haulage.sim.scenarios.proving_ground import SCAN_PERIOD_S, Ground, pose_beside
 from haulage.sim.scenarios.route_sampler import crossings, forward_stretches, length_of, wander
 from haulage.sim.sensors.profiles import lidar_profile
 from haulage.sim.sensors.scene import Solid

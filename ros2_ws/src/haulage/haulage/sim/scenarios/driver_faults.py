@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from haulage.messages import DriveCommand, Motion
-from haulage.sim.proving import Classical, Driver, Trial
+from haulage.sim.scenarios.proving_ground import Classical, Driver, Trial
 from haulage.sim.sensors.suite import Conditions
 from haulage.sim.sensors.weather import WEATHERS
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind

@@ -10,7 +10,7 @@ import numpy as np
 
 from haulage.dispatch.request import Request
 from haulage.messages import Restriction
-from haulage.sim.links import Faults
+from haulage.runtime.links import Faults
 from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.scenarios.events import Event, EventKind
 from haulage.sim.scenarios.workload import default_fleet

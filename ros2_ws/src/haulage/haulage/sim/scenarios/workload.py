@@ -8,6 +8,7 @@ from functools import cache
 
 from haulage.dispatch.request import Request
 from haulage.errors import InputError
+from haulage.paths.survey import Survey
 from haulage.site.fleet import Truck
 from haulage.site.model import Kind, Pace
 from haulage.site.network import Network
@@ -63,6 +64,19 @@ def default_fleet(network: Network, trucks: int, model: TruckModel) -> list[Truc
             raise InputError(f"{network.site.name} has room for {number} trucks, not {trucks}")
         fleet.append(Truck.standard(f"truck{number + 1}", model, start))
     return fleet
+
+
+def surveyed_fleet(
+    survey: Survey, network: Network, listed: list[Truck], trucks: int, table: object
+) -> list[Truck]:
+    """Return the trucks that are `listed` in a `table`, or a default fleet, if they can haul."""
+    if not network.stops(Kind.LOAD) or not network.stops(Kind.DUMP):
+        cause = f"the {survey.model.name} cannot drive between any load point and dump"
+        raise InputError("; ".join([f"{survey.site.name}: {cause}", *survey.warnings()[:3]]))
+    for truck in listed:
+        if truck.start not in network.stops(Kind.LOAD, Kind.DUMP, Kind.BAY):
+            raise InputError(f"{table}: {truck.name} cannot drive out of {truck.start}")
+    return listed or default_fleet(network, trucks, survey.model)
 
 
 def demo_requests(

@@ -1,5 +1,6 @@
 """The simulated mine: trucks with bodies, which move only as their drivers command."""
 
+import math
 import random
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -27,17 +28,22 @@ class World:
     """Shovels and dumps work `haste` times as fast as real ones."""
 
     def __init__(
-        self, survey: Survey, fleet: Sequence[Truck], seed: int, haste: float = 1.0
+        self,
+        survey: Survey,
+        fleet: Sequence[Truck],
+        seed: int,
+        haste: float = 1.0,
+        step_s: float = STEP_S,
     ) -> None:
-        site, self._haste = survey.site, haste
+        site, self._haste, self.step_s = survey.site, haste, step_s
         self.steps = 0
         self.bodies = {t.name: Body(t.model, *survey.pose_at(t.start)) for t in fleet}
         self.referee = Referee(site.outline, {truck.name: truck.model for truck in fleet})
         self.logbook = RunLog(site, fleet, survey.stretches)
-        self.loads: dict[str, Load] = {}
+        self.loads: Mapping[str, Load] = {}
         """Each truck's load, as the shovels and dumps have been told."""
         self.obstacles: list[Obstacle] = []
-        self._whereabouts = {truck.name: GroundTruth(survey) for truck in fleet}
+        self._ground_truth = {truck.name: GroundTruth(survey) for truck in fleet}
         self._terrain = Terrain(site)
         self._noise = random.Random(f"{seed} odometry")
         self._services = {
@@ -48,7 +54,7 @@ class World:
 
     @property
     def now_s(self) -> float:
-        return self.steps * STEP_S
+        return self.steps * self.step_s
 
     def sense(self, truck: str) -> Motion:
         """Return what a truck's sensors say."""
@@ -59,18 +65,24 @@ class World:
     def on_status(self, at_s: float, status: TruckStatus, permit: Permit) -> None:
         """Log a truck's status, with the permit that it holds."""
         body = self.bodies[status.truck]
-        progress_m = self._whereabouts[status.truck].progress_m(status, permit, body.x, body.y)
+        progress_m = self._ground_truth[status.truck].progress_m(status, permit, body.x, body.y)
         status = replace(status, progress_m=progress_m)
         self.logbook.diaries[status.truck].observe(at_s, status, permit)
+
+    def record_poses(self) -> None:
+        for name, body in self.bodies.items():
+            pose = *body.middle, math.remainder(body.yaw, math.tau), body.speed_mps
+            size_m = body.model.length_m, body.model.width_m
+            self.logbook.poses.append((self.now_s, name, "truck", *pose, *size_m))
 
     def step(self, commands: Mapping[str, DriveCommand]) -> None:
         self.steps += 1
         for truck, body in self.bodies.items():
-            body.step(commands[truck], STEP_S)
+            body.step(commands[truck], self.step_s)
             status, load = self.logbook.diaries[truck].status, self.loads.get(truck)
             if load is None or load.id != status.load:
                 continue
-            if tonnes := self._services[truck].step(status.phase, load, self._haste * STEP_S):
+            if tonnes := self._services[truck].step(status.phase, load, self._haste * self.step_s):
                 self.logbook.deliveries.append(Delivery(self.now_s, truck, load.request, tonnes))
         self._settle()
 

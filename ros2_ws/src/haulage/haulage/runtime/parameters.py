@@ -12,7 +12,7 @@ from haulage.errors import InputError, quoted, suggestion
 from haulage.files.durable import write_durably
 from haulage.files.shipped import shipped
 from haulage.files.text import read_text
-from haulage_ros.bringup import graph
+from haulage.runtime import stack
 
 Sections = dict[str, dict[str, Any]]
 """Parameters, by a node's full name or by a pattern of names."""
@@ -22,7 +22,7 @@ EVERY_NODE = "/**"
 
 
 def layered(
-    processes: Iterable[graph.Process],
+    processes: Iterable[stack.Process],
     state: Path | None,
     settings: Mapping[str, Any],
     *layers: Sections,
@@ -67,7 +67,7 @@ def read_sections(path: Path) -> Sections:
 def own_sections(path: Path | None, trucks: Iterable[str]) -> Sections:
     """Read a user's file. ROS would pass over a misspelt node in silence."""
     sections = read_sections(path) if path else {}
-    nodes = [node for process in graph.simulation(list(trucks)) for node in process.full_names]
+    nodes = [node for process in stack.simulation(list(trucks)) for node in process.full_names]
     for pattern in sections:
         if not any(_matches(pattern, node) for node in nodes):
             raise InputError(f"{path}: {quoted(pattern)} names no node{suggestion(pattern, nodes)}")

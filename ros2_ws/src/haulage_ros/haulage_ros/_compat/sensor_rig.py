@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sensor_msgs.msg import Imu, NavSatFix
 
 from haulage.errors import InputError
+from haulage.runtime.component import LatencyLog
 from haulage.sim.sensors.navigation import GnssErrors
 from haulage.sim.sensors.profiles import lidar_profile
 from haulage.sim.sensors.scene import Scene, Solid
@@ -20,7 +21,6 @@ from haulage.site.fleet import Truck
 from haulage.site.geodesy import Geodesy
 from haulage_msgs.msg import Chassis
 from haulage_ros.conversions import sensors as messages
-from haulage_ros.latency_log import LatencyLog
 from haulage_ros.node import SiteNode
 from haulage_ros.topics import driving as topics
 

@@ -1,0 +1,166 @@
+"""The executor: loads and permits in; the truck's status, and a route for its driver, out."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from haulage.dispatch import executor
+from haulage.dispatch.journal import Journal
+from haulage.errors import InputError
+from haulage.messages import Permit, TruckStatus
+from haulage.messages.dispatch import Assignments
+from haulage.messages.driving import Chassis, Odometry, Progress
+from haulage.paths.blocks import permit_route
+from haulage.runtime import topics
+from haulage.runtime.component import ERROR, OK, Component, Health, NodeMemory
+from haulage.runtime.host import Host
+from haulage.site.network import Move
+from haulage.site.path import Path as Line
+
+STALE_S = 2.0
+SLACK_M = 1.5
+"""Progress may lead the pose by this much. Traffic holds a truck's length more behind it."""
+SURE_M = 2.0
+"""A pose with a larger standard deviation confirms nothing."""
+DISPUTE_M, DISPUTE_S = 10.0, 3.0
+"""Progress that leads the pose so far, for so long, is an error."""
+
+
+def confirmed_m(line: Line, pose: Odometry, from_m: float, to_m: float, reach_m: float) -> float:
+    """Return how far along a part of its line a truck has come, if it is within `reach_m` of it.
+
+    The line is the surveyed one. A truck leaves it to pass a rock, or to stand on a spot that has
+    moved, so one that stands near the line's end has arrived.
+    """
+    first, last = line.distance_m.searchsorted((from_m - SLACK_M, to_m + SLACK_M)).tolist()
+    poses = line.poses[first : last + 1]
+    apart_m = np.hypot(poses[:, 0] - pose.x, poses[:, 1] - pose.y)
+    if not (nearest_m := apart_m.min(initial=math.inf)) <= reach_m:
+        return from_m
+    if to_m >= line.length_m - 1e-6 and apart_m[-1] <= reach_m and abs(pose.speed_mps) < 0.1:
+        return to_m
+    furthest = first + int(np.flatnonzero(apart_m <= nearest_m + 0.5)[-1])
+    return min(float(line.distance_m[furthest]) + SLACK_M, to_m)
+
+
+class Executor(Component):
+    """It reports only the progress that its permit allows and its pose confirms.
+
+    At `cycle` fidelity it is given the `moves` of a network that has no lines, and gives no route.
+    """
+
+    def __init__(self, host: Host, moves: Mapping[str, Move] | None = None) -> None:
+        super().__init__(host)
+        self._truck = host.own_truck()
+        name = self.truck_name = self._truck.name
+        self._moves, self._has_lines = moves or host.survey.stretches, moves is None
+        file = host.setting("journal", "", "A file that keeps the truck's load over a restart.")
+        self._journal = Journal(Path(file), name) if file else None
+        record = self._journal.custody if self._journal else None
+        self._memory = NodeMemory(host, name, executor.Journey)
+        self.handles.callback(self._memory.close)
+        journey = self._memory.recalled
+        if journey and not self._is_surveyed(journey.permit):
+            raise InputError(
+                f"executor: {name}'s memory has a trip from another survey of the site"
+            )
+        self.tasks = executor.Executor(name, self._truck.start, record, journey)
+        self.status, self._progress = TruckStatus(name), Progress()
+        self._payload_t = None if record and record.load else 0.0
+        """A truck that restarts with a load must weigh it, or it would pass for dumped."""
+        self._fault = self._dispute = ""
+        self._agreed_s, self._routed = math.inf, (0, 0)
+        self._line: Line | None = None
+        self._pose: tuple[float, Odometry] | None = None
+        self._statuses, self._permits, self._routes, self._paths = map(
+            self.publisher, (topics.STATUS, topics.HELD_PERMIT, topics.ROUTE, topics.PATH)
+        )
+        self.subscribe(topics.ASSIGNMENTS, self._on_assignments)
+        self.subscribe(topics.PERMIT, self._on_permit)
+        self.subscribe(topics.PROGRESS, self._on_progress)
+        self.subscribe(topics.CHASSIS, self._on_chassis)
+        self._has_odometry = self.subscribe(topics.ODOMETRY, self._on_odometry)
+
+    def _on_assignments(self, assignments: Assignments) -> None:
+        if load := assignments.loads.get(self.truck_name):
+            before = self.tasks.custody
+            self.tasks.assign(load)
+            if self.tasks.custody is not before:
+                self.host.wake()
+
+    def _is_surveyed(self, permit: Permit) -> bool:
+        """A permit is in metres along its moves, so both ends must have the same survey."""
+        lengths_m = [self._moves[name].length_m for name in permit.moves if name in self._moves]
+        return len(lengths_m) == len(permit.moves) and abs(sum(lengths_m) - permit.length_m) <= 1e-6
+
+    def _on_permit(self, permit: Permit) -> None:
+        self._fault, limits_mps = "", permit.limits_mps
+        if not self._is_surveyed(permit):
+            self._fault = "its permit is not for this truck's survey of the site"
+        elif len(limits_mps) not in (0, len(permit.moves)) or not all(v > 0 for v in limits_mps):
+            self._fault = "its permit needs no speed limits, or one above zero for each move"
+        if self._fault:
+            raise ValueError(self._fault)
+        if self.tasks.offer(permit):
+            self.host.wake()
+
+    def _on_progress(self, progress: Progress) -> None:
+        self._progress = progress
+        self.host.wake()
+
+    def _on_chassis(self, chassis: Chassis) -> None:
+        self._payload_t, self.tasks.fault = chassis.payload_t, chassis.fault
+        self.host.wake()
+
+    def _on_odometry(self, odometry: Odometry) -> None:
+        if math.isfinite(odometry.x + odometry.y) and max(odometry.variances[:2]) <= SURE_M**2:
+            self._pose = self.host.now_s, odometry
+
+    def _confirmed_progress_m(self, now_s: float, pose: Odometry | None) -> float:
+        """Without any source of odometry, only the permit can be checked."""
+        permit, claimed_m = self.tasks.permit, self._progress.progress_m
+        done_m = progress_m = self.tasks.journey.progress_m
+        if self._progress.trip != permit.trip or claimed_m <= done_m:
+            claimed_m = done_m
+        elif not (self._pose or self._has_odometry()):
+            progress_m = claimed_m if claimed_m <= permit.limit_m + 1e-6 else done_m
+        elif pose and self._line:
+            to_m, reach_m = min(claimed_m, permit.limit_m), 1.5 * self._truck.model.length_m
+            progress_m = confirmed_m(self._line, pose, done_m, to_m, reach_m)
+        if claimed_m <= progress_m + DISPUTE_M:
+            self._agreed_s, self._dispute = math.inf, ""
+        elif now_s - (agreed_s := min(self._agreed_s, now_s)) < DISPUTE_S:
+            self._agreed_s = agreed_s
+        else:
+            self._dispute = (
+                f"its driver reports {claimed_m:.0f} m of its trip, but its permit and its pose "
+                f"confirm only {progress_m:.0f} m"
+            )
+        return progress_m
+
+    def tick(self, now_s: float) -> None:
+        if self._payload_t is None:
+            return
+        pose = self._pose[1] if self._pose and abs(now_s - self._pose[0]) < STALE_S else None
+        progress_m = self._confirmed_progress_m(now_s, pose)
+        status = self.tasks.update(self.tasks.permit.trip, progress_m, self._payload_t)
+        self.status = status = replace(status, located=True, x=pose.x, y=pose.y) if pose else status
+        if self._journal:
+            self._journal.keep(self.tasks.custody)
+        self._memory.keep(self.tasks.journey)
+        permit = self.tasks.permit
+        if self._has_lines and permit.moves and (permit.trip, permit.revision) != self._routed:
+            route = permit_route(self.host.survey, permit, self._truck.pace(status.loaded))
+            self._routed, self._line = (permit.trip, permit.revision), route.path
+            self._routes(route, now_s)
+            self._paths(route, now_s)
+        self._permits(permit, now_s)
+        self._statuses(status, now_s)
+
+    def health(self) -> Health:
+        if fault := self._fault or self._dispute:
+            return ERROR, fault
+        return OK, f"{self.status.phase.name} {self.status.destination}".strip()

@@ -1,1 +1,0 @@
-"""The simulator node's side of each truck: what it senses, as messages."""
