@@ -19,7 +19,7 @@ from haulage.sim.scenarios.tracks import SPEED, STEP_S, TIME, TRAVEL, YAW, Track
 from haulage.sim.scenarios.workload import default_fleet
 from haulage.sim.sensors.road_scanner import ANGLES_RAD, RATE_HZ, Dust, RoadScanner, RoadSurface
 from haulage.sim.sensors.road_scanners import thinned
-from haulage.sim.shift import Shift
+from haulage.sim.simulation import Setup, Simulation
 from haulage.sim.sitegen.proving_road import WHEEL_SCALE
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.model import Floats, Site
@@ -66,7 +66,7 @@ class HazardShift:
         self._model, self._sigma_m, self._gnss = model, position_m / SIGMAS_95, gnss
         network = nominal_network(site)
         fleet = default_fleet(network, trucks, model)
-        self.passages = Shift(network, fleet, seed=seed).run(self.end_s).passages
+        self.passages = Simulation(Setup(network, fleet, seed=seed)).run(self.end_s).passages
         self.tracks = [
             Track(
                 site, [p for p in self.passages if p.truck == truck.name], truck.start, self.end_s
