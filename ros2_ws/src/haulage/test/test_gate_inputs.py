@@ -175,6 +175,12 @@ def test_a_driver_that_hovers_at_a_limit_is_reported_as_slowed_throughout(model,
     assert (changes(log) > 10) if chatters else set(log) == {(Action.SLOW, "a rock")}
 
 
+def test_the_wait_for_the_first_inputs_ends_as_they_arrive(model):
+    loop = Loop(model)
+    assert loop.gate.decide(0.0)[1:] == (Action.STOP, "it has had no pose")
+    assert set(loop.go(1)) == PASSED
+
+
 def test_a_clock_that_jumps_back_does_not_prolong_a_stop(model):
     loop = Loop(model)
     loop.steps, loop.inputs.external_fault = 1000, "a loose plug"

@@ -93,7 +93,7 @@ class Gate:
         else:
             motion = inputs.motion_at(now_s, self._model)
             verdict = self._check(now_s, step_s, motion, held.action is Action.STOP)
-        if inputs.is_emergency or inputs.is_held:  # An operator's release takes effect at once.
+        if inputs.is_emergency or inputs.is_held or inputs.is_starting:  # These end at once.
             self._intervention = verdict, -math.inf
         elif verdict.reason and verdict.action >= held.action:
             self._intervention = verdict, now_s

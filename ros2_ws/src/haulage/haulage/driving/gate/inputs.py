@@ -97,6 +97,11 @@ class Inputs:
         return bool(self._emergencies)
 
     @property
+    def is_starting(self) -> bool:
+        """Whether the first pose, command or scan has yet to arrive."""
+        return -math.inf in (self._moved_s, self._commanded_s, self._scanned_s)
+
+    @property
     def limit_m(self) -> float:
         return self.permits.limit_m(self._place.route) if self._place else 0.0
 
