@@ -1,6 +1,7 @@
 """Traffic compares each truck's reported node and pose with the ground that it holds for it."""
 
 import math
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -174,3 +175,23 @@ def test_a_true_pose_raises_no_alarm(pit_network, pit_survey, model, start, goal
         traffic.update(now_s)
         assert traffic.alarms == []
     assert traffic.permit("a").limit_m == permit.length_m
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fleet_hauls_on_after_misplacements_at_random(network, model, tmp_path, seed):
+    rng, path = random.Random(seed), tmp_path / "traffic.db"
+    pit = PitWithClaims(network, model, path, a="B1", b="B2", c="B3")
+    for name in pit.trucks:
+        pit.haul(name, rng.choice(("L1", "L2")))
+    for _ in range(10):
+        pit.run(rng.randint(1, 40))
+        name = rng.choice("abc")
+        pit.claims[name] = {"node": rng.choice(list(network.site.nodes))}
+        pit.run(rng.randint(1, 20))
+        if rng.random() < 0.3:
+            pit.restart(path)
+        pit.run(rng.randint(1, 20))
+        assert "the booked order cannot be carried out" not in pit.traffic.alarms
+        pit.claims.clear()
+    assert pit.run(1500, lambda: all(status.delivered for status in pit.status.values()))
+    assert pit.traffic.alarms == []

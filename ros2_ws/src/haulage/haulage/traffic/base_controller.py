@@ -1,4 +1,4 @@
-"""What any traffic controller does, however it plans: statuses and restrictions in, permits out."""
+"""The base of every traffic controller: statuses and restrictions in, permits and alarms out."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -22,7 +22,7 @@ ROLL_CALL_S = 5.0
 
 
 class BaseController:
-    """A truck that is not heard for `silence_s` keeps its ground, and is given no more.
+    """A truck that sends no status for `silence_s` keeps its ground, and is given no more.
 
     So does one that reports a node or a pose off its permit, which also holds the ground there.
     With a `journal`, it starts from the permits in it, and records each before giving it.
@@ -50,7 +50,7 @@ class BaseController:
         """For a truck with no plan to its destination: the reason, and the truck that causes it."""
         self._restrictions: dict[str, tuple[Restriction, ...]] = {}
         self._unknown_trips: dict[str, str] = {}
-        """The trucks that drive by a permit which is not ours."""
+        """An alarm for each truck that reports a trip which this controller did not issue."""
         self._outdated_s: dict[str, float] = {}
         """Since when each truck has sent only statuses that are older than its last."""
         self._overruns: dict[str, str] = {}
@@ -88,8 +88,9 @@ class BaseController:
         is_stale = is_current and status.progress_m < trip.progress_m
         if status.trip >= max(trip.permit.trip - 1, old.trip) and not is_stale:
             self._status[truck] = status
-            frees = (is_current or bool(status.node)) and self._locate(status, now_s) and is_current
-            late_s = self._permits.advance(truck, status.progress_m, now_s) if frees else 0.0
+            late_s = 0.0
+            if (is_current or status.node) and self._locate(status, now_s) and is_current:
+                late_s = self._permits.advance(truck, status.progress_m, now_s)
             self._on_status(old, status, late_s, now_s)
             self._outdated_s.pop(truck, None)
         elif now_s - self._outdated_s.setdefault(truck, now_s) > self._silence_s:
@@ -149,7 +150,7 @@ class BaseController:
 
     @property
     def next_change_s(self) -> float:
-        """When `update` will have news even if no truck reports before then."""
+        """When `update` will change something even if no truck reports before then."""
         if self._start_s is None:
             return inf
         return (
@@ -193,10 +194,10 @@ class BaseController:
     def _on_status(
         self, old: TruckStatus, status: TruckStatus, late_s: float, now_s: float
     ) -> None:
-        """Hear of a truck's status, and of how late it is."""
+        """Called with each accepted status, and how far behind its schedule the truck is."""
 
     def _invalidate(self) -> None:
-        """Hear that the rules have changed, or which trucks are stuck."""
+        """Called when the restrictions, the stuck trucks or the ground that they hold change."""
 
     def _plan(self, now_s: float) -> None:
         raise NotImplementedError

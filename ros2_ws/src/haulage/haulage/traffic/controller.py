@@ -1,4 +1,4 @@
-"""The site's traffic control: it hears where trucks want to go, and answers with permits."""
+"""The default traffic controller: it plans trips to the trucks' destinations, and permits them."""
 
 import random
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ __all__ = ["DETOUR_COST", "NEAR_FIRST", "WORTH_MOVING_S", "TrafficController", "
 
 ITERATIONS = 30
 ROUNDS = 4
-"""When way has been made for one truck, the others are planned again, so often in one update."""
+"""The most replans in one update. Each time that a blockage is cleared brings another."""
 DRIFT_S = 10.0
 """A truck that is this far off its times, on roads that others have booked, brings a replan."""
 AGEING_S = 900.0
@@ -41,14 +41,14 @@ AGEING_S = 900.0
 
 
 class TrafficController(BaseController):
-    """There is always a feasible plan in hand, which a replan retimes and then improves.
+    """It always has a feasible plan, which a replan retimes and then improves.
 
     A plan ends with the truck standing for ever, so every truck always has somewhere safe to be.
     One whose destination is taken goes to a bay near it. One that stands in another's way, and is
     not being served, is moved.
 
     With `revise`, a trip may change beyond its permit, and the trucks must follow `revision`. A
-    replan breeds `iterations` children, so a `seed` repeats exactly.
+    replan tries `iterations` candidates, so a `seed` repeats exactly.
     """
 
     def __init__(

@@ -36,7 +36,7 @@ class Referee:
         self._outline, self._models = outline, models
         self._touching: set[tuple[str, str]] = set()
         self._bodies: dict[str, _Footprint] = {}
-        self._obstacles: dict[Obstacle, BaseGeometry] = {}
+        self._obstacles: list[Obstacle] = []
 
     def new_collisions(
         self, motions: Mapping[str, Motion], obstacles: Sequence[Obstacle] = ()
@@ -45,9 +45,8 @@ class Referee:
 
         That is two trucks, one and `EDGE`, or one and an obstacle that is taller than its belly.
         """
-        if motions.keys() != self._bodies.keys() or list(obstacles) != list(self._obstacles):
-            known, self._bodies = self._obstacles, {}
-            self._obstacles = {each: known.get(each) or each.outline for each in obstacles}
+        if motions.keys() != self._bodies.keys() or list(obstacles) != self._obstacles:
+            self._obstacles, self._bodies = list(obstacles), {}
         bodies, moved = self._bodies, set()
         for truck, motion in motions.items():
             if truck not in bodies or bodies[truck].pose != (motion.x, motion.y, motion.yaw):
@@ -69,10 +68,10 @@ class Referee:
         body, belly_m = self._bodies[truck], self._models[truck].belly_m
         if not self._outline.covers(body.shape):
             yield EDGE
-        for each, outline in self._obstacles.items():
+        for each in self._obstacles:
             apart_m = abs(complex(each.x, each.y) - body.middle) - body.radius_m
             is_near = apart_m < each.length_m + each.width_m
-            if is_near and each.height_m > belly_m and body.shape.intersects(outline):
+            if is_near and each.height_m > belly_m and body.shape.intersects(each.outline):
                 yield f"a {each.kind}"
 
 

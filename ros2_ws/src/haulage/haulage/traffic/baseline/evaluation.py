@@ -25,7 +25,7 @@ BETA = 1e-7
 class Roads(NamedTuple):
     """`ways` has the ends of each move, and the move that shares its lane or -1.
 
-    `starts` has each truck's vertex and since when it is there. The rest is room to work in.
+    `starts` has each truck's vertex and since when it is there. The rest is scratch space.
     """
 
     ways: Ints

@@ -1,4 +1,4 @@
-"""Getting a truck through when others stand in its way, and saying why when that cannot be."""
+"""Deadlock resolution: moving the trucks that block another, or reporting why none can be moved."""
 
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -125,7 +125,7 @@ class DeadlockResolver:
     def _barred(
         self, graph: SearchGraph, immovable: set[str], now_s: float
     ) -> tuple[dict[int, Cause], set[str]]:
-        """Return the moves that cannot be made today, with the cause, and the trucks that can't."""
+        """Return the moves blocked indefinitely, with the cause, and the trapped trucks."""
         barred, trapped = {}, set(immovable)
         for truck, trip in self._permits.trips.items():
             last = trip.waiting[-1].enter_s if trip.waiting else -inf

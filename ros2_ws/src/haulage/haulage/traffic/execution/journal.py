@@ -1,4 +1,4 @@
-"""Traffic's journal: each permit is on disk before any truck hears of it.
+"""Traffic's journal: each permit is on disk before it is sent to a truck.
 
 It is an SQLite file, so a write is whole or absent however the process ends.
 """
@@ -75,7 +75,7 @@ class Journal:
             raise JobError(f"{self._path}: cannot be written: {error}") from None
 
     def restore(self, office: PermitIssuer, fleet: Mapping[str, Truck]) -> Restrictions | None:
-        """Put the trips into a new office, and return the restrictions; or None if it is empty."""
+        """Put the trips into a new issuer, and return the restrictions; or None if it is empty."""
         try:
             entries: dict[str, dict[str, Any]] = {"plan": {}, "restrictions": {}}
             for kind, name, value in self._db.execute("SELECT * FROM entries ORDER BY 1, 2"):

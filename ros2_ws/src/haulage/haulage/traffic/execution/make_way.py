@@ -22,7 +22,7 @@ TERMINAL_S, THROUGH_S = 120.0, 300.0
 
 
 class Occupancy:
-    """Which places block which moves. Places and moves are numbered as in any chart."""
+    """Which places block which moves. Places and moves are numbered as in any search graph."""
 
     def __init__(self, network: Network, chart: SearchGraph) -> None:
         self.places = list(network.places.values())

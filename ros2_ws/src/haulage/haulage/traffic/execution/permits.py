@@ -1,8 +1,8 @@
-"""Movement permits: the schedule's order, without its clock.
+"""Movement permits: they enforce the schedule's order, whatever the timing.
 
 A truck is granted a booking only when every conflicting one before it in the timetable has been
 passed. So no delay can bring two trucks together. And since each wait is for something earlier in
-the timetable, waits cannot form a circle. A booking that is granted comes before all others, so
+the timetable, waits cannot form a cycle. A booking that is granted comes before all others, so
 no later plan, however wrong, can take it away.
 """
 

@@ -65,7 +65,7 @@ class PositionCheck:
             away_m, node = min((abs(point - at), node) for node, point in self._nodes.items())
             where = f"x {at.real:.0f}, y {at.imag:.0f} ({away_m:.0f} m from {node})"
             return Misplacement(where, self._resources_near(status.truck, at), (at.real, at.imag))
-        if last and not status.located and (last.at or (not node and not trip.begun)):
+        if last and not status.located and (last.at or (not node and trip.is_over)):
             return last
         if not node or node in self._nodes_held(trip, from_m):
             return None

@@ -1,4 +1,4 @@
-"""Which trucks cannot be counted on, and what the operator is told."""
+"""Detecting stuck trucks, and the operator's messages about them."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from math import inf

@@ -53,8 +53,8 @@ def solve(
 ) -> Schedule:
     """Return the schedule that ends soonest, and of those the one with the fewest items.
 
-    An iteration is one new individual. The network must be nominal; its atlas saves drawing the
-    charts again for each case.
+    An iteration is one new individual. The network must be nominal; given its `SearchGraphs`,
+    they are not built again for each case.
     """
     graphs = network if isinstance(network, SearchGraphs) else SearchGraphs(network)
     return _Search(graphs, missions, random.Random(seed)).run(stop or default_stop)
@@ -166,7 +166,7 @@ class _Search:
         return self._individual()
 
     def _trim_wait(self, truck: int, detour_cost: float) -> None:
-        """A wait that has made room may be longer than it need be."""
+        """A wait that let others pass may be longer than it need be."""
         old = self._working.courses[truck]
         if old.arrive_s > self._unimpeded[truck].arrive_s + 1e-6:
             self._working.put(truck, self._plan(truck, detour_cost, old.arrive_s + 1e-4) or old)

@@ -1,4 +1,4 @@
-"""What each truck wants of a plan, and what a fleet's plans cost in truck-seconds."""
+"""Each truck's objective, and the cost of a fleet's plans in truck-seconds."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Costs:
     def __init__(self, wants: Sequence[Objective], ground: Occupancy) -> None:
         self._objectives, self._occupancy = wants, ground
         self.queues: dict[str, list[int]] = {}
-        """The trucks that want each node."""
+        """The trucks that are bound for each node."""
         for truck, objective in enumerate(wants):
             if objective.goal:
                 self.queues.setdefault(objective.goal, []).append(truck)
@@ -61,7 +61,7 @@ class Costs:
         return cost_s
 
     def _queue(self, trucks: Iterable[int], courses: Mapping[int, Course]) -> float:
-        """Sum the times at which the trucks that want one node would get there, one by one."""
+        """Sum the times at which the trucks bound for one node would get there, one by one."""
         cost_s, free_s, waiting = 0.0, None, []
         for truck in trucks:
             objective, course = self._objectives[truck], courses[truck]

@@ -1,8 +1,8 @@
-"""Improving the plan in hand, while the trucks drive it.
+"""Improving the current plan, while the trucks drive it.
 
-An individual is a few trucks in an order. It stands for the plan in hand with those trucks planned
-again, in that order, from the ends of their permits. One that lowers the cost becomes the plan in
-hand. The best of the others are kept for the next replan, by when the trucks have moved on.
+An individual is a few trucks in an order. It stands for the current plan with those trucks planned
+again, in that order, from the ends of their permits. One that lowers the cost becomes the current
+plan. The best of the others are kept for the next replan, by when the trucks have moved on.
 """
 
 import random
@@ -22,11 +22,11 @@ from haulage.traffic.search.graph import SOMEDAY_S
 from haulage.traffic.search.sipp import Job
 
 Population = dict[tuple[int, ...], float]
-"""Each individual, with how much more it cost than the plan in hand."""
+"""Each individual, with how much more it cost than the current plan."""
 
 POPULATION = 8
 TRIES_EACH, MOST_TRIES = 12, 100
-"""Children for each truck that has news, and for them all, on top of the replan's own."""
+"""Children for each truck whose state has changed, and in all, on top of the replan's own."""
 WORTH_CHANGING_S = 2.0
 """A plan is changed only for a gain, so that no truck dithers."""
 NEARNESS = 3.0
@@ -52,7 +52,7 @@ class Replan:
         self._unimpeded: dict[int, Course | None] = {}
         self._tried: set[tuple[int, ...]] = set()
         self._rivals: dict[int, list[int]] = {}
-        """These two hold until the plan in hand changes."""
+        """These two hold until the current plan changes."""
         self._outdated = {
             truck
             for truck, trip in enumerate(outlook.trips)
@@ -65,7 +65,7 @@ class Replan:
         )
 
     def improve(self, news: Iterable[int], iterations: int) -> None:
-        """Plan for the trucks with news, and then breed `iterations` children."""
+        """Plan the trucks whose state has changed, and then try `iterations` children."""
         trucks = [truck for truck, objective in enumerate(self._objectives) if objective.may_change]
         halted = [
             t for t in trucks if self._working.courses[t].road_wait_s > 1 or t in self._outdated
@@ -100,7 +100,7 @@ class Replan:
             pass
 
     def send(self, truck: int, vertex: int) -> bool:
-        """Plan a truck that stands to one place, whatever it wants."""
+        """Plan a truck that stands to one place, whatever its destination."""
         graph = self._objectives[truck].graph
         end_cost_s = np.full(len(graph.names), inf)
         end_cost_s[vertex] = 0.0
@@ -117,7 +117,7 @@ class Replan:
                 self._snapshot.adopt(truck, self._objectives[truck].pace, course)
 
     def _offer_terminals(self) -> None:
-        """Offer each destination that nobody is planned to to the trucks that want it."""
+        """Offer each destination where no plan ends to the trucks that are bound for it."""
         courses = self._working.courses
         taken = {self._occupancy.places[course.end].node for course in courses.values()}
         for goal, queue in self._costs.queues.items():
@@ -138,7 +138,7 @@ class Replan:
         return min(loss_s, 300.0)
 
     def _seed(self, truck: int) -> tuple[int, ...]:
-        """Choose a truck, some that are in its way, and maybe one that wants its place."""
+        """Choose a truck, some that are in its way, and maybe one bound for its place."""
         rng, rivals = self._rng, self.rivals(truck)
         group = [truck, *rng.sample(rivals, min(len(rivals), rng.choice((1, 1, 2, 3))))]
         here = self._occupancy.places[self._job(truck).vertex].node if self._stands(truck) else ""

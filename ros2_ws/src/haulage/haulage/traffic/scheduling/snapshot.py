@@ -1,4 +1,4 @@
-"""The trips in hand, timed from now, and the point from which each can still be changed."""
+"""The booked trips, timed from now, and the point from which each can still be changed."""
 
 from collections import deque
 from collections.abc import Container
@@ -32,9 +32,9 @@ JITTER_S = 0.05
 
 
 class ScheduleSnapshot:
-    """Making one brings the office's times up to date. Trucks are numbered as in the office.
+    """Making one retimes the permit issuer's bookings. Trucks are numbered in its order.
 
-    A `stuck` truck is taken to go on someday. `courses` is empty if the order is broken.
+    A `stuck` truck is taken to go on after SOMEDAY_S. `courses` is empty if the order is broken.
     """
 
     def __init__(
@@ -165,7 +165,7 @@ class ScheduleSnapshot:
         self._permits.review()
 
     def _bound(self, trip: Trip) -> None:
-        """No truck leaves a halt sooner than it was to, unless that was someday."""
+        """No truck leaves a halt sooner than it was to, unless that wait was indefinite."""
         if not trip.waiting:
             return
         least_s, rules, rows = trip.table[:, LEAST_S], self._permits.rules, dict(trip.stops)

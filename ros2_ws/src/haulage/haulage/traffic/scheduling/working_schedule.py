@@ -1,4 +1,4 @@
-"""A fleet's plans on one sheet, where a few at a time can be taken off and planned again."""
+"""A fleet's plans as reservations, of which a few at a time can be removed and planned again."""
 
 from collections.abc import Callable, Sequence
 from math import inf
@@ -45,7 +45,7 @@ def standing_job(network: Network, chart: SearchGraph, mission: Mission) -> Job:
 
 
 class WorkingSchedule:
-    """Trucks are numbered. `courses` are the plans that are on the sheet."""
+    """Trucks are numbered. `courses` are the plans that are booked."""
 
     def __init__(self, conflicts: Conflicts, moves: int, trucks: int) -> None:
         self.courses: dict[int, Course] = {}
@@ -81,7 +81,7 @@ class WorkingSchedule:
         deadline_s: float = inf,
         alone: bool = False,
     ) -> Course | None:
-        """Find a course round the others, or as if there were none. It is not put on the sheet."""
+        """Find a course round the others, or as if there were none. It is not booked."""
         arrays, reservations = chart.arrays, self._no_reservations if alone else self._reservations
         label, arrive_s, self.least_end_cost_s = search(
             arrays, reservations, self._scratch, truck, job, detour_cost, deadline_s

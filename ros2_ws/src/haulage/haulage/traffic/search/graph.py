@@ -126,7 +126,7 @@ class SearchGraph:
 
 
 class SearchGraphs:
-    """A network's charts, each drawn when it is first needed."""
+    """A network's search graphs, one for each pace, built when it is first needed."""
 
     def __init__(self, network: Network, rules: Rules | None = None) -> None:
         self.network, self.rules = network, rules or Rules()

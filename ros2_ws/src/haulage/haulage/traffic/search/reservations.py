@@ -11,7 +11,7 @@ from haulage.site.model import Floats
 from haulage.traffic.search.graph import ENTER, LEAVE, RESOURCE, Ints
 
 TRUCK = 3
-"""The column that a sheet adds to a booking."""
+"""The column that the arrays add to a booking."""
 
 
 class Conflicts(NamedTuple):

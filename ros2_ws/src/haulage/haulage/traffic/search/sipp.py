@@ -63,7 +63,7 @@ class Job(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room to work in. Its size bounds a search."""
+    """Working memory. Its size bounds a search."""
 
     links: Ints
     times: Floats

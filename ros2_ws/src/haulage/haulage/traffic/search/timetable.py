@@ -1,4 +1,4 @@
-"""Who has booked which resource, and when."""
+"""The reservation table: which truck has booked which resource, and when."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
