@@ -1,16 +1,15 @@
-"""Real trucks on twenty generated mines: four trucks for half an hour on each, without ROS."""
+"""The whole stack at `vehicle` fidelity: four trucks for half an hour on twenty generated mines."""
 
 import json
 import tempfile
-from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.surveyor import survey
-from haulage.sim.rehearsal import rehearse
 from haulage.sim.scenarios.workload import default_fleet, demo_requests
+from haulage.sim.simulation import Fidelity, Setup, Simulation
 from haulage.sim.sitegen.open_pits import generated_mine
 from haulage.site.geojson import load_site
 from haulage.site.truck import load_model
@@ -28,14 +27,13 @@ def measure() -> Iterator[dict[str, object]]:
         network = surveyed_network(ground)
         fleet = default_fleet(network, TRUCKS, model)
         requests = demo_requests(network, fleet, MINUTES, seed)
-        (world,) = deque(
-            rehearse(ground, fleet, requests, MINUTES * 60, seed, planned=True), maxlen=1
-        )
+        simulation = Simulation(Setup(ground, fleet, requests, seed, Fidelity.VEHICLE))
+        log = simulation.run(MINUTES * 60)
         yield {
             "seed": seed,
             "unusable": len(ground.warnings()),
-            "loads": len(world.logbook.deliveries),
-            "collisions": len(world.logbook.collisions),
-            "deadlocks": len(world.logbook.deadlocks),
-            "closest_gap_m": round(world.referee.closest_m, 1),
+            "loads": len(log.deliveries),
+            "collisions": len(log.collisions),
+            "deadlocks": len(log.deadlocks),
+            "closest_gap_m": simulation.world.results()["closest_gap_m"],
         }

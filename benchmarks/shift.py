@@ -7,7 +7,7 @@ from statistics import fmean
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.report.summary import summarise
 from haulage.sim.scenarios.workload import default_fleet
-from haulage.sim.shift import Shift
+from haulage.sim.simulation import Setup, Simulation
 from haulage.site.geojson import load_site
 from haulage.site.truck import load_model
 from haulage.traffic.nominal import nominal_network
@@ -27,7 +27,7 @@ def measure() -> Iterator[dict[str, object]]:
             started_s = time.monotonic()
             network = nominal_network(load_site(site))
             fleet = default_fleet(network, trucks, load_model(DEFAULT_MODEL))
-            logbook = Shift(network, fleet, seed=seed, delays=delays).run(hours * 3600)
+            logbook = Simulation(Setup(network, fleet, seed=seed, delays=delays)).run(hours * 3600)
             summaries.append(
                 summarise(logbook, "none", seed, time.monotonic() - started_s, False, {})
             )

@@ -13,7 +13,7 @@ from haulage.dispatch.policy import DispatchPolicy
 from haulage.dispatch.request import Request
 from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.scenarios.workload import default_fleet
-from haulage.sim.shift import Shift
+from haulage.sim.simulation import Setup, Simulation
 from haulage.site.geojson import load_site
 from haulage.site.model import Kind
 from haulage.site.truck import load_model
@@ -48,7 +48,8 @@ def shift(policy: type[DispatchPolicy], seed: int) -> RunLog:
         for shovel in network.stops(Kind.LOAD)
     ]
     dispatcher = Dispatcher(fleet, network, planner=Planner(fleet, network, seed, policy=policy()))
-    return Shift(network, fleet, requests, seed, dispatcher=dispatcher).run(HOURS * 3600)
+    setup = Setup(network, fleet, requests, seed, dispatcher=dispatcher)
+    return Simulation(setup).run(HOURS * 3600)
 
 
 def measure() -> Iterator[dict[str, object]]:

@@ -6,7 +6,7 @@ from statistics import fmean, stdev
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.report.summary import summarise
 from haulage.sim.scenarios.workload import default_fleet
-from haulage.sim.shift import Shift
+from haulage.sim.simulation import Setup, Simulation
 from haulage.site.geojson import load_site
 from haulage.site.truck import load_model
 from haulage.traffic.nominal import nominal_network
@@ -20,7 +20,11 @@ def measure() -> Iterator[dict[str, object]]:
     for trucks in (2, 3, 4, 5):
         fleet = default_fleet(network, trucks, load_model(DEFAULT_MODEL))
         for scheduler in ("default", "paper"):
-            shifts = (Shift(network, fleet, seed=seed, scheduler=scheduler) for seed in range(5))
+            parameters = {"scheduler": scheduler}
+            shifts = (
+                Simulation(Setup(network, fleet, seed=seed, parameters=parameters))
+                for seed in range(5)
+            )
             runs = [summarise(shift.run(4 * 3600), "none", 0, 0.0, False, {}) for shift in shifts]
             yield {
                 "trucks": trucks,

@@ -17,7 +17,7 @@ def measure() -> Iterator[dict[str, object]]:
     failed: dict[bool, list[int]] = {False: [], True: []}
     for seed in range(SHIFTS):
         trial = traffic_trials.random_trial(seed, model)
-        logbook = trial.shift.run(traffic_trials.SHIFT_S)
+        logbook = trial.simulation.run(traffic_trials.SHIFT_S)
         mishaps = sum(isinstance(event.what, EventKind) for event in trial.events)
         standing = traffic_trials.left_standing(logbook)
         totals[trial.has_through_stops].update(

@@ -11,7 +11,7 @@ from benchmarks.traffic._large_site import TRUCKS_PER_PIT, large_site
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.messages import Permit
 from haulage.sim.scenarios.workload import default_fleet
-from haulage.sim.shift import Shift
+from haulage.sim.simulation import Setup, Simulation
 from haulage.site.truck import load_model
 from haulage.traffic.controller import TrafficController
 from haulage.traffic.nominal import nominal_network
@@ -30,10 +30,11 @@ def measure() -> Iterator[dict[str, object]]:
 def one_size(trucks: int, minutes: float) -> dict[str, object]:
     """Each trip is to a load point or a dump anywhere on the site, so all trucks share roads."""
     network = nominal_network(large_site(trucks // TRUCKS_PER_PIT, seed=1))
-    shift = Shift(network, default_fleet(network, trucks, load_model(DEFAULT_MODEL)), delays=DELAYS)
-    traffic, update, replans_s = shift.traffic, shift.traffic.update, []
+    fleet = default_fleet(network, trucks, load_model(DEFAULT_MODEL))
+    shift = Simulation(Setup(network, fleet, delays=DELAYS))
+    traffic = shift.bus.component("traffic").controller
+    update, replans_s = traffic.update, []
     assert isinstance(traffic, TrafficController)
-    traffic.warm_up()
 
     def timed(now_s: float) -> list[Permit]:
         before, started_s = traffic.replans, time.perf_counter()

@@ -7,7 +7,7 @@ from sketches import sketch
 
 from haulage.dispatch.request import Request
 from haulage.sim.scenarios.workload import default_fleet
-from haulage.sim.shift import Shift
+from haulage.sim.simulation import Setup, Simulation
 from haulage.site.geojson import load_site
 from haulage.site.model import Kind, Pace
 from haulage.traffic.nominal import nominal_network
@@ -16,7 +16,8 @@ from haulage.traffic.search.timetable import Timetable
 
 def shift(site, model, trucks, hours, **options):
     network = nominal_network(site)
-    return Shift(network, default_fleet(network, trucks, model), **options).run(hours * 3600)
+    setup = Setup(network, default_fleet(network, trucks, model), **options)
+    return Simulation(setup).run(hours * 3600)
 
 
 def test_a_lone_truck_underground_makes_the_traversals_that_the_site_was_built_for(model):

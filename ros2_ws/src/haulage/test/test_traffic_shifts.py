@@ -12,29 +12,31 @@ from haulage.runtime.links import Faults
 from haulage.sim.scenarios import traffic_trials
 from haulage.sim.scenarios.events import Event, EventKind, read_events
 from haulage.sim.scenarios.workload import default_fleet
-from haulage.sim.shift import Shift
+from haulage.sim.simulation import Setup, Simulation
 from haulage.site.fleet import Truck
 from haulage.traffic.baseline.optimiser import Optimiser
 from haulage.traffic.capacity import room
 from haulage.traffic.execution.deadlock_resolver import DeadlockResolver
 from haulage.traffic.nominal import nominal_network
 
+PAPER = {"scheduler": "paper"}
+
 
 def shift(site, model, trucks, **options):
     network = nominal_network(site)
-    return Shift(network, default_fleet(network, trucks, model), **options)
+    return Simulation(Setup(network, default_fleet(network, trucks, model), **options))
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_random_shift_has_no_conflict_and_recovers(model, seed):
-    logbook = traffic_trials.random_trial(seed, model).shift.run(traffic_trials.SHIFT_S)
+    logbook = traffic_trials.random_trial(seed, model).simulation.run(traffic_trials.SHIFT_S)
     assert logbook.incidents == traffic_trials.left_standing(logbook) == []
     assert logbook.deliveries[-1].at_s > traffic_trials.TROUBLE_S
     assert any("is out of service" in alarm.text for alarm in logbook.alarms)
 
 
 def test_a_random_shift_replays_from_its_seed(model):
-    first, again = (traffic_trials.random_trial(3, model).shift.run(1500) for _ in range(2))
+    first, again = (traffic_trials.random_trial(3, model).simulation.run(1500) for _ in range(2))
     assert (first.passages, first.alarms) == (again.passages, again.alarms)
 
 
@@ -91,9 +93,9 @@ def test_a_loaded_truck_never_stops_on_the_road_unless_trucks_are_late(pit, mode
     assert punctual.loaded_stops()[1] > 0
 
 
-@pytest.mark.parametrize("troubles", [{}, {"delays": 1.0, "faults": Faults(0.2, 0.1, 2.0)}])
+@pytest.mark.parametrize("troubles", [{}, {"delays": 1.0, "links": Faults(0.2, 0.1, 2.0)}])
 def test_the_papers_method_hauls_safely(pit, model, troubles):
-    run = shift(pit, model, 3, scheduler="paper", **troubles)
+    run = shift(pit, model, 3, parameters=PAPER, **troubles)
     logbook = run.run(2400)
     assert logbook.incidents == []
     assert min(diary.traversals for diary in logbook.diaries.values()) >= 2
@@ -103,21 +105,26 @@ def test_the_papers_method_hauls_safely(pit, model, troubles):
 def test_the_papers_method_queues_a_failed_request_again_at_the_back(pit, model, monkeypatch):
     fleet = [Truck.standard("a", model, "B1"), Truck.standard("b", model, "B3")]
     requests = [Request("1", "L1", "D1", 60, truck="a"), Request("2", "L2", "D1", 60, truck="b")]
-    run = Shift(nominal_network(pit), fleet, requests, scheduler="paper")
+    run = Simulation(Setup(nominal_network(pit), fleet, requests, parameters=PAPER))
+    traffic = run.bus.component("traffic").controller
     with monkeypatch.context() as patch:
         patch.setattr(Optimiser, "run", lambda *_: -1.0)
         run.run(7)
     trips = []
     for at_s in (11, 13, 19):  # An attempt takes 6 s.
         run.run(at_s)
-        trips.append([run.traffic.permit(truck).trip for truck in "ab"])
-    assert (trips, run.traffic.failures) == ([[0, 0], [0, 1], [1, 1]], 1)
+        trips.append([traffic.permit(truck).trip for truck in "ab"])
+    assert (trips, traffic.failures) == ([[0, 0], [0, 1], [1, 1]], 1)
 
 
 def test_the_papers_method_moves_an_idle_truck_too(pit, model):
     fleet = [Truck.standard("a", model, "L1"), Truck.standard("b", model, "D1")]
     requests = [Request("r", "L1", "D1", 60, truck="a")]
-    assert Shift(nominal_network(pit), fleet, requests, scheduler="paper").run(900).deliveries
+    assert (
+        Simulation(Setup(nominal_network(pit), fleet, requests, parameters=PAPER))
+        .run(900)
+        .deliveries
+    )
 
 
 def test_an_events_table_is_read(pit, table):

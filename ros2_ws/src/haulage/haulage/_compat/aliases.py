@@ -74,7 +74,7 @@ MODULES = {
     "haulage.sim.terminals": "haulage.sim.world.terminals",
     "haulage.sim.terrain": "haulage.sim.world.terrain",
     "haulage.sim.tracks": "haulage.sim.scenarios.tracks",
-    "haulage.sim.trials": "haulage.sim.scenarios.traffic_trials",
+    "haulage.sim.trials": "haulage._compat.trials",
     "haulage.sim.whereabouts": "haulage.sim.world.ground_truth",
     "haulage.sim.world": "haulage.sim.world.mine",
     "haulage.site.finding": "haulage.site.route_matching",

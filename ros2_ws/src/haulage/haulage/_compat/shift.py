@@ -34,8 +34,16 @@ class Shift:
     ) -> None:
         options: dict[str, Any] = {"delays": delays, "events": events, "dispatcher": dispatcher}
         options |= {"links": faults or Faults(), "parameters": {"scheduler": scheduler}}
-        self._simulation = it = Simulation(Setup(network, fleet, requests, seed, **options))
-        self.network, self.delays, self.clock, self.logbook = network, delays, it.bus.clock, it.log
+        self._wrap(Simulation(Setup(network, fleet, requests, seed, **options)))
+
+    @classmethod
+    def of(cls, simulation: Simulation) -> "Shift":
+        (shift := cls.__new__(cls))._wrap(simulation)
+        return shift
+
+    def _wrap(self, it: Simulation) -> None:
+        self._simulation, self.network, self.delays = it, it.bus.mine.network(), it.setup.delays
+        self.clock, self.logbook = it.bus.clock, it.log
         self.traffic, self.dispatcher = it.bus.component("traffic").controller, it.dispatcher
         self.pose = it.bus.component("simulator").pose
 

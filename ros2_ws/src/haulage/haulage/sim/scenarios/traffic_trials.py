@@ -14,7 +14,7 @@ from haulage.runtime.links import Faults
 from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.scenarios.events import Event, EventKind
 from haulage.sim.scenarios.workload import default_fleet
-from haulage.sim.shift import Shift
+from haulage.sim.simulation import Setup, Simulation
 from haulage.site.fleet import Truck
 from haulage.site.model import Kind, Node, Road, Site
 from haulage.site.truck import TruckModel
@@ -27,7 +27,7 @@ MOST_TRUCKS = 6
 
 
 class Trial(NamedTuple):
-    shift: Shift
+    simulation: Simulation
     events: list[Event]
     has_through_stops: bool
     is_full: bool
@@ -96,9 +96,9 @@ def random_trial(seed: int, model: TruckModel) -> Trial:
     events = random_events(rng, site, [truck.name for truck in fleet])
     faults = Faults(rng.uniform(0.02, 0.3), rng.uniform(0, 0.1), rng.uniform(0, 2))
     delays = rng.choice((0.1, 0.3, 1.0))
-    shift = Shift(network, fleet, seed=seed, delays=delays, events=events, faults=faults)
+    setup = Setup(network, fleet, seed=seed, delays=delays, events=events, links=faults)
     through = any(len(site.exits[stop]) > 1 for stop in site.stops)
-    return Trial(shift, events, through, count == fits)
+    return Trial(Simulation(setup), events, through, count == fits)
 
 
 def left_standing(logbook: RunLog) -> list[str]:
@@ -119,19 +119,19 @@ def most_roads_in_a_traversal(logbook: RunLog) -> int:
     )
 
 
-def same_instant(model: TruckModel) -> Shift:
+def same_instant(model: TruckModel) -> Simulation:
     """Two trucks set off together, equally far from the junction that both must cross."""
     places = {"B1": (-200, 0), "B2": (0, -200), "L1": (200, 0), "L2": (0, 200), "D": (150, 150)}
     requests = [Request(f"r{n}", f"L{n}", "D", model.payload_t, truck=f"t{n}") for n in (1, 2)]
     return _star(places, model, ("B1", "B2"), requests)
 
 
-def swapping_ends(model: TruckModel) -> Shift:
+def swapping_ends(model: TruckModel) -> Simulation:
     """Two trucks haul on one lane, and can pass each other only at the bay in its middle."""
     return _star({"L": (-300, 0), "D": (300, 0), "B": (0, 25)}, model, ("L", "D"), None)
 
 
-def parked_on_the_dump(model: TruckModel) -> Shift:
+def parked_on_the_dump(model: TruckModel) -> Simulation:
     """A truck without work stands where the other is to dump."""
     requests = [Request("r", "L", "D", model.payload_t, truck="t1")]
     return _star({"L": (-300, 0), "D": (300, 0), "B": (0, 25)}, model, ("L", "D"), requests)
@@ -142,11 +142,11 @@ def _star(
     model: TruckModel,
     starts: Sequence[str],
     requests: Sequence[Request] | None,
-) -> Shift:
+) -> Simulation:
     """Join each place to one junction, by one lane. A name's first letter gives its kind."""
     kinds = {kind[0].upper(): kind for kind in Kind}
     nodes = {n: Node(n, kinds[n[0]], (x, y, 0.0)) for n, (x, y) in {"J": (0, 0), **places}.items()}
     lines = {name: np.array([nodes["J"].position, nodes[name].position]) for name in places}
     roads = tuple(Road("J", name, line, 1, 10.0, 5.0) for name, line in lines.items())
     fleet = [Truck.standard(f"t{n}", model, start) for n, start in enumerate(starts, 1)]
-    return Shift(nominal_network(Site("star", nodes, roads, 8.0)), fleet, requests)
+    return Simulation(Setup(nominal_network(Site("star", nodes, roads, 8.0)), fleet, requests))
