@@ -21,10 +21,8 @@ def measure() -> Iterator[dict[str, object]]:
         fleet = default_fleet(network, trucks, load_model(DEFAULT_MODEL))
         for scheduler in ("default", "paper"):
             parameters = {"scheduler": scheduler}
-            shifts = (
-                Simulation(Setup(network, fleet, seed=seed, parameters=parameters))
-                for seed in range(5)
-            )
+            setups = (Setup(network, fleet, seed=seed, parameters=parameters) for seed in range(5))
+            shifts = map(Simulation, setups)
             runs = [summarise(shift.run(4 * 3600), "none", 0, 0.0, False, {}) for shift in shifts]
             yield {
                 "trucks": trucks,

@@ -120,11 +120,8 @@ def test_the_papers_method_queues_a_failed_request_again_at_the_back(pit, model,
 def test_the_papers_method_moves_an_idle_truck_too(pit, model):
     fleet = [Truck.standard("a", model, "L1"), Truck.standard("b", model, "D1")]
     requests = [Request("r", "L1", "D1", 60, truck="a")]
-    assert (
-        Simulation(Setup(nominal_network(pit), fleet, requests, parameters=PAPER))
-        .run(900)
-        .deliveries
-    )
+    setup = Setup(nominal_network(pit), fleet, requests, parameters=PAPER)
+    assert Simulation(setup).run(900).deliveries
 
 
 def test_an_events_table_is_read(pit, table):
