@@ -14,6 +14,8 @@ from haulage._compat.aliases import MODULES, NAMES
 
 
 def _warn(old: str, new: str) -> None:
+    if "._compat" in new:  # A wrapper has no one successor.
+        new = "the public API, haulage.runtime or haulage.sim.simulation"
     warnings.warn(f"{old} is deprecated: use {new}", DeprecationWarning, stacklevel=3)
 
 

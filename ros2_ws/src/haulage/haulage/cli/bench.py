@@ -16,11 +16,11 @@ from haulage.cli.options import Json
 from haulage.errors import InputError, JobError, quoted
 from haulage.files.shipped import CONFIG
 
-NAMES = "demo, dispatch, driving, hazards, learning, mines, paths, schedule, shift, site or traffic"
+NAMES = "demo, dispatch, driving, hazards, learning, mines, paths, schedule, shift, site, stack"
 
 
 def bench(
-    name: Annotated[str, typer.Argument(help=NAMES)],
+    name: Annotated[str, typer.Argument(help=f"{NAMES} or traffic")],
     as_json: Json = False,
     part: Annotated[
         list[str] | None, typer.Option(help="Only this table. Give it again for more.")
@@ -29,7 +29,8 @@ def bench(
         float | None, typer.Option(min=1, max=1440, help="The length of site's endurance run.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="Keep site's runs here, in a folder for each part.")
+        Path | None,
+        typer.Option(help="Keep the runs of site or stack here, in a folder for each part."),
     ] = None,
 ) -> None:
     """Measure the figures that the docs quote. It needs a checkout of the repository."""

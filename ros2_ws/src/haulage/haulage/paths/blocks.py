@@ -7,6 +7,7 @@ Blocks conflict where they overlap, and that covers following, meeting, crossing
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from haulage.messages import Permit
+from haulage.paths.cache import cached
 from haulage.paths.drivable_area import footprints
 from haulage.paths.speeds import driving_times_s, speed_limits
 from haulage.paths.survey import Stretch, Survey
@@ -30,23 +32,23 @@ BLOCK_M = 12.0
 REACTION_S = 2.0
 
 
+@lru_cache(8)
 def surveyed_network(survey: Survey) -> Network:
     site, resources = survey.site, Resources(survey.site)
-    shapes: dict[int, BaseGeometry] = {}
-    places = {}
-    for name, spot in survey.spots.items():
-        places[name] = Place(spot.node, site.nodes[spot.node].kind, resources.add(spot.node))
-        shapes[places[name].hold] = footprints(np.array([spot.pose]), survey.model)[0]
-    blocks: dict[Stretch, list[Block]] = {}
-    for stretch in survey.stretches.values():
-        blocks[stretch] = []
-        for first, last, shape in _swept(survey, stretch):
-            blocks[stretch].append((resource := resources.add(_label(stretch)), first, last))
-            shapes[resource] = shape
-    numbers, tree = list(shapes), shapely.STRtree(list(shapes.values()))
-    for one, other in tree.query(tree.geometries, "intersects").T.tolist():
-        if one != other:
-            resources.conflicts[numbers[one]].append(numbers[other])
+    places = {
+        name: Place(spot.node, site.nodes[spot.node].kind, resources.add(spot.node))
+        for name, spot in survey.spots.items()
+    }
+    blocks = {
+        stretch: [(resources.add(_label(stretch)), *cut) for cut in _cuts(stretch)]
+        for stretch in survey.stretches.values()
+    }
+    numbers = [place.hold for place in places.values()]
+    numbers += [block for each in blocks.values() for block, _, _ in each]
+    key = f"{survey.model!r} {survey.spots} {[s.source for s in blocks]}".encode()
+    key += b"".join(stretch.path.poses.tobytes() for stretch in blocks)
+    for one, other in cached("blocks", key, partial(_overlaps, survey), _pairs):
+        resources.conflicts[numbers[one]].append(numbers[other])
     for name, place in places.items():
         if place.kind.is_terminal:  # Its spot can move, so its approaches take one truck at a time.
             ways = (blocks[s] for s in blocks if name in (s.source, s.target))
@@ -72,6 +74,18 @@ def permit_route(survey: Survey, permit: Permit, pace: Pace) -> Route:
     most_mps = np.minimum(most_mps, route.speed_mps)
     speed_mps = speed_limits(route.path, route.height_m, most_mps, survey.model, pace.loaded)
     return replace(route, speed_mps=speed_mps)
+
+
+def _overlaps(survey: Survey) -> list[list[int]]:
+    """Return the pairs that overlap, counting the spots first and then the blocks."""
+    shapes = [footprints(np.array([s.pose]), survey.model)[0] for s in survey.spots.values()]
+    shapes += [shape for each in survey.stretches.values() for *_, shape in _swept(survey, each)]
+    pairs = shapely.STRtree(shapes).query(np.array(shapes, object), "intersects")
+    return [pair for pair in pairs.T.tolist() if pair[0] != pair[1]]
+
+
+def _pairs(document: list[list[int]]) -> list[tuple[int, int]]:
+    return [(int(one), int(other)) for one, other in document]
 
 
 def _swept(survey: Survey, stretch: Stretch) -> Iterator[tuple[int, int, BaseGeometry]]:

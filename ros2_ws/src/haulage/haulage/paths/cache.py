@@ -5,41 +5,47 @@ import hashlib
 import json
 import os
 import pathlib
-import tempfile
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
+from haulage.errors import JobError
+from haulage.files.durable import write_durably
 from haulage.paths.survey import Spot, Stretch, Survey
 from haulage.site.model import Site
 from haulage.site.path import Path
 from haulage.site.truck import TruckModel
 
+Value = TypeVar("Value")
+
 
 def surveyed(site: Site, model: TruckModel) -> Survey:
-    """Return the survey from the cache. One that is missing or damaged is made again."""
-    file = _cache_file(site, model)
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        return _decoded(json.loads(file.read_text()), site, model)
+    def make() -> dict[str, Any]:
+        from haulage.paths.surveyor import survey  # Only this needs the compiler.
 
-    from haulage.paths.surveyor import survey  # Only this needs the compiler.
+        return _encoded(survey(site, model))
 
-    result = survey(site, model)
-    with contextlib.suppress(OSError):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("w", dir=file.parent, delete=False) as draft:
-            json.dump(_encoded(result), draft, default=np.ndarray.tolist)
-        pathlib.Path(draft.name).replace(file)
-    return result
+    key = f"{site.digest} {model!r}".encode()
+    return cached("survey", key, make, lambda document: _decoded(document, site, model))
 
 
-def _cache_file(site: Site, model: TruckModel) -> pathlib.Path:
-    """The name hashes the site, the truck and the surveyor's code, so an entry is never stale."""
-    digest = hashlib.sha256(f"{site.digest} {model!r}".encode())
+def cached(kind: str, key: bytes, make: Callable[[], Any], read: Callable[[Any], Value]) -> Value:
+    """Read a JSON document from the cache. One that is missing or damaged is made again.
+
+    The file's name hashes the `key` and this folder's code, so an entry is never stale.
+    """
+    digest = hashlib.sha256(key)
     for source in sorted(pathlib.Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     home = os.environ.get("XDG_CACHE_HOME") or pathlib.Path.home() / ".cache"
-    return pathlib.Path(home, "haulage", f"survey-{digest.hexdigest()[:20]}.json")
+    file = pathlib.Path(home, "haulage", f"{kind}-{digest.hexdigest()[:20]}.json")
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        return read(json.loads(file.read_text()))
+    text = json.dumps(make(), default=np.ndarray.tolist)
+    with contextlib.suppress(JobError):
+        write_durably(file, text.encode())
+    return read(json.loads(text))
 
 
 def _encoded(survey: Survey) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +100,7 @@ class Simulation:
         if isinstance(roads, Network):
             mine, (factories, period_s) = Mine(roads.site, fleet, lambda: roads), self._cycle(roads)
         else:
-            mine = Mine(roads.site, fleet, cache(partial(surveyed_network, roads)), roads)
+            mine = Mine(roads.site, fleet, partial(surveyed_network, roads), roads)
             factories, period_s = self._with_bodies(), None
         factories |= setup.factories
         self.bus = bus = Bus(mine, self._parameters(), setup.seed, factories, period_s)

@@ -54,10 +54,9 @@ def random_faults(
         if kind is FaultKind.LOSS:
             fault = fault._replace(amount=rng.uniform(0.1, 0.6))
         elif kind is FaultKind.SKEW:
-            truck = rng.choice([name for name in computers if name != SITE])
-            fault = fault._replace(
-                computers=(truck,), amount=rng.choice((-1, 1)) * 60 ** rng.random()
-            )
+            truck, skew_s = rng.choice([c for c in computers if c != SITE]), 60 ** rng.random()
+            amount = -skew_s if skew_s < at_s and rng.random() < 0.5 else skew_s
+            fault = fault._replace(computers=(truck,), amount=amount)
         elif kind is FaultKind.PARTITION:
             side = rng.sample(computers, rng.randint(1, max(len(computers) // 2, 1)))
             fault = fault._replace(computers=tuple(side))
