@@ -38,6 +38,10 @@ def is_package(module):
     return (ROOT / "ros2_ws/src" / module.partition(".")[0] / module.replace(".", "/")).is_dir()
 
 
+def advice(new):
+    return "the public API" if "._compat" in new else new
+
+
 def resolve(module, dotted):
     found = import_module(module)
     for name in dotted.split("."):
@@ -54,18 +58,21 @@ def own_imports():
 def test_a_moved_module_is_the_present_one(old, new, monkeypatch, request):
     for name in NEEDS_LAUNCH if new == "haulage_ros.bringup.launching" else ():
         monkeypatch.setitem(sys.modules, name, Mock())
-    present = import_module(new)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        present = import_module(new)
     if new == "haulage_ros.bringup.launching":  # No other test is to get this copy.
         request.addfinalizer(lambda: [sys.modules.pop(name, None) for name in (old, new)])
         request.addfinalizer(lambda: delattr(sys.modules["haulage_ros.bringup"], "launching"))
     if is_package(old):  # The package answers for the module that it replaced.
         package = import_module(old)
         name = next(n for n in vars(present) if n[0].isupper() and n not in vars(package))
-        with pytest.warns(DeprecationWarning, match=f"{old} is deprecated: use {new}"):
+        with pytest.warns(DeprecationWarning, match=f"{old} is deprecated: use {advice(new)}"):
             assert getattr(package, name) is getattr(present, name)
         return
     monkeypatch.delitem(sys.modules, old, raising=False)
-    with pytest.warns(DeprecationWarning, match=f"{old} is deprecated: use {new}") as caught:
+    with pytest.warns(
+        DeprecationWarning, match=f"{old} is deprecated: use {advice(new)}"
+    ) as caught:
         assert import_module(old) is present
     assert "_compat" not in caught[0].filename
 
@@ -76,7 +83,7 @@ def test_a_renamed_name_is_the_present_one(old, new):
     owner_name, _, name = dotted.rpartition(".")
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         owner = resolve(module, owner_name) if owner_name else import_module(module)
-    with pytest.warns(DeprecationWarning, match=f"{name} is deprecated: use {new}"):
+    with pytest.warns(DeprecationWarning, match=f"{name} is deprecated: use {advice(new)}"):
         found = getattr(owner, name)
     if ":" in new:
         assert found == resolve(*new.split(":"))
