@@ -13,8 +13,12 @@ from support import ROOT
 
 from haulage._compat.aliases import MODULES, NAMES
 from haulage.dispatch.agent import Agent
+from haulage.dispatch.haul_times import Haul
 from haulage.dispatch.planner import Planner
+from haulage.dispatch.request import Request
 from haulage.messages import TruckStatus
+from haulage.site.fleet import Truck
+from haulage.site.truck import load_model
 
 LIBRARY = ROOT / "ros2_ws/src/haulage/haulage"
 NEEDS_LAUNCH = "launch", "launch.actions", "launch_ros", "launch_ros.actions"
@@ -153,3 +157,12 @@ def test_the_project_imports_no_released_name(own_imports):
 def test_a_released_name_fails_any_test_that_uses_it():
     with pytest.raises(DeprecationWarning, match="use on_status"):
         Agent("a", 0.0).hear(TruckStatus("a"), 0.0)
+
+
+def test_the_released_insertion_still_shares_out_every_tonne():
+    with pytest.warns(DeprecationWarning, match="is deprecated"):
+        route, allocate = (resolve("haulage.dispatch.insertion", n) for n in ("Route", "allocate"))
+    routes = [route(Truck.standard(name, load_model("xg90g"), "B"), "B") for name in "ab"]
+    times = Mock(travel_s=lambda *_: 100.0)
+    allocate(routes, [Haul(Request("r", "L", "D", 100), 100)], times)
+    assert [[haul.tonnes for haul in each.hauls] for each in routes] == [[60], [40]]

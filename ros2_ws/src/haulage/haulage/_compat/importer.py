@@ -15,7 +15,7 @@ from haulage._compat.aliases import MODULES, NAMES
 
 def _warn(old: str, new: str) -> None:
     if "._compat" in new:  # A wrapper has no one successor.
-        new = "the public API, haulage.runtime or haulage.sim.simulation"
+        new = "the public API (docs/api.md) or haulage.runtime"
     warnings.warn(f"{old} is deprecated: use {new}", DeprecationWarning, stacklevel=3)
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import Any
 
-from haulage.dispatch.insertion import CRUMB_T, Haul, TravelTimes, haul_s, refusal
+from haulage.dispatch.haul_times import CRUMB_T, Haul, TravelTimes, haul_s, refusal
 from haulage.dispatch.problem_builder import TruckStart, pose
 from haulage.dispatch.request import Request
 from haulage.dispatch.solvers.budget import Budget

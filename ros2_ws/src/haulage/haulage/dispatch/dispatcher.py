@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import inf
 from sqlite3 import Connection
 
-from haulage.dispatch.insertion import TravelTimes
+from haulage.dispatch.haul_times import TravelTimes
 from haulage.dispatch.ledger import loads, store
 from haulage.dispatch.ledger.database import Database
 from haulage.dispatch.planner import Planner

@@ -6,7 +6,7 @@ from math import ceil, inf
 import numpy as np
 from numpy.random import Generator
 
-from haulage.dispatch.insertion import Haul, TravelTimes
+from haulage.dispatch.haul_times import Haul, TravelTimes
 from haulage.dispatch.policy import DispatchPolicy, DispatchState
 from haulage.dispatch.problem_builder import TruckStart, pose
 from haulage.dispatch.request import Request

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from haulage.dispatch.insertion import CRUMB_T, TravelTimes, drive_s, haul_s, refusal
+from haulage.dispatch.haul_times import CRUMB_T, TravelTimes, drive_s, haul_s, refusal
 from haulage.dispatch.lookahead_policy import STEPS, LookaheadPolicy
 from haulage.dispatch.policy import DispatchPolicy, DispatchState
 from haulage.dispatch.problem_builder import TruckStart

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from numpy.random import Generator
 
-from haulage.dispatch.insertion import TravelTimes, drive_s, haul_s
+from haulage.dispatch.haul_times import TravelTimes, drive_s, haul_s
 from haulage.dispatch.problem_builder import TruckStart
 from haulage.dispatch.request import Request
 from haulage.dispatch.shortlist import can_haul

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haulage.dispatch.insertion import Haul, TravelTimes, drive_s, haul_s
+from haulage.dispatch.haul_times import Haul, TravelTimes, drive_s, haul_s
 from haulage.dispatch.solvers.problem import NEVER_S, Problem
 from haulage.site.fleet import Truck
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from math import inf
 
-from haulage.dispatch.insertion import TravelTimes
+from haulage.dispatch.haul_times import TravelTimes
 from haulage.messages import Restriction
 from haulage.site.matrix import PathMatrix
 from haulage.site.model import Pace, Site

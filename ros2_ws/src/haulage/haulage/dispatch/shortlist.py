@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from math import ceil, inf
 
-from haulage.dispatch.insertion import TravelTimes, drive_s, haul_s
+from haulage.dispatch.haul_times import TravelTimes, drive_s, haul_s
 from haulage.dispatch.problem_builder import TruckStart
 from haulage.dispatch.request import Request
 from haulage.dispatch.work import Work

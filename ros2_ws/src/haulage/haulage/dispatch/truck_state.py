@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from haulage.dispatch.insertion import TravelTimes, drive_s
+from haulage.dispatch.haul_times import TravelTimes, drive_s
 from haulage.messages import TruckStatus
 from haulage.site.fleet import Truck
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from haulage.dispatch.insertion import refusal
+from haulage.dispatch.haul_times import refusal
 from haulage.dispatch.ledger.database import Database
 from haulage.dispatch.ledger.store import ConflictError, Store, UnknownError
 from haulage.dispatch.protocol import Call, Reply

@@ -5,7 +5,7 @@ Each transition checks the state that it starts from, so it is idempotent.
 
 from sqlite3 import Connection, Row
 
-from haulage.dispatch.insertion import CRUMB_T
+from haulage.dispatch.haul_times import CRUMB_T
 from haulage.dispatch.protocol import Report
 from haulage.dispatch.work import Grant
 from haulage.messages import Load

@@ -49,12 +49,8 @@ class ControlRoom:
         steady: Callable[[], float] = time.monotonic,
     ) -> None:
         self.desk, self._is_linked, self._steady = desk, is_linked, steady
-        self._telemetry, self._alarms, self._geometry = (
-            TelemetryCache(),
-            Alarms(),
-            PermitGeometry(stretches),
-        )
-        self._lock = threading.Lock()
+        self._telemetry, self._alarms = TelemetryCache(), Alarms()
+        self._geometry, self._lock = PermitGeometry(stretches), threading.Lock()
 
     def on_status(self, status: TruckStatus) -> None:
         with self._lock:

@@ -1,29 +1,12 @@
-"""What a truck can haul and in what time, and a first allocation by cheapest insertion."""
+"""The released allocation by cheapest insertion."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import inf
-from typing import NamedTuple, Protocol
 
+from haulage.dispatch.haul_times import CRUMB_T, SERVICE_S, Haul, TravelTimes, _may_serve
 from haulage.dispatch.request import Request
 from haulage.site.fleet import Truck
-from haulage.site.model import Pace
-
-SERVICE_S = 255.0
-"""The mean time to load and to dump, from the fleet paper's ranges."""
-CRUMB_T = 1e-6
-
-
-class TravelTimes(Protocol):
-    def travel_s(self, source: str, target: str, pace: Pace) -> float: ...
-
-
-class Haul(NamedTuple):
-    """Tonnes of a request. None is ever put ahead of a haul with a higher `rank`."""
-
-    request: Request
-    tonnes: float
-    rank: tuple[float, ...] = ()
 
 
 @dataclass
@@ -34,38 +17,6 @@ class Route:
     start: str
     total_s: float = 0.0
     hauls: list[Haul] = field(default_factory=list)
-
-
-def drive_s(truck: Truck, source: str, target: str, loaded: bool, times: TravelTimes) -> float:
-    return times.travel_s(source, target, truck.pace(loaded)) * truck.slowness
-
-
-def haul_s(truck: Truck, request: Request, times: TravelTimes) -> float:
-    """Return the time to load, drive and dump, which is infinite if the truck may not or cannot."""
-    if not _may_serve(truck, request):
-        return inf
-    return drive_s(truck, request.source, request.target, True, times) + SERVICE_S
-
-
-def refusal(request: Request, fleet: Sequence[Truck], times: TravelTimes) -> str | None:
-    """Return why no truck can ever serve a request, or None if one can."""
-    source, target = request.source, request.target
-    able = [truck for truck in fleet if _may_serve(truck, request)]
-    if not able:
-        return f"no truck has {' and '.join(sorted(request.needs)) or 'that name'}"
-    able = [truck for truck in able if drive_s(truck, truck.start, source, False, times) < inf]
-    if not able:
-        return f"no truck can reach {source}"
-    able = [truck for truck in able if haul_s(truck, request, times) < inf]
-    if not able:
-        return f"no truck can drive from {source} to {target}"
-    if all(
-        drive_s(truck, truck.start, source, False, times) + haul_s(truck, request, times)
-        > truck.energy * 3600
-        for truck in able
-    ):
-        return f"no truck has the energy to haul from {source} to {target}"
-    return None
 
 
 def allocate(
@@ -94,10 +45,6 @@ def allocate(
             route.hauls.insert(index, Haul(request, tonnes, rank))
             route.total_s += added_s
             left_t -= tonnes
-
-
-def _may_serve(truck: Truck, request: Request) -> bool:
-    return request.needs <= truck.sensors and request.truck in (None, truck.name)
 
 
 def _insertions(
