@@ -8,9 +8,12 @@ from benchmarks.stack._campaign import shift
 from haulage.driving.gate.inputs import Inputs
 from haulage.sim.simulation import Fidelity
 
-BUGS = {
+BUGS: dict[str, tuple[Any, str]] = {
     "no permit check": (mock.patch.object(Inputs, "limit_m", 1e9), "overrun"),
-    "no watchdog": (mock.patch.object(Inputs, "is_driver_silent", lambda *_: False), "driverless"),
+    "no watchdog": (
+        mock.patch.object(Inputs, "is_driver_silent", return_value=False),
+        "driverless",
+    ),
 }
 MOST_SHIFTS = 30
 

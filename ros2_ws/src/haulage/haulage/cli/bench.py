@@ -16,11 +16,11 @@ from haulage.cli.options import Json
 from haulage.errors import InputError, JobError, quoted
 from haulage.files.shipped import CONFIG
 
-NAMES = "demo, dispatch, driving, hazards, learning, mines, paths, schedule, shift, site, stack"
+NAMES = "demo, dispatch, driving, hazards, learning, mines, paths, schedule, shift, site"
 
 
 def bench(
-    name: Annotated[str, typer.Argument(help=f"{NAMES} or traffic")],
+    name: Annotated[str, typer.Argument(help=f"{NAMES}, stack or traffic")],
     as_json: Json = False,
     part: Annotated[
         list[str] | None, typer.Option(help="Only this table. Give it again for more.")

@@ -5,7 +5,7 @@ It is an SQLite file, so a write is whole or absent however the process ends, an
 
 import json
 import sqlite3
-from dataclasses import asdict
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, TypeVar
 
@@ -43,7 +43,9 @@ class StateFile(Generic[Record]):
         """Store the record, and return once it is on disk. None clears it."""
         if record == self.record:
             return
-        text = json.dumps(record and asdict(record))
+        text = json.dumps(
+            record, default=lambda it: {f.name: getattr(it, f.name) for f in fields(it)}
+        )
         try:
             self._db.execute("REPLACE INTO memory VALUES (0, ?, ?)", (self._owner, text))
         except sqlite3.Error as error:
@@ -60,8 +62,8 @@ class StateFile(Generic[Record]):
             owner, text = row or (self._owner, "null")
             if owner != self._owner:
                 raise InputError(f"{self.path}: is the state file of {quoted(owner)}")
-            fields = json.loads(text)
-            return None if fields is None else TypeAdapter(kind).validate_python(fields)
+            values = json.loads(text)
+            return None if values is None else TypeAdapter(kind).validate_python(values)
         except InputError:
             raise
         except sqlite3.Error as error:
