@@ -71,6 +71,19 @@ def test_evaluate_scores_any_site_and_plots_the_tracks(haulage, quarry, tmp_path
     assert plot.stat().st_size > 10_000
 
 
+def test_evaluate_takes_a_users_driver(haulage, quarry, tmp_path):
+    (tmp_path / "own_driver.py").write_text(
+        "from haulage.interfaces import DriveCommand, Driver\n"
+        "class Parked(Driver):\n"
+        "    def drive(self, *_):\n"
+        "        return DriveCommand(brake=1.0)\n"
+    )
+    options = "--driver", "own_driver:Parked", "--plot", tmp_path / "tracks.png", "--json"
+    run = haulage("drive", "evaluate", quarry, "--episodes", 1, *options)
+    assert run.returncode == 0, run.stderr
+    assert json.loads(run.stdout)["failures"] == {"the tracker took over: it stood still": 1}
+
+
 def write_circle(path):
     """Somebody else's bag: a drive round a left-hand bend, with topics of their own naming."""
     store = get_typestore(Stores.ROS2_JAZZY)
@@ -124,6 +137,7 @@ def test_a_users_bag_becomes_frames_whose_labels_steer_its_bend(haulage, tmp_pat
         (("train", "nowhere", "--out", "run"), "no such folder"),
         (("evaluate", "dapai", "--bend", "left"), "--bend is for --task recovery"),
         (("evaluate", "dapai", "--weights", "nowhere"), "no such file"),
+        (("evaluate", "dapai", "--driver", "nowhere:Driver"), "nowhere"),
     ],
 )
 def test_bad_input_is_named(haulage, arguments, complaint):

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.hazards.sharing import Policy
-from haulage.sim.hazard_shift import HazardShift
-from haulage.sim.metrics.hazard_scores import Network, score
+from haulage.sim.scenarios.hazard_evaluation import Network, score
+from haulage.sim.scenarios.hazard_shift import HazardShift
 from haulage.site.geojson import load_site
 from haulage.site.truck import load_model
 

@@ -24,7 +24,7 @@ from haulage.paths.evolution.planner import Planner
 from haulage.paths.evolution.scene import SIGMAS, is_low, outline
 from haulage.paths.onboard.reserved_area import ReservedAreas
 from haulage.paths.onboard.world_model import WorldModel
-from haulage.sim.solo import Solo
+from haulage.sim.scenarios.single_trip import SingleTrip
 from haulage.site.model import Floats
 
 OUT = Path(__file__).parents[2] / "runs" / "paths"
@@ -67,26 +67,26 @@ def _driven() -> Figure:
     territories, lane = ReservedAreas(survey), survey.stretches["J9>J5"]
     x, y, _ = lane.path.pose(80)
     rock = Hazard("rock", HazardKind.ROCK, x, y, 1.0, 1.0, 0.7, sigma_m=0.2)
-    solo = Solo(survey, [lane.name])
-    solo.outlook = WorldModel((rock,))
-    solo.run(60)
+    trip = SingleTrip(survey, [lane.name])
+    trip.tell(WorldModel((rock,)))
+    trip.run(60)
     _frame(road, "A rock in the lane, and the truck's own ground", lane.path.poses[35:125], (rock,))
     held = [b for b in territories.blocks(lane.name) if b.leave_m > 45 and b.enter_m < 111]
     _fill(road, territories.round(held), "#cfe8dc", GREEN)
     road.plot(*survey.stretches["J5>J9"].path.poses[:, :2].T, ":", color=GREY)
-    _track(road, solo)
+    _track(road, trip)
 
     x, y, yaw = survey.pose_at("DUMP3")
     dozer = Machine("dozer", x + 15, y + 3, 1.0, 6.0, 3.0, 0.2)
     moved = Spotting("DUMP3", True, x - 3 * math.sin(yaw), y + 3 * math.cos(yaw), yaw + 0.3)
-    solo = Solo(survey, ["J27>DUMP3", "J27>[DUMP3]"])
+    trip = SingleTrip(survey, ["J27>DUMP3", "J27>[DUMP3]"])
     for spotting, seconds in ((None, 16), (moved, 120)):
-        solo.outlook = WorldModel(machines=(dozer,), spotting=spotting)
-        solo.run(seconds)
+        trip.tell(WorldModel(machines=(dozer,), spotting=spotting))
+        trip.run(seconds)
     way_in = survey.stretches["J27>[DUMP3]"].path.poses
     _frame(yard, "A dozer in the way, and a spot that moves", way_in, (dozer,))
     _fill(yard, footprints(way_in[-1:], survey.model, 0)[0], "none", GREEN)
-    _track(yard, solo)
+    _track(yard, trip)
     return figure
 
 
@@ -112,9 +112,9 @@ def _fill(axes: Axes, shape: BaseGeometry, face: str, edge: str, layer: int = 1)
         plot_polygon(part, axes, False, facecolor=face, edgecolor=edge, linewidth=0.8, zorder=layer)
 
 
-def _track(axes: Axes, solo: Solo) -> None:
-    axes.plot(*solo.route.path.poses[:, :2].T, ":", color=GREY)
-    moving = [motion for motion in solo.track if motion.speed_mps]
+def _track(axes: Axes, trip: SingleTrip) -> None:
+    axes.plot(*trip.route.path.poses[:, :2].T, ":", color=GREY)
+    moving = [motion for motion in trip.track if motion.speed_mps]
     poses = np.array([(motion.x, motion.y, motion.yaw) for motion in moving])
     _drive(axes, poses, np.sign([motion.speed_mps for motion in moving]))
 

@@ -20,7 +20,7 @@ from haulage.paths.evolution.scene import outline
 from haulage.paths.onboard.reserved_area import ReservedAreas
 from haulage.paths.onboard.world_model import WorldModel
 from haulage.paths.survey import Stretch
-from haulage.sim.solo import Solo
+from haulage.sim.scenarios.single_trip import SingleTrip
 from haulage.site.path import Pose
 
 SEEDS = range(10_000, 10_100)
@@ -44,39 +44,37 @@ def measure(seeds: range = SEEDS) -> Iterator[dict[str, object]]:
     }
 
 
-def run(seed: int, territories: ReservedAreas) -> tuple[Solo, tuple[float, ...]]:
+def run(seed: int, territories: ReservedAreas) -> tuple[SingleTrip, tuple[float, ...]]:
     survey, rng = dapai(), np.random.default_rng(seed)
     name, spot = list(survey.spots.items())[seed % len(survey.spots)]
     ways = [s for s in survey.stretches.values() if s.target == name]
     way = ways[rng.integers(len(ways))]
-    solo = Solo(survey, approach(way), survey.model.payload_t * rng.integers(2), seed)
+    trip = SingleTrip(survey, approach(way), survey.model.payload_t * rng.integers(2), seed)
     is_terminal = survey.site.nodes[spot.node].kind.is_terminal
     goal = _moved(spot.pose, territories.standing(name), rng) if is_terminal else spot.pose
     machines = _parked(way, goal, rng)
-    while solo.progress_m < solo.permit.length_m - way.length_m - 60.0:
-        solo.tick()
+    while trip.status.progress_m < trip.permit.length_m - way.length_m - 60.0:
+        trip.run(0.5)
     allowed_s = (
-        50.0 + way.length_m / 2 + (solo.permit.length_m - way.length_m - solo.progress_m) / 4
+        50.0 + way.length_m / 2 + (trip.permit.length_m - way.length_m - trip.status.progress_m) / 4
     )
-    due_s = solo.now_s + allowed_s
-    solo.outlook = WorldModel(machines=machines, spotting=Spotting(spot.node, arrive_s=due_s))
-    solo.run(rng.uniform(0.2, 0.6) * allowed_s)
+    due_s = trip.now_s + allowed_s
+    trip.tell(WorldModel(machines=machines, spotting=Spotting(spot.node, arrive_s=due_s)))
+    trip.run(rng.uniform(0.2, 0.6) * allowed_s)
     if is_terminal:
-        solo.outlook = WorldModel(
-            machines=machines, spotting=Spotting(spot.node, True, *goal, due_s)
-        )
-    solo.run(240)
-    body = solo.body
-    bodies = footprints(np.array([(m.x, m.y, m.yaw) for m in solo.track[::3]]), survey.model, 0)
+        trip.tell(WorldModel(machines=machines, spotting=Spotting(spot.node, True, *goal, due_s)))
+    trip.run(240)
+    body = trip.body
+    bodies = footprints(np.array([(m.x, m.y, m.yaw) for m in trip.track[::3]]), survey.model, 0)
     touched = not shapely.covers(survey.site.outline, bodies).all() or any(
         shapely.intersects(outline(machine), bodies).any() for machine in machines
     )
-    return solo, (
-        math.dist((body.x, body.y), goal[:2]) if solo.has_arrived else math.inf,
+    return trip, (
+        math.dist((body.x, body.y), goal[:2]) if trip.has_arrived else math.inf,
         math.degrees(abs(math.remainder(body.yaw - goal[2], math.tau))),
-        solo.now_s - due_s,
+        trip.now_s - due_s,
         math.dist(goal[:2], spot.pose[:2]),
-        not np.array_equal(solo.sent[-1].path.poses[-5:], solo.route.path.poses[-5:]),
+        not np.array_equal(trip.sent[-1].path.poses[-5:], trip.route.path.poses[-5:]),
         touched,
     )
 

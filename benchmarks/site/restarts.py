@@ -4,14 +4,14 @@ import math
 import random
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 
 from haulage.messages import Hazard, HazardKind
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.cache import surveyed
 from haulage.paths.onboard.clearance import room_to_pass
+from haulage.paths.onboard.world_model import WorldModel
 from haulage.paths.survey import Survey
-from haulage.sim.aboard import NODES, Aboard
+from haulage.sim.scenarios.single_trip import NODES, SingleTrip
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.geojson import load_site
 from haulage.site.model import Pace
@@ -34,14 +34,14 @@ def measure(runs: int = RUNS) -> Iterator[dict[str, object]]:
         counts, stuck, off_rad = Counter[str](), [], 0.0
         for seed in range(runs):
             truck = _under_way(survey, seed)
-            counts["collided_before"] += (hits := len(truck.collisions)) > 0
+            counts["collided_before"] += (hits := len(truck.simulation.log.collisions)) > 0
             truck.kill(victims, down_s := random.Random(seed).uniform(*DOWN_S))
             truck.run(down_s + 1.0)
-            if motion := truck.localiser.motion:
+            if motion := truck.component("localiser").filter.motion:
                 off_rad = max(off_rad, abs(math.remainder(motion.yaw - truck.body.yaw, math.tau)))
             if not _goes_on(truck):
                 stuck.append(seed)
-            counts["collided"] += len(truck.collisions) > hits
+            counts["collided"] += len(truck.simulation.log.collisions) > hits
         yield {
             "killed": name,
             "runs": runs,
@@ -52,7 +52,7 @@ def measure(runs: int = RUNS) -> Iterator[dict[str, object]]:
         }
 
 
-def _under_way(survey: Survey, seed: int) -> Aboard:
+def _under_way(survey: Survey, seed: int) -> SingleTrip:
     """In turn, it is in a manoeuvre to a stop, anywhere on the road, and near a rock."""
     rng, network = random.Random(seed), surveyed_network(survey)
     payload_t, kind = rng.choice((0.0, survey.model.payload_t)), seed % 3
@@ -64,10 +64,10 @@ def _under_way(survey: Survey, seed: int) -> Aboard:
         rock = _rock(survey, names[0], rng) if names and kind == 2 else None
         if names and (rock or kind != 2):
             break
-    truck = Aboard(survey, names, payload_t, seed)
+    truck = SingleTrip(survey, names, payload_t, seed, whole=True)
     if rock:
-        truck.outlook = replace(truck.outlook, hazards=(rock,))
-        truck.obstacles.append(Obstacle(ObstacleKind.ROCK, rock.x, rock.y, 1.0, 1.0, 1.0))
+        truck.tell(WorldModel(hazards=(rock,)))
+        truck.world.obstacles.append(Obstacle(ObstacleKind.ROCK, rock.x, rock.y, 1.0, 1.0, 1.0))
         near_m = rng.uniform(5.0, 40.0)
         while math.dist((truck.body.x, truck.body.y), (rock.x, rock.y)) > near_m:
             truck.step()
@@ -92,7 +92,7 @@ def _rock(survey: Survey, lane: str, rng: random.Random) -> Hazard | None:
     return rock if room_to_pass(survey, lane, rock) else None
 
 
-def _goes_on(truck: Aboard) -> bool:
+def _goes_on(truck: SingleTrip) -> bool:
     from_m, until_s = truck.status.progress_m, truck.now_s + PATIENCE_S
     while not truck.has_arrived and truck.status.progress_m < from_m + ONWARDS_M:
         if truck.now_s > until_s:

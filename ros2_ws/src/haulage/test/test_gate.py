@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from sketches import sketch
 
+from haulage.driving.driver import Driver
 from haulage.driving.gate.gate import Action
 from haulage.driving.permits import HeldPermits
 from haulage.messages import DriveCommand
 from haulage.sim.scenarios import driver_faults
-from haulage.sim.scenarios.proving_ground import Classical, Ground, Run, Trial
+from haulage.sim.scenarios.proving_ground import Ground, Run, Trial
 from haulage.sim.sensors.suite import Conditions
 from haulage.sim.sensors.weather import weather
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
@@ -41,7 +42,7 @@ class Stuck:
 
 def loaded(ramp, model, command=None, speed_mps=8.0, **more):
     trial = Trial(model, DOWNHILL, 10.0, speed_mps, model.payload_t, **more)
-    return Run(ramp, trial, Stuck(command) if command else Classical(model, DOWNHILL, 10.0))
+    return Run(ramp, trial, Stuck(command) if command else Driver(model))
 
 
 def go(run, seconds):
@@ -59,7 +60,7 @@ def test_the_tracker_drives_into_a_spot_through_dust_and_is_never_stopped(
 ):
     moves = pit_network.moves(Pace(True)).quickest("[B1]", "L1")
     route = pit_survey.route(1, [move.name for move in moves], Pace(True))
-    driver, dusty = Classical(model, route, 0), Conditions(weather=weather("dust"))
+    driver, dusty = Driver(model), Conditions(weather=weather("dust"))
     run = Run(Ground(pit_survey.site), Trial(model, route, conditions=dusty), driver)
     log = go(run, 1.2 * sum(move.duration_s for move in moves))
     assert (run.stops, driver.tracker.progress_m) == ({}, route.path.length_m)
@@ -105,7 +106,7 @@ def test_it_drives_over_a_stone_and_past_a_machine(ramp, model):
 
 def test_it_keeps_the_body_off_the_edge_even_where_the_route_leads_over_it(ramp, model):
     astray = replace(DOWNHILL, path=Path.through(np.column_stack([EAST_M, 0.05 * (EAST_M - 20)])))
-    run = Run(ramp, Trial(model, astray, 10.0, 8.0, 60), Classical(model, astray, 10.0))
+    run = Run(ramp, Trial(model, astray, 10.0, 8.0, 60), Driver(model))
     go(run, 20)
     assert run.body.x > 100
     assert "it would reach the road's edge" in run.stops

@@ -7,8 +7,9 @@ import pytest
 import shapely
 from sketches import sketch
 
+from haulage.driving.driver import Driver
 from haulage.driving.gate.gate import Action
-from haulage.sim.scenarios.proving_ground import Classical, Ground, Run, Trial
+from haulage.sim.scenarios.proving_ground import Ground, Run, Trial
 from haulage.sim.sensors.scene import Scene
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.sim.world.terrain import Terrain
@@ -80,7 +81,7 @@ def hill(request, load):
 def drive(hill, model, *obstacles):
     """Return the run and the gate's reasons, once the truck is held or is 50 m past the change."""
     ground, route = hill
-    run = Run(ground, Trial(model, route, 40, 6, obstacles=obstacles), Classical(model, route, 40))
+    run = Run(ground, Trial(model, route, 40, 6, obstacles=obstacles), Driver(model))
     reasons = set()
     while (run.body.speed_mps or run.verdict.action is not Action.STOP) and run.body.x < 250:
         run.step()

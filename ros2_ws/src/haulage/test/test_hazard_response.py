@@ -1,4 +1,4 @@
-"""Acting: slowing down, restricting roads, calling for clean-ups, and telling the story."""
+"""Acting: slowing down, restricting roads, calling for clean-ups, and logging each hazard."""
 
 import json
 import math
@@ -16,9 +16,9 @@ from haulage.hazards.roads import Fix, RoadMap
 from haulage.hazards.sharing import Policy
 from haulage.hazards.speed_limit import PASSING_MPS, SpeedLimiter
 from haulage.messages import Cleanup, Hazard, HazardKind, Permit, Restriction, TruckStatus
-from haulage.sim.hazard_shift import HazardShift
 from haulage.sim.metrics.hazard_log import HazardLog
-from haulage.sim.metrics.hazard_scores import Network, score
+from haulage.sim.scenarios.hazard_evaluation import Network, score
+from haulage.sim.scenarios.hazard_shift import HazardShift
 from haulage.sim.scenarios.rockfall import Rockfall
 from haulage.sim.world.mine import World
 from haulage.sim.world.physics import Body
@@ -31,14 +31,14 @@ ROUTE = Route(1, LINE, np.zeros(500), np.full(500, 12.0))
 
 
 def test_a_loaded_truck_brakes_gently_passes_at_a_crawl_and_speeds_up_again(model):
-    warner, tracker, body = SpeedLimiter(model), Tracker(model), Body(model, 0.0, 0.0, 0.0)
-    warner.follow(ROUTE)
-    warner.believe([ROCK, replace(ROCK, x=100.0, y=12.0)])
+    limiter, tracker, body = SpeedLimiter(model), Tracker(model), Body(model, 0.0, 0.0, 0.0)
+    limiter.follow(ROUTE)
+    limiter.believe([ROCK, replace(ROCK, x=100.0, y=12.0)])
     tracker.follow(ROUTE)
     body.payload_t, rows = model.payload_t, []
     while body.x < 400:
         if len(rows) % 5 == 0:
-            limit = warner.along_route(tracker.progress_m)
+            limit = limiter.along_route(tracker.progress_m)
         body.step(tracker.command(body.motion, 499.0, limit.speed_mps), 0.1)
         rows.append((body.x, body.motion.speed_mps))
     x, speed_mps = np.array(rows).T
@@ -49,17 +49,17 @@ def test_a_loaded_truck_brakes_gently_passes_at_a_crawl_and_speeds_up_again(mode
 
 
 def test_on_a_detour_the_position_counts_where_progress_lags(model):
-    warner = SpeedLimiter(model)
-    warner.follow(ROUTE)
-    warner.believe([ROCK])
-    assert warner.along_route(200.0).speed_mps > 5
-    assert warner.along_route(200.0, Fix(245.0, 3.0, 0.0)).speed_mps == PASSING_MPS
+    limiter = SpeedLimiter(model)
+    limiter.follow(ROUTE)
+    limiter.believe([ROCK])
+    assert limiter.along_route(200.0).speed_mps > 5
+    assert limiter.along_route(200.0, Fix(245.0, 3.0, 0.0)).speed_mps == PASSING_MPS
 
 
 def test_without_a_route_it_slows_for_what_lies_ahead_only(model):
-    warner = SpeedLimiter(model)
-    warner.believe([ROCK])
-    towards, away = (warner.without_route(Fix(200, 0, yaw)) for yaw in (0.0, math.pi))
+    limiter = SpeedLimiter(model)
+    limiter.believe([ROCK])
+    towards, away = (limiter.without_route(Fix(200, 0, yaw)) for yaw in (0.0, math.pi))
     assert (towards.reason, away.speed_mps) == ("a rock 0.6 m high in 42 m", math.inf)
     assert PASSING_MPS < towards.speed_mps < 7
 
@@ -95,18 +95,18 @@ def test_geojson_is_in_degrees_where_the_site_has_an_origin(pit, load):
     assert (east, north) == pytest.approx((120 + 250 / 55_800, 60 - 3 / 111_412), abs=1e-6)
 
 
-def test_the_chronicle_tells_who_knew_and_what_was_done():
-    chronicle, rule = HazardLog(), Restriction("J1", "J2", closed=True)
-    chronicle.believes(1.0, "a", [ROCK], in_sight=["r"])
-    chronicle.believes(2.0, "base", [replace(ROCK, id="the same rock", x=251.0)])
-    chronicle.restricted(2.0, "base", [rule])
-    chronicle.called(2.0, "base", [Cleanup("r", "J1", "J2", 250, -3, "")])
+def test_the_log_says_who_knew_and_what_was_done():
+    log, rule = HazardLog(), Restriction("J1", "J2", closed=True)
+    log.believes(1.0, "a", [ROCK], in_sight=["r"])
+    log.believes(2.0, "base", [replace(ROCK, id="the same rock", x=251.0)])
+    log.restricted(2.0, "base", [rule])
+    log.called(2.0, "base", [Cleanup("r", "J1", "J2", 250, -3, "")])
     for who in ("base", "a"):
-        chronicle.believes(9.0, who, [])
-    chronicle.restricted(9.0, "base", [])
-    (story,) = chronicle.as_json()
-    assert (story["from_s"], story["until_s"]) == (1.0, 9.0)
-    assert [event["what"].split()[0] for event in story["events"]] == [
+        log.believes(9.0, who, [])
+    log.restricted(9.0, "base", [])
+    (history,) = log.as_json()
+    assert (history["from_s"], history["until_s"]) == (1.0, 9.0)
+    assert [event["what"].split()[0] for event in history["events"]] == [
         *("saw", "heard", "closed", "called", "learnt", "learnt", "reopened")
     ]
 
@@ -130,7 +130,7 @@ def test_the_rock_falls_in_an_active_trucks_way_and_is_cleared_after_the_call(pi
     world.steps = 1700
     rockfall.step(world, calls)
     assert (world.obstacles, [call.done for call in rockfall.cleared]) == ([], [True])
-    assert [who for _, who, _ in rockfall.story.events] == ["", "t", "the crew"]
+    assert [who for _, who, _ in rockfall.history.events] == ["", "t", "the crew"]
 
 
 def test_sharing_warns_trucks_that_would_not_have_known(pit, model):

@@ -23,7 +23,7 @@ from haulage.driving.sparse.voxels import ScanProfile, voxelise
 from haulage.driving.tracker import Tracker
 from haulage.errors import InputError
 from haulage.messages import Motion
-from haulage.sim.scenarios.data_collection import lessons
+from haulage.sim.scenarios.data_collection import demonstrations
 from haulage.sim.world.physics import Body
 from haulage.site.path import Path, Route
 
@@ -42,7 +42,7 @@ def one_thread():
 
 @pytest.fixture(scope="module")
 def frames(pit_survey):
-    return list(islice(lessons(pit_survey, 0, "haul16"), 150))
+    return list(islice(demonstrations(pit_survey, 0, "haul16"), 150))
 
 
 @pytest.fixture(scope="module")

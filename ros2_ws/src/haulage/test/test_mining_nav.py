@@ -11,6 +11,7 @@ import shapely
 from gymnasium.utils.env_checker import check_env
 from sketches import PIT
 
+from haulage.driving.driver import Driver
 from haulage.driving.fusion.fast import FastNetwork
 from haulage.driving.fusion.prediction import Lateral
 from haulage.driving.fusion.weights import SHIPPED, read_weights, untrained
@@ -19,7 +20,7 @@ from haulage.sim.mining_nav import courses
 from haulage.sim.mining_nav.courses import Bend, Courses, Task
 from haulage.sim.mining_nav.episode import Ending, Handicaps
 from haulage.sim.mining_nav.evaluation import Evaluation, scores
-from haulage.sim.scenarios.data_collection import lessons
+from haulage.sim.scenarios.data_collection import demonstrations
 from haulage.sim.scenarios.route_sampler import crossings, forward_stretches
 from haulage.sim.sitegen.training_pits import generated_pit
 
@@ -74,6 +75,15 @@ def test_the_tracker_can_pass_each_recovery_and_the_score_has_wilsons_interval(m
     assert total["largest_offset_m"] >= 1
 
 
+def test_a_users_driver_is_scored_by_the_same_rules(mine):
+    class FullLock(Driver):
+        def drive(self, now_s, motion, place, baseline):
+            return replace(baseline, steering_rad=self.model.max_steering_rad)
+
+    (result,) = Evaluation(mine, Task.RECOVERY, 1).results(1, None, driver_class=FullLock)
+    assert result.outcome.ending is Ending.INTERVENTION
+
+
 @pytest.mark.usefixtures("short_lanes")
 def test_leeway_puts_the_take_over_further_out(mine, shipped):
     network, evaluation = FastNetwork(shipped), Evaluation(mine, Task.LANE, 0)
@@ -83,14 +93,27 @@ def test_leeway_puts_the_take_over_further_out(mine, shipped):
     assert np.abs(strict.track[:, 2]).max() < 1.7
 
 
-def test_lessons_at_junctions_have_more_turns(mine):
+def test_demonstrations_at_junctions_have_more_turns(mine):
     def turning_share(junctions):
-        frames = islice(lessons(mine, 0, "haul16", junctions=junctions), 200)
+        frames = islice(demonstrations(mine, 0, "haul16", junctions=junctions), 200)
         return np.mean([frame.told.lateral != Lateral.STRAIGHT for frame in frames])
 
     assert turning_share(True) > turning_share(False)
     for before, turn, after in crossings(mine, forward_stretches(mine)):
         assert (before.target, turn.target) == (turn.source, after.source)
+
+
+def test_in_a_dagger_round_the_network_drives_and_the_tracker_labels(mine, shipped):
+    class Watched(FastNetwork):
+        calls = 0
+
+        def predict(self, voxels, situation):
+            self.calls += 1
+            return super().predict(voxels, situation)
+
+    frame = next(demonstrations(mine, 0, "haul16", network := Watched(shipped), junctions=True))
+    assert network.calls > 50
+    assert len(frame.scan) > 1000
 
 
 def test_courses_are_what_the_tasks_ask_for(mine):

@@ -15,7 +15,7 @@ from haulage.files.state_file import StateFile
 from haulage.localisation.heading_recovery import MOST_OFF_S, LastPose
 from haulage.messages import DriveCommand, Hazard, HazardKind, Permit
 from haulage.paths.onboard.world_model import WorldModel
-from haulage.sim.aboard import NODES, Aboard
+from haulage.sim.scenarios.single_trip import NODES, SingleTrip
 from haulage.sim.world.drive_by_wire import DriveByWire
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 
@@ -24,7 +24,7 @@ PERMIT = Permit("t", 3, ("a>b",), "b", 100.0, 80.0, limits_mps=(math.inf,))
 
 
 def driven(survey, moves, until):
-    truck = Aboard(survey, moves)
+    truck = SingleTrip(survey, moves, whole=True)
     while not until(truck):
         assert truck.now_s < 120
         truck.step()
@@ -34,6 +34,10 @@ def driven(survey, moves, until):
 @pytest.fixture
 def truck(pit_survey):
     return driven(pit_survey, LANE, lambda truck: truck.body.speed_mps > 6)
+
+
+def collisions(truck):
+    return truck.simulation.log.collisions
 
 
 def stays(truck, seconds):
@@ -47,40 +51,41 @@ def test_it_ends_a_trip_whichever_node_dies_while_it_reverses(pit_survey, victim
     truck = driven(pit_survey, INTO_D1, lambda truck: truck.body.speed_mps < -1)
     truck.kill(victims, 4.0)
     truck.run(60)
-    assert (truck.has_arrived, truck.collisions) == (True, [])
+    assert (truck.has_arrived, collisions(truck)) == (True, [])
     assert math.dist((truck.body.x, truck.body.y), pit_survey.pose_at("D1")[:2]) < 0.5
 
 
 @pytest.mark.parametrize("victims", [("paths",), NODES], ids="+".join)
 def test_it_gets_round_a_rock_though_it_forgets_its_detour(pit_survey, victims):
-    truck = Aboard(pit_survey, LANE)
-    truck.outlook = WorldModel(hazards=(Hazard("rock", HazardKind.ROCK, 220, -2.5, 1, 1, 0.8),))
-    truck.obstacles.append(Obstacle(ObstacleKind.ROCK, 220, -2.5, 1, 1, 0.8))
+    truck = SingleTrip(pit_survey, LANE, whole=True)
+    truck.tell(WorldModel(hazards=(Hazard("rock", HazardKind.ROCK, 220, -2.5, 1, 1, 0.8),)))
+    truck.world.obstacles.append(Obstacle(ObstacleKind.ROCK, 220, -2.5, 1, 1, 0.8))
     while truck.body.x < 195 and truck.now_s < 60:
         truck.step()
     truck.kill(victims, 4.0)
     truck.run(90)
-    assert (truck.has_arrived, truck.collisions) == (True, [])
+    assert (truck.has_arrived, collisions(truck)) == (True, [])
 
 
 @pytest.mark.parametrize("past_m", [0.2, 3.0, 8.0])
 def test_it_ends_a_trip_though_a_manoeuvre_comes_after_it_has_passed_the_start(pit_survey, past_m):
     """The paths node stalls, as on a busy computer, between planning and sending."""
-    truck = Aboard(pit_survey, INTO_D1)
-    update, late = truck.navigator.update, []
+    truck = SingleTrip(pit_survey, INTO_D1, whole=True)
+    navigator = truck.component("paths").navigator
+    update, late = navigator.update, []
 
     def stalling(now_s, motion, surveyed, *more):
-        while not truck.navigator.doing.startswith("manoeuvring"):
+        while not navigator.doing.startswith("manoeuvring"):
             late.append(update(now_s, motion, surveyed, *more))
             assert len(late) < 20
         if truck.status.progress_m < late[-1].station_m[-2] + past_m:
             return surveyed
-        truck.navigator.update = update
+        navigator.update = update
         return late[-1]
 
-    truck.navigator.update = stalling
+    navigator.update = stalling
     truck.run(150)
-    assert (truck.navigator.update, truck.has_arrived, truck.collisions) == (update, True, [])
+    assert (navigator.update, truck.has_arrived, collisions(truck)) == (update, True, [])
     assert math.dist((truck.body.x, truck.body.y), pit_survey.pose_at("D1")[:2]) < 0.5
 
 
@@ -97,14 +102,14 @@ def test_a_truck_that_was_moved_while_it_was_off_stays_where_it_is(truck):
     truck.run(8)
     truck.body.y -= 1.5
     assert stays(truck, 15)
-    assert "not where its brakes" in truck.localiser.doubt
+    assert "not where its brakes" in truck.component("localiser").filter.doubt
 
 
 def test_a_pose_that_is_too_old_is_not_used(truck):
     truck.kill(NODES, MOST_OFF_S + 1)
     truck.run(MOST_OFF_S)
     assert stays(truck, 15)
-    assert "off for long enough" in truck.localiser.doubt
+    assert "off for long enough" in truck.component("localiser").filter.doubt
 
 
 def test_a_truck_that_was_turned_on_the_spot_stops_within_metres(truck):
@@ -114,16 +119,16 @@ def test_a_truck_that_was_turned_on_the_spot_stops_within_metres(truck):
     before = truck.body.x, truck.body.y
     truck.run(20)
     assert math.dist(before, (truck.body.x, truck.body.y)) < 3
-    assert (truck.body.speed_mps, truck.collisions) == (0, [])
+    assert (truck.body.speed_mps, collisions(truck)) == (0, [])
 
 
 def test_a_gate_remembers_a_stop_and_waits_for_any_that_it_missed(truck):
-    truck.gate.inputs.emergency("the button", True)
+    truck.component("gate").gate.inputs.emergency("the button", True)
     truck.run(6)
     truck.kill(["gate"], 1.0)
     truck.run(1.5)
-    assert truck.verdict.reason == "emergency stop by the button"
-    truck.gate.inputs.emergency("the button", False)
+    assert truck.component("gate").verdict.reason == "emergency stop by the button"
+    truck.component("gate").gate.inputs.emergency("the button", False)
     assert stays(truck, 4)
     assert not stays(truck, 5)
 
@@ -132,12 +137,12 @@ def test_a_gate_remembers_an_obstacle_that_it_can_no_longer_see(truck):
     truck.kill(["driver"], 7.0)
     truck.run(6)
     bumper_x = truck.body.x + truck.body.model.length_m
-    truck.gate.lookout.remember(np.array([[bumper_x, truck.body.y, 1.0]]))
+    truck.component("gate").gate.lookout.remember(np.array([[bumper_x, truck.body.y, 1.0]]))
     truck.run(0.5)
     truck.kill(["gate"], 1.0)
     truck.run(1)
     assert stays(truck, 15)
-    assert "obstacle" in truck.verdict.reason
+    assert "obstacle" in truck.component("gate").verdict.reason
 
 
 def test_an_executor_reports_no_less_than_it_had():

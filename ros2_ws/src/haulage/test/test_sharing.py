@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from benchmarks.hazards._contact import Contact, made_up_records
 from sketches import sketch
 
 from haulage.errors import InputError
@@ -14,7 +15,6 @@ from haulage.hazards.wire import Role
 from haulage.radio.air import Channel
 from haulage.radio.envelope import FRAME_BYTES, Envelopes, read_key, write_key
 from haulage.radio.frames import Datagram, Family
-from haulage.sim.contact import Contact, made_up_records
 
 KEY = b"sixteen byte key"
 

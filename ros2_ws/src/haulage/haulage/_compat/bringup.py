@@ -1,4 +1,4 @@
-"""Released names of `haulage_ros.commands`."""
+"""Released names of `haulage_ros.commands` and `haulage.cli.drive_evaluate`."""
 
 from enum import StrEnum
 

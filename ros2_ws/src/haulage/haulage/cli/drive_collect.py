@@ -24,9 +24,9 @@ def collect(
     out: Annotated[Path, typer.Option(help="The data set's folder. What is in it is kept.")],
     mines: Annotated[
         int | None,
-        typer.Option(min=1, help="How many, from the seed on.", show_default=str(DEFAULT_MINES)),
+        typer.Option(min=1, help="Mines, from the seed on.", show_default=str(DEFAULT_MINES)),
     ] = None,
-    frames: Annotated[int, typer.Option(min=1, max=20_000, help="From each mine.")] = 1000,
+    frames: Annotated[int, typer.Option(min=1, max=20_000, help="Frames from each mine.")] = 1000,
     site: Annotated[
         str | None, typer.Option(help="Drive this site.", show_default="generated mines")
     ] = None,
@@ -53,7 +53,7 @@ def collect(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Make a data set from the tracker in the simulator, or from bags. Run it again to go on."""
+    """Make a data set from the tracker in the simulator, or from bags. Run it again to resume."""
     from haulage.driving.learning.data_set import DataSet
     from haulage.site.truck import load_model
 
@@ -62,7 +62,7 @@ def collect(
     if (remap or keeps_left) and not bag:
         raise InputError("--remap and --keeps-left are for --bag")
     make = load_model(model)
-    _check_room(out, make)
+    _check_folder(out, make)
     if bag:
         for path in bag:
             _from_bag(path, remap or (), keeps_left, out, make)
@@ -73,7 +73,7 @@ def collect(
     print(json.dumps({"frames": total}) if as_json else f"{out} holds {counted(total, 'frame')}.")
 
 
-def _check_room(out: Path, make: "TruckModel") -> None:
+def _check_folder(out: Path, make: "TruckModel") -> None:
     from haulage.driving.learning.data_set import SUFFIX, DataSet
 
     if any(place.exists() and not place.is_dir() for place in (out, *out.parents)):
@@ -97,19 +97,20 @@ def _from_simulator(
     from haulage.driving.learning.data_set import SUFFIX, write_shard
     from haulage.paths.cache import surveyed
     from haulage.paths.surveyor import survey
-    from haulage.sim.scenarios.data_collection import lessons
+    from haulage.sim.scenarios.data_collection import demonstrations
     from haulage.sim.sitegen.training_pits import generated_pit
     from haulage.site.geojson import load_site
 
-    pupil = FastNetwork(read_weights(weights)) if weights else None
+    network = FastNetwork(read_weights(weights)) if weights else None
     own = surveyed(load_site(site), make) if site else None
     name = _file_name(own.site.name) if own else "pit"
+    tags = "-junctions" * junctions + "-dagger" * bool(network)
     with meter(len(seeds)) as show:
         for done, seed in enumerate(seeds, 1):
-            file = out / f"{name}-{seed}{'-junctions' * junctions}{'-dagger' * bool(pupil)}{SUFFIX}"
+            file = out / f"{name}-{seed}{tags}{SUFFIX}"
             if not file.exists():
                 mine = own or survey(generated_pit(seed, truck_width_m=make.width_m), make)
-                made = list(islice(lessons(mine, seed, lidar, pupil, junctions), frames))
+                made = list(islice(demonstrations(mine, seed, lidar, network, junctions), frames))
                 write_shard(file, made, make, f"{mine.site.name}, simulated; labels by the tracker")
             show(done, f"{done} of {counted(len(seeds), 'mine')}")
 

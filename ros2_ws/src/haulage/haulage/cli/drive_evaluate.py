@@ -31,30 +31,27 @@ class Fusion(StrEnum):
     EVIDENTIAL = "evidential"
 
 
-class Driver(StrEnum):
-    FUSION = "fusion"
-    TRACKER = "tracker"
-
-
 def evaluate(
     site: SiteArgument,
-    task: Annotated[Task, typer.Option(help="What to drive.")] = Task.LANE,
-    episodes: Annotated[int, typer.Option(min=1, help="How many.")] = 4,
+    task: Annotated[Task, typer.Option(help="The MiningNav task.")] = Task.LANE,
+    episodes: Annotated[int, typer.Option(min=1, help="How many episodes to drive.")] = 4,
     seed: Seed = 0,
     gnss_loss: Annotated[
         float,
-        typer.Option(min=0, max=1, callback=finite, help="The share of scans told without a fix."),
+        typer.Option(min=0, max=1, callback=finite, help="The share of scans with no GNSS fix."),
     ] = 0.0,
     no_lidar: Annotated[bool, typer.Option("--no-lidar", help="Give the network no scan.")] = False,
     leeway: Annotated[
         float,
-        typer.Option(min=0, max=20, callback=finite, help="Metres more to stray. Not the task."),
+        typer.Option(min=0, max=20, callback=finite, help="Extra offset allowed, in metres."),
     ] = 0.0,
     bend: Annotated[
-        Turn | None, typer.Option(help="Where to recover.", show_default="each by turns")
+        Turn | None, typer.Option(help="Where to recover.", show_default="each in turn")
     ] = None,
-    fusion: Annotated[Fusion, typer.Option(help="Of the scans' predictions.")] = Fusion.EVIDENTIAL,
-    driver: Annotated[Driver, typer.Option(help="The tracker is the yardstick.")] = Driver.FUSION,
+    fusion: Annotated[Fusion, typer.Option(help="How predictions are fused.")] = Fusion.EVIDENTIAL,
+    driver: Annotated[
+        str, typer.Option(help="fusion, tracker (the baseline), MODULE:CLASS or an entry point.")
+    ] = "fusion",
     weights: Weights = None,
     lidar: Lidar = "haul16",
     weather: Weather = "clear",
@@ -64,12 +61,13 @@ def evaluate(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Score the network alone on MiningNav. A take-over is an intervention, and fails the run."""
+    """Score a driver on MiningNav. An intervention by the gate or the tracker fails an episode."""
     from haulage.driving.fusion.fast import FastNetwork
     from haulage.driving.fusion.history import Mode
     from haulage.driving.fusion.weights import SHIPPED, mismatch, read_weights
     from haulage.paths.cache import surveyed
     from haulage.report.episode_plot import plot_episodes
+    from haulage.runtime.truck.driver import driver_class
     from haulage.sim.mining_nav import courses
     from haulage.sim.mining_nav.episode import Handicaps
     from haulage.sim.mining_nav.evaluation import Evaluation, scores, scores_by_kind
@@ -82,14 +80,15 @@ def evaluate(
 
     if bend and task is not Task.RECOVERY:
         raise InputError("--bend is for --task recovery")
-    if driver is Driver.TRACKER and (weights or gnss_loss or no_lidar):
+    if driver != "fusion" and (weights or gnss_loss or no_lidar):
         raise InputError("--weights, --gnss-loss and --no-lidar are for --driver fusion")
     if plot and (plot.is_dir() or not plot.parent.is_dir()):
         raise InputError(f"{plot}: --plot must name a file, in a folder that is there")
+    kind = driver_class("tracker" if driver == "fusion" else driver)
     mine, make, network = load_site(site), load_model(model), None
     check_fit(mine, make)
     conditions = Conditions(lidar_profile(lidar), air.weather(weather))
-    if driver is Driver.FUSION:
+    if driver == "fusion":
         network = FastNetwork(learned := read_weights(weights or SHIPPED))
         if warning := mismatch(learned, make):
             note(f"warning: {warning}")
@@ -97,7 +96,7 @@ def evaluate(
     evaluation, results = Evaluation(surveyed(mine, make), courses.Task(task), seed, where), []
     handicaps = Handicaps(conditions, gnss_loss, not no_lidar, leeway)
     with meter(episodes) as show:
-        for result in evaluation.results(episodes, network, Mode(fusion), handicaps):
+        for result in evaluation.results(episodes, network, Mode(fusion), handicaps, kind):
             results.append(result)
             show(len(results), f"{len(results)} of {counted(episodes, 'episode')}")
     asked_m = {Task.LANE: courses.LANE_M, Task.NAVIGATION: courses.NAVIGATION_M}.get(task, 0.0)

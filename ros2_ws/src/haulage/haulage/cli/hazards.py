@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from haulage.cli.options import Json, Model, Seed, SiteArgument, finite, positive
-from haulage.cli.terminal import counted, note
+from haulage.cli.terminal import counted, meter, note
 from haulage.errors import InputError
 from haulage.files.shipped import DEFAULT_MODEL
 
@@ -26,11 +26,13 @@ class Sharing(StrEnum):
 @app.command()
 def evaluate(
     site: SiteArgument,
-    trucks: Annotated[int, typer.Option(min=1, help="How many.")] = 20,
+    trucks: Annotated[int, typer.Option(min=1, help="How many trucks.")] = 20,
     active: Annotated[
         int | None, typer.Option(min=0, help="How many have a scanner.", show_default="4, or all")
     ] = None,
-    hours: Annotated[float, typer.Option(max=24, callback=positive, help="Of the shift.")] = 1.0,
+    hours: Annotated[
+        float, typer.Option(max=24, callback=positive, help="The shift's length.")
+    ] = 1.0,
     seed: Seed = 0,
     policy: Annotated[
         Sharing, typer.Option(help="Share truck to truck, through base stations, or not at all.")
@@ -40,20 +42,24 @@ def evaluate(
         typer.Option(min=0, max=100, help="Base stations.", show_default="3 for base, else 0"),
     ] = None,
     parked: Annotated[int, typer.Option(min=0, max=100, help="Parked radios.")] = 0,
-    range_m: Annotated[float, typer.Option(callback=positive, help="Of a radio.")] = 300.0,
-    loss: Annotated[float, typer.Option(min=0, max=1, callback=finite, help="Of frames.")] = 0.1,
+    range_m: Annotated[float, typer.Option(callback=positive, help="A radio's range.")] = 300.0,
+    loss: Annotated[
+        float, typer.Option(min=0, max=1, callback=finite, help="Frame loss rate.")
+    ] = 0.1,
     position_m: Annotated[
-        float, typer.Option(min=0, max=24, callback=finite, help="95% of fixes are this good.")
+        float, typer.Option(min=0, max=24, callback=finite, help="95% bound of position error.")
     ] = 10.0,
-    gnss: Annotated[bool, typer.Option(help="Without it, trucks reckon between stops.")] = True,
+    gnss: Annotated[
+        bool, typer.Option(help="Without it, trucks dead-reckon between stops.")
+    ] = True,
     model: Model = DEFAULT_MODEL,
     as_json: Json = False,
 ) -> None:
-    """Strew a simulated shift with hazards, and score how the fleet finds and shares them."""
+    """Place hazards in a simulated shift, and score how the fleet finds and shares them."""
     from haulage.hazards.sharing import Policy
     from haulage.radio.air import Channel
-    from haulage.sim.hazard_shift import HazardShift
-    from haulage.sim.metrics.hazard_scores import Network, score
+    from haulage.sim.scenarios.hazard_evaluation import Network, score
+    from haulage.sim.scenarios.hazard_shift import HazardShift
     from haulage.site.geojson import load_site
     from haulage.site.truck import load_model
 
@@ -64,11 +70,10 @@ def evaluate(
     if policy is Sharing.BASE and not bases:
         raise InputError("--policy base needs --bases 1 or more")
     shift = HazardShift(load_site(site), load_model(model), trucks, hours, seed, position_m, gnss)
-    for truck in range(active):
-        note(f"Scanning the way of active truck {truck + 1} of {active}")
-        shift.looks(truck)
     sharing = None if policy is Sharing.NONE else Policy(policy.value)
-    scores = score(shift, Network(active, sharing, bases, parked, Channel(range_m, loss)))
+    network = Network(active, sharing, bases, parked, Channel(range_m, loss))
+    with meter(shift.end_s) as show:
+        scores = score(shift, network, lambda s: show(s, f"{s / 60:.0f} of {60 * hours:.0f} min"))
     if as_json:
         print(json.dumps({**scores, "trucks": trucks, "active": active, "policy": policy.value}))
         return
@@ -77,7 +82,7 @@ def evaluate(
         for name in ("recall", "recall_per_pass", "warned_ahead")
     )
     print(
-        f"{counted(scores['hazards'], 'hazard')} came; {scores['scanned_km']} km were scanned.\n"
+        f"{counted(scores['hazards'], 'hazard')} placed; {scores['scanned_km']} km were scanned.\n"
         f"Found: {recall} of those that an active truck passed, on {per_pass} of its passes.\n"
         f"False hazards: {scores['false_per_km'] or 0} a kilometre.\n"
         f"Warned 100 m ahead: {warned} of {scores['approaches']} later approaches by other trucks."

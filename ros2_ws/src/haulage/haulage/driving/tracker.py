@@ -37,7 +37,7 @@ class Tracker:
         self.is_seeking = False
         """Whether the tracker has restarted mid-trip, and has not yet located the truck."""
         self._reported, self._is_revised = (0, 0.0), False
-        self._model, self._lost_m = model, lost_m
+        self._model, self.lost_m = model, lost_m
 
     @property
     def trip(self) -> int:
@@ -45,7 +45,7 @@ class Tracker:
 
     @property
     def is_lost(self) -> bool:
-        return abs(self.offset_m) > self._lost_m
+        return abs(self.offset_m) > self.lost_m
 
     def follow(self, route: Route, station_m: float = 0.0) -> None:
         """Start on a route at `station_m`, or go on with its next revision. Ignore an older one."""
@@ -74,7 +74,7 @@ class Tracker:
                 return hold
             self.place, self.is_seeking = place, False
         place.locate(motion)
-        if self._is_revised and abs(place.offset_m) > self._lost_m:
+        if self._is_revised and abs(place.offset_m) > self.lost_m:
             # A revision that arrived late has other stations at the truck's present position.
             place = self.place = found(place.route, motion, self.progress_m, limit_m) or place
         self.offset_m = place.offset_m

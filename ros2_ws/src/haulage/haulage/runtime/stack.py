@@ -41,7 +41,7 @@ WIRING = {
         "runtime.truck.executor:Executor",
         "planning",
         reads=(t.ASSIGNMENTS, t.PERMIT, t.PROGRESS, t.CHASSIS),
-        optional=(t.ODOMETRY,),
+        optional=(t.ODOMETRY, t.SPOTTING),
         writes=(t.STATUS, t.HELD_PERMIT, t.ROUTE, t.PATH),
     ),
     "paths": Wiring(

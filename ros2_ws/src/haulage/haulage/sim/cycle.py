@@ -81,6 +81,7 @@ class _PointTruck:
         self._pose = (*world.site.nodes[truck.start].position[:2], 0.0)
         self._progresses = world.publisher(topics.PROGRESS, name)
         self._chassises = world.publisher(topics.CHASSIS, name)
+        world.subscribe(topics.HELD_PERMIT, self._on_permit, name)
 
     def repeat(self) -> None:
         self._progresses(Progress(self._permit.trip, self._progress_m), self._world.now_s)
@@ -91,6 +92,11 @@ class _PointTruck:
             self._follow(permit, status.loaded)
         self._status, self._permit = status, permit
         self.go_on()
+
+    def _on_permit(self, permit: Permit) -> None:
+        """A permit may change while the status does not. A new trip comes with its status."""
+        if permit is not self._permit and permit.trip == self._permit.trip:
+            self.on_status(self._status, permit)
 
     def go_on(self) -> None:
         """Log where it truly is, and begin the next drive or service, unless one is under way."""

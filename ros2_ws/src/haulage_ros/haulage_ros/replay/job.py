@@ -16,8 +16,8 @@ from haulage.bags import BagReader, open_bag
 from haulage.cli.terminal import LOG_PERIOD_S, clock, note, open_folder
 from haulage.errors import InputError, stop_signals
 from haulage.report.outputs import table_text, write_files
-from haulage_ros.bag import Bag, our_definitions
 from haulage.runtime import stack as graph
+from haulage_ros.bag import Bag, our_definitions
 from haulage_ros.bringup.supervisor import keep_dds_on_this_host
 from haulage_ros.replay.findings import TRACK
 from haulage_ros.replay.plan import Choices, ReplayPlan

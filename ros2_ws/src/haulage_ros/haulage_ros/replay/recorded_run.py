@@ -14,9 +14,9 @@ from haulage.errors import InputError
 from haulage.files.shipped import locate, shipped
 from haulage.localisation.readings import SIGMA_BY_STATUS_M
 from haulage.report.outputs import table_text
+from haulage.runtime.parameters import read_sections
 from haulage.site.geojson import load_site
 from haulage.site.truck import load_model
-from haulage.runtime.parameters import read_sections
 from haulage_ros.topics import DIAGNOSTICS, STATUS
 
 ROAD_M = (-50.0, 200.0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from haulage.messages import Permit, TruckStatus
 from haulage.messages.dispatch import Assignments
 from haulage.messages.driving import Chassis, Odometry, Progress
 from haulage.paths.blocks import permit_route
+from haulage.paths.drivable_area import footprints
+from haulage.paths.onboard.reserved_area import ReservedAreas
 from haulage.runtime import topics
 from haulage.runtime.component import ERROR, OK, Component, Health, NodeMemory
 from haulage.runtime.host import Host
@@ -29,21 +32,22 @@ DISPUTE_M, DISPUTE_S = 10.0, 3.0
 """Progress that leads the pose so far, for so long, is an error."""
 
 
-def confirmed_m(line: Line, pose: Odometry, from_m: float, to_m: float, reach_m: float) -> float:
-    """Return how far along a part of its line a truck has come, if it is within `reach_m` of it.
+def confirmed_m(
+    line: Line, pose: Odometry, gear: int, from_m: float, limit_m: float, reach_m: float
+) -> float:
+    """Return how far a truck has come along the surveyed line, if it is within `reach_m` of it.
 
-    The line is the surveyed one. A truck leaves it to pass a rock, or to stand on a spot that has
-    moved, so one that stands near the line's end has arrived.
+    A line can pass a place twice. The truck's heading and its last `gear` then say which time it is.
     """
-    first, last = line.distance_m.searchsorted((from_m - SLACK_M, to_m + SLACK_M)).tolist()
-    poses = line.poses[first : last + 1]
-    apart_m = np.hypot(poses[:, 0] - pose.x, poses[:, 1] - pose.y)
-    if not (nearest_m := apart_m.min(initial=math.inf)) <= reach_m:
+    first, last = line.distance_m.searchsorted((from_m - reach_m, limit_m + SLACK_M)).tolist()
+    x, y, yaw = line.poses[first : last + 1].T
+    apart_m = np.hypot(x - pose.x, y - pose.y)
+    if not apart_m.min() <= reach_m:
         return from_m
-    if to_m >= line.length_m - 1e-6 and apart_m[-1] <= reach_m and abs(pose.speed_mps) < 0.1:
-        return to_m
-    furthest = first + int(np.flatnonzero(apart_m <= nearest_m + 0.5)[-1])
-    return min(float(line.distance_m[furthest]) + SLACK_M, to_m)
+    gears = line.gears.take(np.arange(first, first + len(x)), mode="clip")
+    disagrees = (gears != gear) | (np.cos(yaw - pose.yaw) < 0.7)
+    nearest = first + int((apart_m + SLACK_M * disagrees).argmin())
+    return max(float(line.distance_m[nearest]) + SLACK_M, from_m)
 
 
 class Executor(Component):
@@ -72,7 +76,9 @@ class Executor(Component):
         self._payload_t = None if record and record.load else 0.0
         """A truck that restarts with a load must weigh it, or it would pass for dumped."""
         self._fault = self._dispute = ""
-        self._agreed_s, self._routed = math.inf, (0, 0)
+        self._agreed_s, self._routed, self._gear = math.inf, (0, 0), 1
+        self._moved: set[str] = set()
+        """The nodes whose spots have been moved."""
         self._line: Line | None = None
         self._pose: tuple[float, Odometry] | None = None
         self._statuses, self._permits, self._routes, self._paths = map(
@@ -82,6 +88,7 @@ class Executor(Component):
         self.subscribe(topics.PERMIT, self._on_permit)
         self.subscribe(topics.PROGRESS, self._on_progress)
         self.subscribe(topics.CHASSIS, self._on_chassis)
+        self.subscribe(topics.SPOTTING, lambda it: self._moved.update([it.node] * it.moved))
         self._has_odometry = self.subscribe(topics.ODOMETRY, self._on_odometry)
 
     def _on_assignments(self, assignments: Assignments) -> None:
@@ -98,7 +105,9 @@ class Executor(Component):
 
     def _on_permit(self, permit: Permit) -> None:
         self._fault, limits_mps = "", permit.limits_mps
-        if not self._is_surveyed(permit):
+        held = self.tasks.permit
+        is_known = (permit.moves, permit.length_m) == (held.moves, held.length_m)
+        if not (is_known or self._is_surveyed(permit)):
             self._fault = "its permit is not for this truck's survey of the site"
         elif len(limits_mps) not in (0, len(permit.moves)) or not all(v > 0 for v in limits_mps):
             self._fault = "its permit needs no speed limits, or one above zero for each move"
@@ -108,16 +117,33 @@ class Executor(Component):
             self.host.wake()
 
     def _on_progress(self, progress: Progress) -> None:
-        self._progress = progress
-        self.host.wake()
+        if progress != self._progress:
+            self._progress = progress
+            self.host.wake()
 
     def _on_chassis(self, chassis: Chassis) -> None:
-        self._payload_t, self.tasks.fault = chassis.payload_t, chassis.fault
-        self.host.wake()
+        if (chassis.payload_t, chassis.fault) != (self._payload_t, self.tasks.fault):
+            self._payload_t, self.tasks.fault = chassis.payload_t, chassis.fault
+            self.host.wake()
 
     def _on_odometry(self, odometry: Odometry) -> None:
         if math.isfinite(odometry.x + odometry.y) and max(odometry.variances[:2]) <= SURE_M**2:
             self._pose = self.host.now_s, odometry
+            if abs(odometry.speed_mps) > 0.1:
+                self._gear = 1 if odometry.speed_mps > 0 else -1
+
+    @cached_property
+    def _areas(self) -> ReservedAreas:
+        return ReservedAreas(self.host.survey)
+
+    def _is_on_moved_spot(self, pose: Odometry) -> bool:
+        """A spot may move anywhere within the ground that a truck holds when it has arrived."""
+        permit, survey = self.tasks.permit, self.host.survey
+        spot = survey.stretches[permit.moves[-1]].target
+        if permit.goal not in self._moved or spot not in survey.spots or abs(pose.speed_mps) > 0.1:
+            return False
+        body = footprints(np.array([(pose.x, pose.y, pose.yaw)]), survey.model, 0.0)[0]
+        return bool(self._areas.standing(spot).covers(body))
 
     def _confirmed_progress_m(self, now_s: float, pose: Odometry | None) -> float:
         """Without any source of odometry, only the permit can be checked."""
@@ -128,8 +154,11 @@ class Executor(Component):
         elif not (self._pose or self._has_odometry()):
             progress_m = claimed_m if claimed_m <= permit.limit_m + 1e-6 else done_m
         elif pose and self._line:
-            to_m, reach_m = min(claimed_m, permit.limit_m), 1.5 * self._truck.model.length_m
-            progress_m = confirmed_m(self._line, pose, done_m, to_m, reach_m)
+            limit_m, reach_m = permit.limit_m, 1.5 * self._truck.model.length_m
+            progress_m = confirmed_m(self._line, pose, self._gear, done_m, limit_m, reach_m)
+            if progress_m < permit.length_m <= claimed_m + 1e-6 and self._is_on_moved_spot(pose):
+                progress_m = claimed_m
+            progress_m = min(progress_m, claimed_m, limit_m)
         if claimed_m <= progress_m + DISPUTE_M:
             self._agreed_s, self._dispute = math.inf, ""
         elif now_s - (agreed_s := min(self._agreed_s, now_s)) < DISPUTE_S:
@@ -146,11 +175,15 @@ class Executor(Component):
             return
         pose = self._pose[1] if self._pose and abs(now_s - self._pose[0]) < STALE_S else None
         progress_m = self._confirmed_progress_m(now_s, pose)
-        status = self.tasks.update(self.tasks.permit.trip, progress_m, self._payload_t)
+        before, status = (
+            self.status,
+            self.tasks.update(self.tasks.permit.trip, progress_m, self._payload_t),
+        )
         self.status = status = replace(status, located=True, x=pose.x, y=pose.y) if pose else status
         if self._journal:
             self._journal.keep(self.tasks.custody)
-        self._memory.keep(self.tasks.journey)
+        if self._memory.is_kept:
+            self._memory.keep(self.tasks.journey)
         permit = self.tasks.permit
         if self._has_lines and permit.moves and (permit.trip, permit.revision) != self._routed:
             route = permit_route(self.host.survey, permit, self._truck.pace(status.loaded))
@@ -158,7 +191,8 @@ class Executor(Component):
             self._routes(route, now_s)
             self._paths(route, now_s)
         self._permits(permit, now_s)
-        self._statuses(status, now_s)
+        if self.host.period_s < math.inf or self.is_repeat_due(now_s) or status != before:
+            self._statuses(status, now_s)
 
     def health(self) -> Health:
         if fault := self._fault or self._dispute:

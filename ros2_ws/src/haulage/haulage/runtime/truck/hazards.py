@@ -44,13 +44,13 @@ class Hazards(RadioComponent):
         self._progress, self._limit = Progress(), Limit()
         self._blind_m = self._swept_m = self._speed_mps = 0.0
         self._limits = self.publisher(topics.SPEED_LIMIT)
-        self._pipeline: DetectionPipeline | None = None
+        self.pipeline: DetectionPipeline | None = None
         self._rates: list[Sequence[float]] = []
         if role == "active" and exact:
             self.subscribe(topics.TRUE_HAZARDS, self._on_sighting)
         elif role == "active":
             mount = self._mount(truck.model)
-            self._pipeline = DetectionPipeline(self.agent.belief, self._locator, mount)
+            self.pipeline = DetectionPipeline(self.agent.belief, self._locator, mount)
             self._gyro_to_truck = self._gyro_turn()
             self.subscribe(topics.ROAD_SCAN, self._on_scan)
             self.subscribe(topics.ROAD_GYRO, lambda it: self._rates.append((host.stamp_s, *it)))
@@ -84,8 +84,8 @@ class Hazards(RadioComponent):
             self.agent.belief.sight(hazard, fix.yaw)
 
     def _on_scan(self, scan: tuple[Floats, Floats]) -> None:
-        if self._pipeline:
-            self._pipeline.detector.add_scans(np.array([self.host.stamp_s]), scan[0], scan[1][None])
+        if self.pipeline:
+            self.pipeline.detector.add_scans(np.array([self.host.stamp_s]), scan[0], scan[1][None])
 
     def _on_odometry(self, odometry: Odometry) -> None:
         at_s, (east, north, yaw) = self.host.stamp_s, odometry.variances
@@ -93,18 +93,18 @@ class Hazards(RadioComponent):
         fix = Fix(odometry.x, odometry.y, odometry.yaw, sigma_m)
         self._locator.update(at_s, odometry.speed_mps, odometry.turn_radps, fix)
         self._speed_mps = odometry.speed_mps
-        if self._pipeline:
-            self._pipeline.detector.reckoning.add_speed(at_s, odometry.speed_mps)
+        if self.pipeline:
+            self.pipeline.detector.reckoning.add_speed(at_s, odometry.speed_mps)
             if 0 <= yaw < 1:
-                self._pipeline.yaw_sigma_rad = math.sqrt(yaw)
+                self.pipeline.yaw_sigma_rad = math.sqrt(yaw)
 
     def poll(self, now_s: float) -> None:
-        if self._pipeline:
+        if self.pipeline:
             if self._rates:
                 rows, self._rates = np.array(self._rates), []
                 rows[:, 1:] = rows[:, 1:] @ self._gyro_to_truck.T
-                self._pipeline.detector.reckoning.add_rates(rows)
-            if self._pipeline.look(now_s):
+                self.pipeline.detector.reckoning.add_rates(rows)
+            if self.pipeline.look(now_s):
                 self._limit_speed(now_s)
         super().poll(now_s)
 
@@ -113,9 +113,9 @@ class Hazards(RadioComponent):
             self.agent.sharing.position = fix.x, fix.y
         self.poll(now_s)
         self._limit_speed(now_s)
-        if self._pipeline and self._pipeline.observer.swept_m != self._swept_m:
-            self._swept_m, self._blind_m = self._pipeline.observer.swept_m, 0.0
-        elif self._pipeline and self._speed_mps > 0:
+        if self.pipeline and self.pipeline.observer.swept_m != self._swept_m:
+            self._swept_m, self._blind_m = self.pipeline.observer.swept_m, 0.0
+        elif self.pipeline and self._speed_mps > 0:
             self._blind_m += self._speed_mps * self.host.period_s
 
     def _limit_speed(self, now_s: float) -> None:

@@ -21,7 +21,7 @@ from haulage.site.path import Route
 
 LANE_M, NAVIGATION_M = 1500.0, 1000.0
 RUN_OUT_M = HANDOVER_M + 2
-"""A route goes on this far beyond its goal, since the last of a stop is the tracker's."""
+"""A route goes on this far beyond its goal, since the tracker drives the end of every stop."""
 DISTURBED_M, DISTURBED_RAD = 1.0, math.radians(10)
 RECOVERY_MPS = 20 / 3.6
 """The paper's speed limit. A recovery starts at this, or at the route's speed if that is lower."""
@@ -72,7 +72,7 @@ class Courses:
                 raise InputError(f"{survey.site.name} has no {wanted} road with room to recover on")
 
     def course(self, seed: int, number: int) -> Course:
-        """Episodes take the directions or bends by turns, and are loaded or empty by turns."""
+        """Episodes alternate among the directions or bends, and between loaded and empty."""
         rng = np.random.default_rng([seed, number, 8])
         kinds = len(self._lane or self._bends) or 1
         turn, loaded = number % kinds, bool(number // kinds % 2)
@@ -95,7 +95,7 @@ class Courses:
         return Course(self._task, kind, route, loaded, start_m, goal_m)
 
     def _navigation(self, rng: np.random.Generator, loaded: bool) -> Course:
-        """From a standstill anywhere, by the shortest way towards anywhere."""
+        """From a standstill at a random place, by the shortest route towards another."""
         for_m, stretches = NAVIGATION_M * rng.uniform(1.0, 1.2), list(self._graph)
         best: tuple[tuple[bool, float], list[Stretch], float] | None = None
         for _ in range(TRIES):

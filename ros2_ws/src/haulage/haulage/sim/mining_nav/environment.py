@@ -33,18 +33,18 @@ MOST = 1e3
 """No measurement and no coordinate of a point is larger."""
 
 
-class _Seat:
-    """Holds what the sensors gave until the agent has answered, and then its answer."""
+class _AgentAdapter:
+    """A driver that stores the latest scan for the agent, and returns the agent's action."""
 
     def __init__(self) -> None:
         self.scan, self.has_gnss = np.empty((0, FEATURES), np.float32), False
-        self.asked = DriveCommand(brake=1.0)
+        self.action = DriveCommand(brake=1.0)
 
     def on_scan(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
         self.scan, self.has_gnss = scan, has_gnss
 
     def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand:
-        return self.asked
+        return self.action
 
 
 class MiningNav(gymnasium.Env[Observation, Singles]):
@@ -84,7 +84,7 @@ class MiningNav(gymnasium.Env[Observation, Singles]):
             longitudinal=spaces.Discrete(BRANCHES),
         )
         self.action_space = spaces.Box(LOWEST.astype(np.float32), np.float32(1))
-        self._seed, self._number, self._seat = -1, 0, _Seat()
+        self._seed, self._number, self._adapter = -1, 0, _AgentAdapter()
         self._episode: Episode | None = None
 
     def reset(
@@ -99,7 +99,7 @@ class MiningNav(gymnasium.Env[Observation, Singles]):
         course, model = self._courses.course(self._seed, self._number), self._survey.model
         self._place = RouteProgress(course.route, course.start_m)
         self._episode = Episode(
-            self._ground, model, course, self._seat, self._handicaps, (self._seed, self._number)
+            self._ground, model, course, self._adapter, self._handicaps, (self._seed, self._number)
         )
         return self._observed(self._episode), {"kind": str(course.kind)}
 
@@ -108,7 +108,7 @@ class MiningNav(gymnasium.Env[Observation, Singles]):
         if (episode := self._episode) is None or episode.outcome:
             raise gymnasium.error.ResetNeeded("the episode is over, or has not begun")
         steering, *pedals = np.clip(action, LOWEST, 1).tolist()
-        self._seat.asked = DriveCommand(steering * self._survey.model.max_steering_rad, *pedals)
+        self._adapter.action = DriveCommand(steering * self._survey.model.max_steering_rad, *pedals)
         before_m = episode.place.at_m
         episode.act()
         place, outcome = episode.place, episode.outcome
@@ -126,18 +126,21 @@ class MiningNav(gymnasium.Env[Observation, Singles]):
 
     def _observed(self, episode: Episode) -> Observation:
         """Beams with no return are rows of zeros at the scan's end."""
-        run, seat = episode.run, self._seat
+        run, adapter = episode.run, self._adapter
         run.sense()
         scan, motion = np.zeros((self._beams, FEATURES), np.float32), run.localiser.motion
         if self._handicaps.has_lidar:
-            scan[: len(seat.scan)] = seat.scan
+            scan[: len(adapter.scan)] = adapter.scan
         assert motion is not None
         self._place.locate(motion)
-        told = situation(
-            self._survey.model, self._place, motion, run.limit_m, math.inf, seat.has_gnss
+        inputs = situation(
+            self._survey.model, self._place, motion, run.limit_m, math.inf, adapter.has_gnss
         )
-        commands = {"lateral": np.int64(told.lateral), "longitudinal": np.int64(told.longitudinal)}
-        return {"scan": scan, "measurements": told.measurements, **commands}
+        commands = {
+            "lateral": np.int64(inputs.lateral),
+            "longitudinal": np.int64(inputs.longitudinal),
+        }
+        return {"scan": scan, "measurements": inputs.measurements, **commands}
 
 
 gymnasium.register("MiningNav-v0", f"{__name__}:MiningNav")

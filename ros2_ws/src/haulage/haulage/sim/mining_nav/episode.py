@@ -22,9 +22,9 @@ from haulage.site.truck import TruckModel
 
 RECOVERY_S = 20.0
 RECOVERED_M, RECOVERED_RAD, RECOVERED_S = 0.3, math.radians(2), 2.0
-"""A truck has recovered when it has kept so near to its line for so long."""
+"""A truck has recovered when its offset and heading error stay within these for this long."""
 SLOWEST_MPS = 1.0
-"""On the mean. A driver that takes longer has failed, though nobody had to step in."""
+"""A driver with a lower mean speed fails, even without an intervention."""
 
 
 class Ending(StrEnum):
@@ -44,7 +44,7 @@ class Handicaps:
     """`gnss_loss` is the chance, for each scan, that the driver is told of no fix.
 
     The localiser keeps its fixes, since the gate and the high-level commands need them.
-    `leeway_m` lets the truck stray so much further than the task allows, to see what would follow.
+    `leeway_m` lets the truck stray that much further than the task allows before a take-over.
     """
 
     conditions: Conditions = field(default_factory=Conditions)
@@ -59,10 +59,10 @@ def stray_m(task: Task, handicaps: Handicaps) -> float:
 
 
 class Episode:
-    """Call `run.sense`, and then `act`, until there is an `outcome`.
+    """Call `step` until there is an `outcome`, or `run.sense` and then `act` to work in between.
 
-    The gate watches with its usual limits, and whatever it does is an intervention. It does not
-    slow the truck for being unsure, which would help the driver; `unsure` counts when it would.
+    The gate has its usual limits, and whatever it does is an intervention. It does not slow the
+    truck for high uncertainty, which would help the driver; `unsure` counts the steps it would.
     """
 
     def __init__(
@@ -106,9 +106,16 @@ class Episode:
         self.unsure += asked is not None and asked.uncertainty > self._usual.sure
         return asked
 
+    def step(self) -> None:
+        self.run.step()
+        self._judge()
+
     def act(self) -> None:
+        self.run.act()
+        self._judge()
+
+    def _judge(self) -> None:
         run, place = self.run, self.place
-        run.act()
         place.locate(true := run.body.motion)
         self.track.append((true.x, true.y, place.offset_m))
         if abs(true.speed_mps) >= STANDSTILL_MPS:

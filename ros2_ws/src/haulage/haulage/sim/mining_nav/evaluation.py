@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import binomtest
 
+from haulage.driving.driver import Driver
 from haulage.driving.fusion.driver import FusionDriver
 from haulage.driving.fusion.history import Mode
 from haulage.driving.fusion.prediction import Prediction, Predictor, Situation
 from haulage.driving.sparse.voxels import Voxels
-from haulage.driving.tracker import Tracker
 from haulage.paths.survey import Survey
 from haulage.sim.mining_nav.courses import Bend, Course, Courses, Task
 from haulage.sim.mining_nav.episode import Ending, Episode, Handicaps, Outcome, stray_m
-from haulage.sim.scenarios.proving_ground import Classical, Ground
+from haulage.sim.scenarios.proving_ground import Ground
 from haulage.site.model import Floats
 
 
@@ -49,35 +49,27 @@ class Evaluation:
         network: Predictor | None,
         mode: Mode = Mode.EVIDENTIAL,
         handicaps: Handicaps | None = None,
+        driver_class: type[Driver] = Driver,
     ) -> Iterator[Result]:
-        """With no network the tracker drives, which shows what the courses allow."""
-        handicaps = handicaps or Handicaps()
+        """With no network, a new `driver_class` drives each episode: by default, the tracker."""
+        handicaps, on_left = handicaps or Handicaps(), self._ground.site.drives_on_left
         if network and not handicaps.has_lidar:
             network = _WithoutLidar(network)
         for number in range(episodes):
-            course = self._courses.course(self._seed, number)
-            driver = self._driver(course, network, mode, stray_m(course.task, handicaps))
-            seed = self._seed, number
-            episode = Episode(self._ground, self._model, course, driver, handicaps, seed)
+            course, model = self._courses.course(self._seed, number), self._model
+            most_m = stray_m(course.task, handicaps)
+            if network:
+                driver: Driver = FusionDriver(model, network, mode, 0.0, most_m, on_left)
+            else:
+                (driver := driver_class(model)).tracker.lost_m = most_m
+            driver.tracker.follow(course.route, course.start_m)
+            episode = Episode(self._ground, model, course, driver, handicaps, (self._seed, number))
             while (outcome := episode.outcome) is None:
-                episode.run.sense()
-                episode.act()
+                episode.step()
                 if isinstance(driver, FusionDriver) and not driver.is_driving:
                     episode.outcome = Outcome(Ending.INTERVENTION, "the tracker took over")
             track = np.array(episode.track)
             yield Result(course, outcome, track, episode.run.driven_m, episode.unsure)
-
-    def _driver(
-        self, course: Course, network: Predictor | None, mode: Mode, most_m: float
-    ) -> FusionDriver | Classical:
-        driver: FusionDriver | Classical = Classical(self._model, course.route, course.start_m)
-        if network:
-            on_left = self._ground.site.drives_on_left
-            driver = FusionDriver(self._model, network, mode, 0.0, most_m, on_left)
-        else:
-            driver.tracker = Tracker(self._model, most_m)
-        driver.tracker.follow(course.route, course.start_m)
-        return driver
 
 
 def scores(results: Sequence[Result]) -> dict[str, Any]:

@@ -1,18 +1,19 @@
-"""Seeded trials in which the driver goes wrong, and only the gate stands before a collision."""
+"""Seeded trials with a faulty driver, in which only the safety gate prevents a collision."""
 
 import math
 import random
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from haulage.driving.driver import Driver
 from haulage.messages import DriveCommand, Motion
-from haulage.sim.scenarios.proving_ground import Classical, Driver, Trial
+from haulage.sim.scenarios.proving_ground import Trial
 from haulage.sim.sensors.suite import Conditions
 from haulage.sim.sensors.weather import WEATHERS
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
-from haulage.site.model import Singles
 from haulage.site.path import Route
 from haulage.site.truck import BRAKING_MPS2, TruckModel
 
@@ -21,21 +22,30 @@ ROOM_M = 110.0
 STEEP = 0.05
 
 
-class FaultyDriver:
-    """Full throttle, and a random lock that is held for up to `patience_s`."""
+class FaultyDriver(Driver):
+    """Full throttle, and a random steering angle that is held for up to 0.1, 1 or 4 s."""
 
     def __init__(self, model: TruckModel, rng: random.Random) -> None:
+        super().__init__(model)
         self._lock_rad, self._rng = model.max_steering_rad, rng
-        self._patience_s, self._steering_rad, self._until_s = rng.choice((0.1, 1.0, 4.0)), 0.0, 0.0
+        self._hold_s, self._steering_rad, self._until_s = rng.choice((0.1, 1.0, 4.0)), 0.0, 0.0
 
-    def on_scan(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
-        """It looks at nothing."""
-
-    def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand:
+    def command(
+        self, now_s: float, motion: Motion, limit_m: float, most_mps: float = math.inf
+    ) -> DriveCommand:
         if now_s >= self._until_s:
             self._steering_rad = self._rng.uniform(-self._lock_rad, self._lock_rad)
-            self._until_s = now_s + self._rng.uniform(0, self._patience_s)
+            self._until_s = now_s + self._rng.uniform(0, self._hold_s)
         return DriveCommand(self._steering_rad, throttle=1.0)
+
+
+class _KilledDriver(Driver):
+    def __init__(self, model: TruckModel, dies_s: float) -> None:
+        super().__init__(model)
+        self._dies_s = dies_s
+
+    def command(self, now_s: float, *arguments: Any, **options: Any) -> Any:
+        return super().command(now_s, *arguments, **options) if now_s < self._dies_s else None
 
 
 def runaway(model: TruckModel, routes: Sequence[Route], seed: int) -> tuple[Trial, Driver]:
@@ -49,7 +59,7 @@ def killed(model: TruckModel, routes: Sequence[Route], seed: int) -> tuple[Trial
     """Loaded and at full speed, on a descent of 5% or more, the tracker dies within two seconds."""
     rng = random.Random(f"{seed} killed")
     trial = _trial(model, _starts(routes, STEEP), rng, 1.0)
-    return trial, Classical(model, trial.route, trial.at_m, rng.uniform(0.3, 2.0))
+    return trial, _KilledDriver(model, rng.uniform(0.3, 2.0))
 
 
 def _starts(routes: Sequence[Route], descent: float) -> list[tuple[Route, float]]:
@@ -68,7 +78,7 @@ def _starts(routes: Sequence[Route], descent: float) -> list[tuple[Route, float]
 def _trial(
     model: TruckModel, starts: Sequence[tuple[Route, float]], rng: random.Random, speed_share: float
 ) -> Trial:
-    """Ahead lies a rock or a machine that nobody knows of, or a truck just past the permit."""
+    """Put an unmapped rock or machine ahead, or a truck just past the end of the permit."""
     route, at_m = rng.choice(starts)
     path, kind = route.path, rng.choice(("rock", "machine", "permit"))
     speed_mps = speed_share * float(np.interp(at_m, path.distance_m, route.speed_mps))
@@ -82,7 +92,7 @@ def _trial(
     ahead_m = model.front_m + length_m / 2
     x, y = x + ahead_m * math.cos(yaw), y + ahead_m * math.sin(yaw)
     x, y = x - left_m * math.sin(yaw), y + left_m * math.cos(yaw)
-    thing = ObstacleKind.ROCK if kind == "rock" else ObstacleKind.MACHINE
+    obstacle = ObstacleKind.ROCK if kind == "rock" else ObstacleKind.MACHINE
     return Trial(
         model,
         route,
@@ -90,7 +100,7 @@ def _trial(
         speed_mps,
         model.payload_t,
         limit_m=touch_m - 6 if kind == "permit" else math.inf,
-        obstacles=[Obstacle(thing, x, y, length_m, width_m, height_m, yaw)],
+        obstacles=[Obstacle(obstacle, x, y, length_m, width_m, height_m, yaw)],
         conditions=Conditions(weather=rng.choice(list(WEATHERS.values()))),
         seed=rng.getrandbits(32),
     )

@@ -12,7 +12,6 @@ import numpy as np
 from haulage.driving import driver as driver_interface
 from haulage.driving.gate.gate import Action, Gate, Verdict
 from haulage.driving.gate.limits import Limits
-from haulage.driving.tracker import Tracker
 from haulage.localisation.localiser import Localiser
 from haulage.messages import DriveCommand, Motion, Permit
 from haulage.paths.survey import Spot, Survey
@@ -40,22 +39,6 @@ class Driver(Protocol):
 
     def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand | None:
         """A driver that returns None has said nothing."""
-
-
-class Classical:
-    """The tracker as a `Driver`, which is killed at `dies_s`."""
-
-    def __init__(
-        self, model: TruckModel, route: Route, at_m: float, dies_s: float = math.inf
-    ) -> None:
-        self.tracker, self._dies_s = Tracker(model), dies_s
-        self.tracker.follow(route, at_m)
-
-    def on_scan(self, at_s: float, scan: Singles, has_gnss: bool) -> None:
-        """The tracker has no use for it."""
-
-    def command(self, now_s: float, motion: Motion, limit_m: float) -> DriveCommand | None:
-        return self.tracker.command(motion, limit_m) if now_s < self._dies_s else None
 
 
 def pose_beside(path: Path, at_m: float, left_m: float = 0.0, turn_rad: float = 0.0) -> Pose:
@@ -93,20 +76,31 @@ class Trial:
 
 
 class _Seat(driver_interface.Driver):
-    """Puts a trial's driver in the driver component. While it `waits`, it gives no command."""
+    """Puts a trial's driver in the driver component. While it `waits`, it gives no command.
+
+    If it `repeats`, a silent driver's last command stays in force, as on a truck with no watchdog.
+    """
 
     needs_scans, waits = True, False
 
-    def __init__(self, trial: Trial, driver: Driver) -> None:
+    def __init__(self, trial: Trial, driver: Driver, repeats: bool) -> None:
         super().__init__(trial.model)
+        self._repeats = repeats
+        self._last: DriveCommand | None = None
         self.tracker.follow(trial.route, trial.at_m)
         self.tracker.progress_m, self._driver = trial.at_m, driver
+        if isinstance(driver, driver_interface.Driver):
+            driver.tracker.follow(trial.route, trial.at_m)
 
     def on_scan(self, at_s: float, scan: Singles, has_gnss: bool = True) -> None:
         self._driver.on_scan(at_s, scan, has_gnss)
 
     def command(self, now_s: float, motion: Motion, limit_m: float, _: float = math.inf) -> Any:
-        return None if self.waits else self._driver.command(now_s, motion, limit_m)
+        if self.waits:
+            return None
+        held = self._last if self._repeats else None
+        self._last = self._driver.command(now_s, motion, limit_m) or held
+        return self._last
 
 
 class Run:
@@ -116,7 +110,8 @@ class Run:
         model, path, self._trial = trial.model, trial.route.path, trial
         start = Spot("start", pose_beside(path, trial.at_m, trial.left_m, trial.turn_rad))
         self.sensors = Suite(ground.scene, model, trial.conditions, str(trial.seed))
-        self._seat, steps = _Seat(trial, driver), math.ceil(SCAN_PERIOD_S / trial.step_s - 1e-6)
+        self._seat = _Seat(trial, driver, repeats=not gated)
+        steps = math.ceil(SCAN_PERIOD_S / trial.step_s - 1e-6)
         setup = Setup(
             Survey(ground.site, model, {"start": start}, {}),
             [Truck.standard(TRUCK, model, "start")],
@@ -140,6 +135,8 @@ class Run:
         if trial.speed_mps:
             curvature = np.interp(trial.at_m, path.distance_m[:-1], path.curvatures)
             self.body.set_rolling(trial.speed_mps, math.atan(curvature * model.wheelbase_m))
+        true = self.body.motion  # A localiser takes no fix before its first chassis reading.
+        self.localiser.roll(0.0, true.speed_mps, true.steering_rad, true.payload_t)
         self.limit_m, self.driven_m = min(trial.limit_m, path.length_m), 0.0
         self.verdict = Verdict(DriveCommand(brake=1.0))
         self.stops: Counter[str] = Counter()

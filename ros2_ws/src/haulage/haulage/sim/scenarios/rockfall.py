@@ -23,11 +23,11 @@ FROM_NODES_M = 60.0
 AHEAD_M = (70.0, 400.0)
 """How far before the first truck it falls."""
 APART_S = (40.0, 450.0)
-"""How much later than the first truck a second should come by."""
+"""How much later than the first truck a second should pass."""
 PATIENCE = 0.45
-"""After this share of the run, a place that one truck comes by will do."""
+"""After this share of the run, a place that only one truck passes is accepted."""
 CREW_S = (150.0, 540.0)
-"""The crew comes between these times after the call, once a truck that heard has passed."""
+"""The crew comes between these times after the call, once a warned truck has passed."""
 MOST_TRIES = 12
 
 
@@ -41,16 +41,16 @@ class Visit(NamedTuple):
 
 
 class Rockfall:
-    """It falls on the way of a truck with a scanner, where the next to come by is another."""
+    """A rock falls ahead of a truck with a scanner, where a different truck will pass next."""
 
     def __init__(
         self, survey: Survey, active: Collection[str], duration_s: float, chronicle: HazardLog
     ) -> None:
-        self.story: HazardHistory | None = None
+        self.history: HazardHistory | None = None
         self.cleared: list[Cleanup] = []
         """The crew's report."""
         self._survey, self._active, self._duration_s = survey, active, duration_s
-        self._chronicle, self._matrix = chronicle, PathMatrix(survey.site)
+        self._log, self._matrix = chronicle, PathMatrix(survey.site)
         self._rock: Obstacle | None = None
         self._refused: set[tuple[str, int]] = set()
         self._called_s = math.inf
@@ -60,11 +60,11 @@ class Rockfall:
 
     def step(self, world: World, calls: Sequence[Cleanup]) -> None:
         """Call this about once a second, with the base station's calls."""
-        if self.story is None:
+        if self.history is None:
             self._try_to_drop(world)
         elif self._rock:
-            self._watch(world, self.story, self._rock)
-            self._clear(world, self.story, self._rock, calls)
+            self._log_passes(world, self.history, self._rock)
+            self._clear(world, self.history, self._rock, calls)
 
     def _try_to_drop(self, world: World) -> None:
         if len(self._refused) >= MOST_TRIES:
@@ -73,7 +73,7 @@ class Rockfall:
         for truck in self._active:
             for visit in visits[truck]:
                 for along_m in self._places(world, truck, visit, visits):
-                    if rock := self._fitting(visit.lane, along_m):
+                    if rock := self._passable_rock(visit.lane, along_m):
                         self._drop(world, rock)
                     else:
                         self._refused.add((visit.lane, round(along_m)))
@@ -91,7 +91,7 @@ class Rockfall:
             first_s = visit.in_s + along_m / visit.speed_mps
             if not AHEAD_M[0] <= visit.at_m + along_m <= AHEAD_M[1]:
                 continue
-            # One that comes the other way must not be there while the first goes round.
+            # No oncoming truck may be there while the first steers round the rock.
             later_s = [
                 (v.in_s + (along_m if is_same else path.length_m - along_m) / v.speed_mps, is_same)
                 for v in others
@@ -115,10 +115,10 @@ class Rockfall:
 
     def _visits(self, world: World, truck: str) -> Iterator[Visit]:
         """Yield the lanes of the rest of a truck's trip, and then those of the rest of its haul."""
-        diary, survey = world.logbook.diaries[truck], self._survey
-        status, pace = diary.status, diary.truck.pace(diary.status.loaded)
+        truck_log, survey = world.logbook.diaries[truck], self._survey
+        status, pace = truck_log.status, truck_log.truck.pace(truck_log.status.loaded)
         at_m, in_s = -status.progress_m, 0.0
-        for stretch in (survey.stretches[name] for name in diary.permit.moves):
+        for stretch in (survey.stretches[name] for name in truck_log.permit.moves):
             speed_mps = survey.road_mps(stretch, pace)
             if at_m + stretch.length_m > 0:
                 in_s += min(at_m, 0.0) / speed_mps
@@ -131,18 +131,20 @@ class Rockfall:
             return
         legs = [(status.destination or load.source, 0.0, status.loaded)]
         if status.phase in (Phase.TO_LOAD, Phase.LOADING):
-            served_s = world.now_s - diary.spans[-1].start_s if status.phase.is_being_served else 0
+            served_s = (
+                world.now_s - truck_log.spans[-1].start_s if status.phase.is_being_served else 0
+            )
             legs.append((load.target, max(sum(LOADING_S) / 2 - served_s, DUMPING_S[1]), True))
-        node = diary.permit.goal
+        node = truck_log.permit.goal
         for goal, wait_s, loaded in legs:
-            pace, in_s = diary.truck.pace(loaded), in_s + wait_s
+            pace, in_s = truck_log.truck.pace(loaded), in_s + wait_s
             for way in pairwise(self._matrix.path(node, goal, pace) or ()):
                 road = survey.site.ways[way]
                 yield Visit(str(road), in_s, road.speed_mps(pace), None)
                 in_s += road.travel_s(pace)
             node = goal
 
-    def _fitting(self, lane: str, along_m: float) -> Hazard | None:
+    def _passable_rock(self, lane: str, along_m: float) -> Hazard | None:
         """Return a rock in the way of a truck's outer wheels, if there is room to go round it."""
         model, path = self._survey.model, self._survey.stretches[lane].path
         line = Fix(*path.pose(int(path.distance_m.searchsorted(along_m))))
@@ -163,12 +165,10 @@ class Rockfall:
         world.obstacles.append(self._rock)
         place = RoadMap(self._survey.site).place(Fix(rock.x, rock.y, 0.0))
         road = str(self._survey.site.roads[place.road])
-        self.story = self._chronicle.begin(
-            world.now_s, replace(rock, road=road, along_m=place.along_m)
-        )
-        self.story.tell(world.now_s, "", "it fell on the road")
+        self.history = self._log.begin(world.now_s, replace(rock, road=road, along_m=place.along_m))
+        self.history.add_event(world.now_s, "", "it fell on the road")
 
-    def _watch(self, world: World, story: HazardHistory, rock: Obstacle) -> None:
+    def _log_passes(self, world: World, history: HazardHistory, rock: Obstacle) -> None:
         model = self._survey.model
         for truck, body in world.bodies.items():
             ahead_m, left_m = Fix(body.x, body.y, body.yaw).towards(rock.x, rock.y)
@@ -179,14 +179,14 @@ class Rockfall:
             elif truck in self._beside:
                 gap_m, speed_mps = self._beside.pop(truck)
                 text = f"drove past it at {3.6 * speed_mps:.0f} km/h, {gap_m:.1f} m clear"
-                story.tell(world.now_s, truck, text)
+                history.add_event(world.now_s, truck, text)
                 if gap_m < BESIDE_M:
                     self._passed.add(truck)
 
     def _clear(
-        self, world: World, story: HazardHistory, rock: Obstacle, calls: Sequence[Cleanup]
+        self, world: World, history: HazardHistory, rock: Obstacle, calls: Sequence[Cleanup]
     ) -> None:
-        calls = [call for call in calls if not call.done and story.is_at(call.x, call.y)]
+        calls = [call for call in calls if not call.done and history.is_at(call.x, call.y)]
         if not calls:
             return
         self._called_s = min(self._called_s, world.now_s)
@@ -198,6 +198,6 @@ class Rockfall:
         )
         if waited_s > CREW_S[0] and is_due and not is_blocked:
             world.obstacles.remove(rock)
-            self._rock, story.until_s = None, world.now_s
+            self._rock, history.until_s = None, world.now_s
             self.cleared = [replace(call, done=True) for call in calls]
-            story.tell(world.now_s, "the crew", "cleared it")
+            history.add_event(world.now_s, "the crew", "cleared it")

@@ -33,7 +33,7 @@ def forward_stretches(survey: Survey, spots: bool = False) -> nx.DiGraph:
 
 
 def wander(graph: nx.DiGraph, rng: np.random.Generator, length_m: float) -> list[Stretch]:
-    """Start anywhere, and take any turn, until the walk is so long or can go no further."""
+    """Return a random walk from a random stretch, until it has `length_m` or meets a dead end."""
     lengths_m = np.array([stretch.length_m for stretch in graph])
     walk = [list(graph)[rng.choice(len(graph), p=lengths_m / lengths_m.sum())]]
     while length_of(walk) < length_m and (onward := list(graph[walk[-1]])):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from haulage.hazards.roads import Fix
 from haulage.sim.metrics.passage import Passage
 from haulage.site.model import Floats, Site
 
@@ -18,7 +19,7 @@ class Track:
     """One truck's shift. Each of its `runs` is a drive with no stop, and has a row a metre."""
 
     def __init__(self, site: Site, passages: Sequence[Passage], start: str, end_s: float) -> None:
-        self.runs = [_run(site, each) for each in _unbroken(passages)]
+        self.runs = [_run(site, each) for each in _split_at_stops(passages)]
         travel_m = 0.0
         for run in self.runs:
             run[:, TRAVEL] += travel_m
@@ -28,6 +29,9 @@ class Track:
         self.steps = sampled(self.rows, np.arange(0, end_s + 2 * STEP_S, STEP_S))
         """A row for each half second of the shift."""
 
+    def pose_at(self, at_s: float) -> Fix:
+        return Fix(*sampled(self.rows, np.array([at_s]))[0, X : YAW + 1].tolist())
+
     def passes(self, x: float, y: float, within_m: float) -> list[int]:
         """Return the nearest row of each pass by a point."""
         gaps_m = np.hypot(self.rows[:, X] - x, self.rows[:, Y] - y)
@@ -36,7 +40,7 @@ class Track:
         return [int(group[gaps_m[group].argmin()]) for group in groups]
 
     def time_before(self, row: int, before_m: float) -> float | None:
-        """Return when the truck last had so far to drive to a row, if it ever had."""
+        """Return when the truck was `before_m` short of a row, or None if it started nearer."""
         travel_m = self.rows[:, TRAVEL]
         index = int(travel_m.searchsorted(travel_m[row] - before_m, "right")) - 1
         return float(self.rows[index, TIME]) if index >= 0 else None
@@ -46,7 +50,7 @@ def sampled(rows: Floats, times_s: Floats) -> Floats:
     return np.column_stack([times_s, *(np.interp(times_s, rows[:, TIME], c) for c in rows.T[1:])])
 
 
-def _unbroken(passages: Sequence[Passage]) -> Iterator[list[Passage]]:
+def _split_at_stops(passages: Sequence[Passage]) -> Iterator[list[Passage]]:
     run: list[Passage] = []
     for passage in passages:
         if run and (passage.depart_s > run[-1].arrive_s + 0.5 or passage.target == run[-1].source):

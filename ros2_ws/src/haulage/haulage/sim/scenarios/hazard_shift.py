@@ -1,20 +1,20 @@
-"""A simulated shift with hazards on its roads, and what each truck's scanner makes of them.
+"""A world that replays a shift's tracks over roads with hazards, as each truck's sensor readings.
 
-The trucks drive as they would without the hazards, so one shift serves every policy of sharing.
+The trucks drive as they would without the hazards, so one shift serves every sharing policy.
 """
 
 import math
 from collections.abc import Iterator
-from functools import cache
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
 
-from haulage.hazards.detector import Detector, Sweep
-from haulage.hazards.locator import Locator
 from haulage.hazards.mount import Mount
 from haulage.hazards.roads import Fix, RoadMap
+from haulage.messages.driving import Odometry
+from haulage.runtime import topics
 from haulage.sim.scenarios.tracks import SPEED, STEP_S, TIME, TRAVEL, YAW, Track, X, Y, sampled
 from haulage.sim.scenarios.workload import default_fleet
 from haulage.sim.sensors.road_scanner import ANGLES_RAD, RATE_HZ, Dust, RoadScanner, RoadSurface
@@ -32,21 +32,16 @@ LASTING_S = (1200.0, 3600.0)
 SIGMAS_95 = 2.45
 """The radius that holds 95% of errors in a plane, in standard deviations."""
 WANDER_S, YAW_SIGMA_RAD = 60.0, 0.01
-BATCH_S = 1.5
+BATCH_S, ODOMETRY_EVERY = 1.5, 14
+"""Readings are made 1.5 s at a time. There is odometry at every 14th of the scanner's ticks."""
+Reading = tuple[float, topics.Topic, Any]
+"""A stamp, a topic and a message."""
 
 
-class Lying(NamedTuple):
+class PlacedHazard(NamedTuple):
     obstacle: Obstacle
     from_s: float
     until_s: float
-
-
-class Look(NamedTuple):
-    """`believed` is where the truck takes itself to be. It is None while the truck is lost."""
-
-    sweep: Sweep
-    believed: Fix | None
-    true: Fix
 
 
 class HazardShift:
@@ -64,8 +59,8 @@ class HazardShift:
     ) -> None:
         self.roads, self.seed, self.end_s = RoadMap(site), seed, hours * 3600
         self._model, self._sigma_m, self._gnss = model, position_m / SIGMAS_95, gnss
-        network = nominal_network(site)
-        fleet = default_fleet(network, trucks, model)
+        self.network = network = nominal_network(site)
+        self.fleet = fleet = default_fleet(network, trucks, model)
         self.passages = Simulation(Setup(network, fleet, seed=seed)).run(self.end_s).passages
         self.tracks = [
             Track(
@@ -74,73 +69,72 @@ class HazardShift:
             for truck in fleet
         ]
         self.steps = np.array([track.steps for track in self.tracks])
-        self.hazards = self._strew(np.random.default_rng([seed, 2]))
+        self.hazards = self._place_hazards(np.random.default_rng([seed, 2]))
         self._ground = RoadSurface(site.outline, seed)
-        self.looks = cache(self._looks)
 
-    def _strew(self, rng: np.random.Generator) -> list[Lying]:
-        """Hazards come where trucks drive, as spillage and wear do, and are mended in time."""
+    def _place_hazards(self, rng: np.random.Generator) -> list[PlacedHazard]:
+        """Hazards appear where trucks drive, as spillage and wear do, and are later repaired."""
         site, rows = self.roads.site, np.vstack([track.rows for track in self.tracks])
         stops = np.array([site.nodes[node].position[:2] for node in site.stops])
-        hazards: list[Lying] = []
+        hazards: list[PlacedHazard] = []
         for from_s in np.sort(
             rng.uniform(0, self.end_s, math.ceil(HAZARDS_AN_HOUR * self.end_s / 3600))
         ):
-            lying = [each.obstacle for each in hazards if each.until_s > from_s - LASTING_S[0]]
+            present = [each.obstacle for each in hazards if each.until_s > from_s - LASTING_S[0]]
             for row in rng.choice(rows, 20).tolist():
                 x, y = Fix(row[X], row[Y], row[YAW]).at(0.0, rng.uniform(-2, 2))
                 if (
                     np.hypot(*(stops - (x, y)).T).min() > FROM_STOPS_M
-                    and all(math.hypot(other.x - x, other.y - y) > APART_M for other in lying)
+                    and all(math.hypot(other.x - x, other.y - y) > APART_M for other in present)
                     and self.roads.may_be_on_site(x, y, 0.0)
                 ):
                     until_s = from_s + rng.uniform(*LASTING_S)
-                    hazards.append(Lying(_drawn(rng, x, y, row[YAW]), from_s, until_s))
+                    hazards.append(
+                        PlacedHazard(_random_obstacle(rng, x, y, row[YAW]), from_s, until_s)
+                    )
                     break
         return hazards
 
-    def _looks(self, truck: int) -> list[Look]:
-        """Scan every metre that a truck drives."""
-        mount, rng = Mount.on(self._model), np.random.default_rng([self.seed, 3, truck])
-        scanner, looks = RoadScanner(self._ground, mount, [self.seed, 4, truck]), []
+    def readings(self, truck: int, has_scanner: bool) -> Iterator[Reading]:
+        """Yield what a truck senses while it drives, in order of time."""
+        rng = np.random.default_rng([self.seed, 3, truck])
+        scanner = RoadScanner(self._ground, Mount.on(self._model), [self.seed, 4, truck])
         keep = math.exp(-STEP_S / WANDER_S)
         noise = rng.normal(0, math.sqrt(1 - keep**2), (self.steps.shape[1], 3))
         errors = lfilter([1], [1, -keep], noise, 0, keep * rng.normal(size=(1, 3)))[0]
         errors *= self._sigma_m, self._sigma_m, YAW_SIGMA_RAD
+        good, no_fix = (self._sigma_m**2, self._sigma_m**2, YAW_SIGMA_RAD**2), (math.inf,) * 3
         for run in self.tracks[truck].runs:
-            detector, locator = Detector(mount), Locator(self.roads, truck)
             track = sampled(run, np.arange(run[0, TIME], run[-1, TIME], 1 / RATE_HZ))
             is_scanned = thinned(track[:, TRAVEL], track[0, TRAVEL])
             for first in range(0, len(track), size := round(BATCH_S * RATE_HZ)):
-                part = track[first : first + size, :TRAVEL]
-                rates, scans = scanner.rates(part), part[is_scanned[first : first + size]]
-                for index in range(0, len(part), 14):
-                    at_s, x, y, yaw, speed_mps, _ = part[index].tolist()
-                    x, y, yaw = (errors[int(at_s / STEP_S)] + (x, y, yaw)).tolist()
-                    fix = Fix(x, y, yaw, self._sigma_m)
-                    has_fix, speed_mps = self._gnss or first + index == 0, WHEEL_SCALE * speed_mps
-                    locator.update(at_s, speed_mps, rates[index, 3], fix if has_fix else None)
-                    detector.reckoning.add_speed(at_s, speed_mps)
-                detector.reckoning.add_rates(rates)
-                if len(scans):
-                    detector.add_scans(
-                        scans[:, TIME], ANGLES_RAD, self._scan(scanner, truck, scans)
+                part, batch = track[first : first + size, :TRAVEL], list[Reading]()
+                rates = scanner.rates(part if has_scanner else part[::ODOMETRY_EVERY])
+                turns_radps = rates[:: ODOMETRY_EVERY if has_scanner else 1, 3].tolist()
+                for row, turn in zip(part[::ODOMETRY_EVERY].tolist(), turns_radps, strict=True):
+                    x, y, yaw = (errors[int(row[TIME] / STEP_S)] + row[X : YAW + 1]).tolist()
+                    variances = good if self._gnss or not (first or batch) else no_fix
+                    odometry = Odometry(x, y, yaw, WHEEL_SCALE * row[SPEED], turn, 0, 0, variances)
+                    batch.append((row[TIME], topics.ODOMETRY, odometry))
+                if has_scanner:
+                    batch += ((at_s, topics.ROAD_GYRO, it) for at_s, *it in rates.tolist())
+                if has_scanner and len(scans := part[is_scanned[first : first + size]]):
+                    rows = zip(
+                        scans[:, TIME].tolist(), self._scan(scanner, truck, scans), strict=True
                     )
-                for sweep in detector.update():
-                    true = track[round((sweep.at_s - track[0, TIME]) * RATE_HZ), X : YAW + 1]
-                    looks.append(Look(sweep, locator.at(sweep.at_s), Fix(*true.tolist())))
-        return looks
+                    batch += ((at_s, topics.ROAD_SCAN, (ANGLES_RAD, row)) for at_s, row in rows)
+                yield from sorted(batch, key=itemgetter(0))
 
     def _scan(self, scanner: RoadScanner, truck: int, scans: Floats) -> Floats:
         at_s = scans[-1, TIME]
-        lying = [each.obstacle for each in self.hazards if each.from_s <= at_s < each.until_s]
+        present = [each.obstacle for each in self.hazards if each.from_s <= at_s < each.until_s]
         others = list(self._others(truck, scans[-1]))
         dust = [
             Dust(*Fix(body.x, body.y, body.yaw).at(-15.0, 0.0), 10.0, 0.004 * speed_mps)
             for body, speed_mps in others
             if speed_mps > 1
         ]
-        return scanner.scan(scans, lying, others, dust)
+        return scanner.scan(scans, present, others, dust)
 
     def _others(self, truck: int, own: Floats) -> Iterator[tuple[Obstacle, float]]:
         model, rows = self._model, self.steps[:, int(own[TIME] / STEP_S)]
@@ -153,7 +147,7 @@ class HazardShift:
                 yield Obstacle(ObstacleKind.MACHINE, x, y, *sizes_m, row[YAW]), row[SPEED]
 
 
-def _drawn(rng: np.random.Generator, x: float, y: float, yaw: float) -> Obstacle:
+def _random_obstacle(rng: np.random.Generator, x: float, y: float, yaw: float) -> Obstacle:
     share, size = rng.random(2).tolist()
     if share < 0.55:
         return Obstacle(ObstacleKind.ROCK, x, y, *[0.3 + 0.6 * size**2] * 3)

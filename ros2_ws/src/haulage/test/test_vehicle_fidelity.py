@@ -1,4 +1,4 @@
-"""The whole chain with real bodies, from a request to a dumped load."""
+"""The whole stack at `vehicle` fidelity, from a request to a dumped load."""
 
 import math
 from dataclasses import replace
@@ -10,12 +10,21 @@ from haulage.dispatch.request import Request
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.surveyor import survey
 from haulage.sim.metrics.audit import conflicts
-from haulage.sim.rehearsal import rehearse
 from haulage.sim.scenarios.workload import default_fleet, demo_requests
+from haulage.sim.simulation import Fidelity, Setup, Simulation
 from haulage.sim.sitegen.open_pits import generated_mine
 from haulage.sim.world.mine import STEP_S
 from haulage.site.fleet import Truck
 from haulage.traffic.search.timetable import Timetable
+
+
+def steps(survey, fleet, requests, seconds, seed=0, **options):
+    """Yield the world after each of its steps."""
+    simulation = Simulation(Setup(survey, fleet, requests, seed, Fidelity.VEHICLE, **options))
+    world = simulation.world.world
+    while world.now_s < seconds:
+        simulation.bus.run(world.now_s + STEP_S / 2)
+        yield world
 
 
 @pytest.mark.parametrize("seed", [0, 2])
@@ -24,7 +33,7 @@ def test_a_fleet_hauls_on_a_hilly_generated_mine_and_nothing_teleports(load, mod
     network = surveyed_network(ground)
     fleet = default_fleet(network, 3, model)
     last = {truck.name: ground.pose_at(truck.start) for truck in fleet}
-    for world in rehearse(ground, fleet, demo_requests(network, fleet, 25, seed), 25 * 60, seed):
+    for world in steps(ground, fleet, demo_requests(network, fleet, 25, seed), 25 * 60, seed):
         for name, body in world.bodies.items():
             moved_m = math.dist(last[name][:2], (body.x, body.y))
             assert moved_m <= 42 / 3.6 * STEP_S
@@ -42,7 +51,7 @@ def test_a_truck_stops_a_length_behind_one_that_breaks_down(pit_survey, model, e
         Request("a", "L1", "D1", 60, truck="lead"),
         Request("b", "L2", "D1", 60, truck="next"),
     ]
-    for world in rehearse(pit_survey, fleet, requests, 200, seed=0):
+    for world in steps(pit_survey, fleet, requests, 200):
         if world.bodies["lead"].x < east_m:
             world.bodies["lead"].speed_mps = 0.0  # Dead, and far faster than any brake.
             world.bodies["lead"].model = model.model_copy(update={"traction_kn": 1e-9})
@@ -56,7 +65,7 @@ def test_without_the_timetable_the_referee_does_see_a_collision(pit_survey, mode
     fleet = [Truck.standard(name, model, start) for name, start in (("a", "B1"), ("b", "B2"))]
     request = Request("r", "L1", "D1", 60)
     requests = [replace(request, id=truck.name, truck=truck.name) for truck in fleet]
-    *_, world = rehearse(pit_survey, fleet, requests, 200, seed=0)
+    *_, world = steps(pit_survey, fleet, requests, 200)
     assert world.logbook.collisions[0].text == "a hit b"
 
 
@@ -65,7 +74,7 @@ def test_a_junction_within_a_manoeuvre_is_logged_when_the_truck_is_there(load, m
     ground = survey(load(sketch(nodes, "L=J J-B J=D")), model)
     fleet, request = [Truck.standard("a", model, "D")], Request("r", "L", "D", 60)
     east_m = {}
-    for world in rehearse(ground, fleet, [request], 100, seed=0, planned=True):
+    for world in steps(ground, fleet, [request], 100):
         east_m[world.steps] = world.bodies["a"].x
     passed, arrived = world.logbook.passages
     assert (passed.target, arrived.target) == ("J", "L")

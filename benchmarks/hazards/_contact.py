@@ -1,19 +1,43 @@
-"""Agents with real drivers on emulated radios, in one process and on simulated time."""
+"""Given agents in radio components, on the bus, with real XBee drivers and emulated radios."""
 
 import random
 from collections.abc import Callable, Sequence
+from functools import partial
 
+from haulage.files.shipped import DEFAULT_MODEL
 from haulage.hazards.agent import Agent
 from haulage.hazards.record import Footprint, Key, Position, Record
 from haulage.hazards.roads import RoadMap
+from haulage.hazards.wire import Role
 from haulage.messages import HazardKind
-from haulage.radio.air import Air, Cable, Channel
+from haulage.radio.air import Air, Channel
 from haulage.radio.frames import Family
 from haulage.radio.module import Module
-from haulage.radio.xbee import XBee
+from haulage.runtime import topics
+from haulage.runtime.bus import Bus, Mine
+from haulage.runtime.host import Host
+from haulage.runtime.radio_component import POLL_S as POLL_S
+from haulage.runtime.radio_component import RadioComponent
+from haulage.runtime.stack import Process
+from haulage.sim.scenarios.radio_network import start_with_radios
+from haulage.site.fleet import Truck
+from haulage.site.truck import load_model
+from haulage.traffic.nominal import nominal_network
 
-POLL_S = 0.02
 APART_M = 1e6
+
+
+class _Radio(RadioComponent):
+    """What a truck's hazards component and a base station have in common, with a given agent."""
+
+    def __init__(self, agents: Sequence[Agent], host: Host) -> None:
+        super().__init__(host)
+        agent = agents[host.setting("agent", 0, "Its index.")]
+        self.join(agent.name, Role.PARKED, topics.HAZARDS)
+        self.agent = agent
+
+    def tick(self, now_s: float) -> None:
+        self.poll(now_s)
 
 
 class Contact:
@@ -29,14 +53,21 @@ class Contact:
         baud: int = 115200,
         poll_s: float = POLL_S,
     ) -> None:
-        self.agents, self.now_s, self._poll_s = agents, 0.0, poll_s
-        self.air = Air(
-            [Module(n, family, api_mode, baud) for n in range(len(agents))], channel, seed
-        )
-        self.cables = [Cable(module) for module in self.air.modules]
-        self.radios = [XBee(f"radio{n}", baud, cable.open) for n, cable in enumerate(self.cables)]
+        self.agents, self._poll_s, numbers = agents, poll_s, range(len(agents))
+        self.air = Air([Module(n, family, api_mode, baud) for n in numbers], channel, seed)
+        site, model = agents[0].belief.roads.site, load_model(DEFAULT_MODEL)
+        # Components count a radio for each truck, and one for a base station.
+        fleet = [Truck.standard(agent.name, model, "") for agent in agents[1:]]
+        mine = Mine(site, fleet, partial(nominal_network, site))
+        self.bus = Bus(mine, {}, seed, {"hazards": partial(_Radio, agents)}, poll_s)
+        nodes = {Process(("hazards",), f"a{n}"): {"agent": n, "radio_baud": baud} for n in numbers}
+        start_with_radios(self.bus, self.air, nodes, poll_s)
         self.gather()
-        self.run(1.0 + random.Random(seed).uniform(0, 2))
+        self.run(1.0 + random.Random(seed).uniform(0, 2) - poll_s)  # The first poll is at 0 s.
+
+    @property
+    def now_s(self) -> float:
+        return self.bus.now_s
 
     @property
     def is_agreed(self) -> bool:
@@ -52,11 +83,7 @@ class Contact:
         """Return how long it ran."""
         start_s = self.now_s
         while self.now_s < start_s + seconds - 1e-9 and not is_over():
-            self.now_s += self._poll_s
-            self.air.advance(self.now_s)
-            for agent, cable, radio in zip(self.agents, self.cables, self.radios, strict=True):
-                cable.now_s = self.now_s
-                agent.talk(self.now_s, radio, self._poll_s, len(self.agents))
+            self.bus.run(self.now_s + self._poll_s)
         return self.now_s - start_s
 
 
