@@ -66,7 +66,9 @@ def meter(total: float) -> Iterator[Callable[[float, str], None]]:
         try_print("", sys.stderr, end="")
 
 
-def finish(summary: dict[str, Any], folder: Path, as_json: bool, save: Callable[[], object]) -> None:
+def finish(
+    summary: dict[str, Any], folder: Path, as_json: bool, save: Callable[[], object]
+) -> None:
     """Call `save`, and `conclude` even if that fails. No stop signal interrupts either."""
     failure = ""
     with stop_signals():

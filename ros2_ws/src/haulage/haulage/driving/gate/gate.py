@@ -157,7 +157,8 @@ class Gate:
         """Return the command within the limits of speed, steering rate and jerk, and its m/s²."""
         asked, speed_mps = self.inputs.command, place.gear * motion.speed_mps
         command = replace(asked, steering_rad=self._slewed(asked.steering_rad, step_s))
-        cap = self._governor.cap(now_s, place, motion, self.inputs, self.lookout, braking_mps2)
+        limit = self.inputs.speed_limit(now_s)
+        cap = self._governor.cap(place, motion, self.inputs, self.lookout, braking_mps2, limit)
         asked_mps2 = acceleration_mps2(self._model, motion, asked)
         if speed_mps < CREEP_MPS and cap.speed_mps < CREEP_MPS / 2 and asked.brake < 1:
             return Verdict(_braking(command), Action.STOP, cap.reason), 0.0

@@ -59,12 +59,12 @@ class Governor:
 
     def cap(
         self,
-        now_s: float,
         place: RouteProgress,
         motion: Motion,
         inputs: Inputs,
         lookout: ObstacleDetector,
         braking_mps2: float,
+        hazard_limit: tuple[float, str] = (math.inf, ""),
     ) -> Cap:
         limits, route, speed_mps = self._limits, place.route, place.gear * motion.speed_mps
         gentle_mps2 = min(limits.braking_mps2, GENTLE_SHARE * braking_mps2)
@@ -90,7 +90,7 @@ class Governor:
         ]
         if (sight_m := lookout.sight_m) < math.inf:
             caps.append(stop_within(sight_m, f"its LiDAR sees only {sight_m:.0f} m"))
-        hazard_mps, reason = inputs.speed_limit(now_s)
+        hazard_mps, reason = hazard_limit
         if hazard_mps < math.inf:  # Less firmly than a driver brakes for a limit that drops.
             most_mps = hazard_mps * (1 + limits.overspeed) + min(SLACK_MPS, hazard_mps)
             caps.append(at_most(most_mps, reason or "it is at the hazard speed limit", 1.0))

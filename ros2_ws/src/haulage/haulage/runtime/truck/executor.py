@@ -37,7 +37,7 @@ def confirmed_m(
 ) -> float:
     """Return how far a truck has come along the surveyed line, if it is within `reach_m` of it.
 
-    A line can pass a place twice. The truck's heading and its last `gear` then say which time it is.
+    A line can pass a place twice. The truck's heading and its last `gear` say which pass it is on.
     """
     first, last = line.distance_m.searchsorted((from_m - reach_m, limit_m + SLACK_M)).tolist()
     x, y, yaw = line.poses[first : last + 1].T
