@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from haulage.dispatch.request import Request
-from haulage.sim.outages import Storm
+from haulage.sim.scenarios.outages import DispatchOutages
 from haulage.site.fleet import Truck
 from haulage.site.geojson import load_site
 from haulage.site.model import Kind
@@ -36,7 +36,7 @@ def measure() -> Iterator[dict[str, object]]:
             )
             for number in range(2 * len(fleet))
         ]
-        outcome = Storm(site, fleet, requests, seed).run()
+        outcome = DispatchOutages(site, fleet, requests, seed).run_and_audit()
         events.update(outcome.events, requests=len(requests), loads=len(outcome.dumped))
         failed += [seed] * bool(outcome.faults)
     yield {"runs": RUNS, **dict(sorted(events.items())), "failed_seeds": failed}

@@ -17,7 +17,7 @@ from haulage.messages import Load
 from haulage.server.access import own_token, url_of
 from haulage.server.client import Client
 from haulage.server.leader_lease import LeaderLease
-from haulage.sim.outages import Storm
+from haulage.sim.scenarios.outages import DispatchOutages
 from haulage.site.fleet import Truck
 
 
@@ -109,20 +109,20 @@ def test_a_server_that_never_answers_does_not_hold_up_the_truck(tmp_path):
         assert (client.trouble, time.monotonic() - started_s < 50) == ("timed out", True)
 
 
-def storm(pit, model, seed):
+def outages(pit, model, seed):
     fleet = [Truck.standard(f"t{n}", model, f"B{n + 1}") for n in range(1 + seed % 3)]
     requests = [Request(f"r{n}", f"L{1 + n % 2}", "D1", 70, created_s=3 * n) for n in range(4)]
-    return Storm(pit, fleet, requests, seed).run()
+    return DispatchOutages(pit, fleet, requests, seed).run_and_audit()
 
 
 @pytest.mark.parametrize("seed", range(9))
 def test_each_load_is_delivered_once_whatever_fails(pit, model, seed):
-    outcome = storm(pit, model, seed)
+    outcome = outages(pit, model, seed)
     assert (outcome.faults, len(outcome.dumped)) == ([], 8)
 
 
-def test_a_storm_repeats_from_its_seed(pit, model):
-    assert storm(pit, model, 2) == storm(pit, model, 2)
+def test_outages_repeat_from_their_seed(pit, model):
+    assert outages(pit, model, 2) == outages(pit, model, 2)
 
 
 def test_without_serials_the_audit_does_find_loads_delivered_twice(pit, model, monkeypatch):
@@ -130,4 +130,4 @@ def test_without_serials_the_audit_does_find_loads_delivered_twice(pit, model, m
     monkeypatch.setattr(
         LoadRecord, "offered", lambda it, load: offered(it, replace(load, serial=0))
     )
-    assert any("2 times" in fault for seed in range(9) for fault in storm(pit, model, seed).faults)
+    assert any("2 times" in fault for seed in range(9) for fault in outages(pit, model, seed).faults)

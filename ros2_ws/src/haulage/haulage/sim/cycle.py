@@ -29,6 +29,7 @@ class CycleSimulator(BaseSimulator):
     def __init__(self, host: BusHost, seed: int, delays: float) -> None:
         super().__init__(host)
         self.bus, self.network, self.delays = host.bus, host.network(), delays
+        self.haste = host.setting("haste", 1.0, "How many times as fast shovels and dumps work.")
         self.log = RunLog(self.site, self.fleet, self.network.moves(EMPTY).named)
         self.pose = cache(self._pose_on_road)
         self.loads: dict[str, Load] = {}
@@ -116,7 +117,8 @@ class _PointTruck:
             load = world.loads[name]
             if load.tonnes and self._served != (load.id, status.phase):  # A visit takes no time.
                 self._served, loading = (load.id, status.phase), status.phase is Phase.LOADING
-                self._after(service_s(self._service_rng, loading), self._be_served, load, loading)
+                serve_s = service_s(self._service_rng, loading) / world.haste
+                self._after(serve_s, self._be_served, load, loading)
         elif self._progress_m < self._permit.limit_m:
             index = bisect_right(self._milestones_m, self._progress_m)
             from_m, to_m = self._milestones_m[index - 1 : index + 1]
