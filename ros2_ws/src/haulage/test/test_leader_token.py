@@ -130,4 +130,6 @@ def test_without_serials_the_audit_does_find_loads_delivered_twice(pit, model, m
     monkeypatch.setattr(
         LoadRecord, "offered", lambda it, load: offered(it, replace(load, serial=0))
     )
-    assert any("2 times" in fault for seed in range(9) for fault in outages(pit, model, seed).faults)
+    assert any(
+        "2 times" in fault for seed in range(9) for fault in outages(pit, model, seed).faults
+    )

@@ -74,9 +74,11 @@ def test_it_ends_a_trip_though_a_manoeuvre_comes_after_it_has_passed_the_start(p
     navigator = truck.component("paths").navigator
     update, late = navigator.update, []
 
-    def stalling(now_s, motion, surveyed, *more):
+    def stalling(now_s, motion, surveyed, progress_m, permit, world):
+        if permit.trip != surveyed.trip:  # The route comes just before its permit.
+            return None
         while not navigator.doing.startswith("manoeuvring"):
-            late.append(update(now_s, motion, surveyed, *more))
+            late.append(update(now_s, motion, surveyed, progress_m, permit, world))
             assert len(late) < 20
         if truck.status.progress_m < late[-1].station_m[-2] + past_m:
             return surveyed
