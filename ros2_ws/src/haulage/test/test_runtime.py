@@ -15,7 +15,6 @@ from haulage.runtime.stack import Process, stack
 from haulage.runtime.truck.driver import UNGATED
 from haulage.runtime.truck.executor import SLACK_M
 from haulage.runtime.truck.sole_writer import RIVAL
-from haulage.sim.scenarios.events import Event, EventKind
 from haulage.sim.scenarios.rockfall import Rockfall
 from haulage.sim.scenarios.single_trip import TRUCK, SingleTrip
 from haulage.sim.simulation import Fidelity, Setup, Simulation, processes_at

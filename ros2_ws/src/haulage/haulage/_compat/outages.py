@@ -43,7 +43,7 @@ class Storm:
         return self._outages.run_and_audit()
 
     def send(self, sender: str, receiver: str, deliver: Callable[[], object]) -> None:
-        self._outages.send(sender, receiver, deliver)
+        self.links.send(sender, receiver, deliver)
 
     def serve(self, call: Call, answer: Callable[[Reply], None]) -> None:
         if self.arbiter:

@@ -62,8 +62,7 @@ class DispatchOutages(Simulation):
         self, site: Site, fleet: Sequence[Truck], requests: Sequence[Request], seed: int
     ) -> None:
         self.rng = rng = random.Random(f"{seed} outages")
-        self.outcome, self._requests, self._acknowledged = Outcome(), requests, set[str]()
-        self._trucks = [truck.name for truck in fleet]
+        self.outcome, self._trucks = Outcome(), [truck.name for truck in fleet]
         roads = tuple(
             replace(road, empty_mps=HASTE * road.empty_mps, loaded_mps=HASTE * road.loaded_mps)
             for road in site.roads
@@ -71,8 +70,8 @@ class DispatchOutages(Simulation):
         setup = Setup(
             nominal_network(replace(site, roads=roads, headway_s=site.headway_s / HASTE)),
             [replace(truck, top_speed_mps=HASTE * truck.top_speed_mps) for truck in fleet],
-            requests=(),
-            seed=seed,
+            requests,
+            seed,
             links=Faults(rng.uniform(0, 0.2), rng.uniform(0, 0.3), rng.uniform(0, 0.6)),
             parameters={"haste": HASTE, "lease_s": LEASE_S},
             processes=[SERVER, Process(("traffic",)), *(Process(ABOARD, t) for t in self._trucks)],
@@ -81,16 +80,13 @@ class DispatchOutages(Simulation):
         )
         super().__init__(setup)
         bus = self.bus
-        self._send_once = bus.links.send
-        bus.links.send = self.send  # type: ignore[method-assign]
+        self._send_once, bus.links.send = bus.links.send, self._send  # type: ignore[method-assign]
         bus.outside.reader(topics.ASSIGNMENTS, SITE, self._on_assignments)
         for truck in self._trucks:
             bus.outside.reader(topics.CHASSIS, truck, partial(self._on_chassis, truck))
 
     def run_and_audit(self) -> Outcome:
         bus, rng = self.bus, self.rng
-        for request in self._requests:
-            bus.every(1.0, partial(self._submit, request), request.created_s)
         kinds = ["crash", "crash", "partition", "partition", "break_down"]
         for kind in ("restart_server", *kinds, *rng.choices(kinds, k=2)):
             bus.at(rng.uniform(0, FAULTY_S - 8), partial(self._begin, kind, rng.uniform(0.2, 8)))
@@ -102,7 +98,7 @@ class DispatchOutages(Simulation):
         bus.close()
         return self.outcome
 
-    def send(self, sender: str, receiver: str, deliver: Callable[[], object]) -> bool:
+    def _send(self, sender: str, receiver: str, deliver: Callable[[], object]) -> bool:
         """Like `Links.send`, and now and then once more, long after."""
         self._repeat_late(partial(self._send_once, sender, receiver, deliver))
         return self._send_once(sender, receiver, deliver)
@@ -127,18 +123,6 @@ class DispatchOutages(Simulation):
                 self.bus.kill(Process(ABOARD, truck))
                 self._begin("crash", 0.0, truck)
 
-    def _submit(self, request: Request) -> bool:
-        """Send a request again, unless it is acknowledged."""
-
-        def arrive() -> None:
-            if server := self.bus.component("request_server"):
-                server.intake.store.submit([request])
-                self.send(SITE, "a phone", partial(self._acknowledged.add, request.id))
-
-        if is_due := request.id not in self._acknowledged:
-            self.send("a phone", SITE, arrive)
-        return is_due
-
     def _begin(self, kind: str, for_s: float, truck: str = "") -> None:
         """Half of the time, the fault is the leader's."""
         bus, rng = self.bus, self.rng
@@ -158,11 +142,8 @@ class DispatchOutages(Simulation):
 
     def _is_done(self) -> bool:
         executors = (self.bus.component("executor", truck) for truck in self._trucks)
-        return (
-            len(self._acknowledged) == len(self._requests)
-            and not self.bus.component("request_server").intake.store.counts()["open"]
-            and all(each and not each.tasks.custody.load for each in executors)
-        )
+        is_open = self.bus.component("request_server").intake.store.counts()["open"]
+        return not is_open and all(each and not each.tasks.custody.load for each in executors)
 
     def _audit(self) -> None:
         dumped, faults, events = self.outcome.dumped, self.outcome.faults, self.outcome.events
@@ -170,7 +151,7 @@ class DispatchOutages(Simulation):
         counts = Counter(load.id for load in dumped)
         faults += [f"{id_} was delivered {n} times" for id_, n in counts.items() if n > 1]
         stored = {each.request.id: each for each in intake.store.everything(self.bus.now_s)}
-        for request in self._requests:
+        for request in self.setup.requests or ():
             tonnes = sum(load.tonnes for load in dumped if load.request == request.id)
             entry = stored.get(request.id)
             if abs(tonnes - request.tonnes) > 1e-6:
