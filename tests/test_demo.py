@@ -107,7 +107,7 @@ def test_trucks_deliver_without_a_collision(whole_run):
     assert (summary["driver"], summary["sim_seconds"]) == ("fusion", 60 * MINUTES)
     assert f"Moved {60 * summary['loads']} tonnes" in printed
     assert printed.endswith(f"{out / 'report.html'}\n")
-    assert len(nodes) == 8
+    assert len(nodes) == 10
     assert not any(map(is_alive, nodes.values()))
 
 
@@ -221,7 +221,7 @@ def test_however_it_ends_all_stops_and_the_results_are_whole(
     os.kill({"group": -demo.pid, "demo": demo.pid}.get(target) or process(nodes, target), number)
     _, errors = demo.communicate(timeout=60)  # The nodes hold the pipe until they end.
     assert (demo.returncode, "Traceback" in errors) == (status, False), errors
-    assert ("the truck2 process ended early" in errors) == (status == 1)
+    assert ("the truck2 driver process ended early" in errors) == (status == 1)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["interrupted"]
     assert (tmp_path / "report.html").read_text().endswith("</html>\n")

@@ -31,6 +31,8 @@ RECORDED = ROOT / "tests" / "recorded_run"
 MODULES = "launch", "launch.actions", "launch_ros", "launch_ros.actions"
 SERVICES = yaml.safe_load((ROOT / "docker" / "compose.yaml").read_text())["services"]
 
+SCHEDULER = "examples.scheduler:LoadedFirst"
+
 
 @pytest.fixture
 def launch(ros_domain, tmp_path, monkeypatch):
@@ -124,9 +126,9 @@ def test_the_simulation_starts_what_demo_does_on_this_host(launch, quarry, monke
         out="out",
         rviz=True,
         poses=True,
-        scheduler="paper",
+        scheduler=SCHEDULER,
     )
-    chosen = {"poses": True, "scheduler": "paper", "dispatch": "default"}
+    chosen = {"poses": True, "scheduler": SCHEDULER, "dispatch": "default"}
     assert parameters(actions["simulator"], "/simulator").items() >= chosen.items()
     whole = graph.simulation(["HT-1"])
     assert started_nodes(actions) == [(each.nodes, each.namespace or "/") for each in whole]
@@ -198,6 +200,7 @@ def test_a_replay_starts_no_node_and_its_viewer_reads_only_the_copies(launch):
         ("simulation", {"driver": "human"}, "give fusion, tracker or MODULE:CLASS"),
         ("simulation", {"dispatch": "json:JSONDecoder"}, "is not a subclass of .*DispatchPolicy"),
         ("simulation", {"scheduler": "papre"}, "did you mean 'paper'"),
+        ("simulation", {"scheduler": "paper"}, "where trucks are points"),
         ("site", {"scheduler": "absent:Class"}, "cannot be loaded"),
         ("truck", {"truck": "truck1", "use_sim_time": True, "dispatch": "x"}, "no DispatchPolicy"),
         ("site", {"hang_s": -1}, "hang_s is '-1'"),

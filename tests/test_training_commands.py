@@ -71,8 +71,8 @@ def test_evaluate_scores_any_site_and_plots_the_tracks(haulage, quarry, tmp_path
     assert plot.stat().st_size > 10_000
 
 
-def test_evaluate_takes_a_users_driver(haulage, quarry, tmp_path):
-    (tmp_path / "own_driver.py").write_text(
+def test_evaluate_takes_a_users_driver(haulage, quarry, home, tmp_path):
+    (home / "own_driver.py").write_text(
         "from haulage.interfaces import DriveCommand, Driver\n"
         "class Parked(Driver):\n"
         "    def drive(self, *_):\n"

@@ -103,7 +103,7 @@ def judged(setup: Setup) -> dict[str, Any]:
         "faults": len(setup.faults),
         "loads": len(log.deliveries),
         "km": score["km"]["truck"],
-        "closest_m": score["closest_m"] or math.inf,
+        "closest_m": score["closest_m"],
         "findings": findings,
     }
 
@@ -126,7 +126,7 @@ def campaign(fidelity: Fidelity, seeds: Sequence[int], out: Path) -> Iterator[di
     yield {
         "shifts": len(rows),
         **{name: round(sum(row[name] for row in rows)) for name in ("faults", "loads", "km")},
-        "closest_m": min(row["closest_m"] for row in rows),
+        "closest_m": min(row["closest_m"] for row in rows if row["closest_m"] is not None),
         **{kind: counts[kind] for kind in KINDS},
         "passed": not counts,
     }

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,15 @@ import haulage
 from benchmarks.stack._campaign import DAPAI_3D
 
 SEED, TOLERANCE = 1, 0.05
+
+
+def _arrivals_s(summary: dict[str, Any]) -> dict[tuple[str, int, str], float]:
+    """Return when each load was dumped, by its truck, its number on that truck and its request."""
+    counts, times_s = Counter[str](), {}
+    for load in summary["deliveries"]:
+        counts[load["truck"]] += 1
+        times_s[load["truck"], counts[load["truck"]], load["request"]] = load["at_s"]
+    return times_s
 
 
 def measure(out: Path, minutes: float = 40.0) -> Iterator[dict[str, Any]]:
@@ -25,7 +35,7 @@ def measure(out: Path, minutes: float = 40.0) -> Iterator[dict[str, Any]]:
         stalls = sum("stall" in alarm["text"] for alarm in run["alarms"])
         is_sound = not (run["incidents"] or stalls)
         yield {"on": name, **counts, "stalls": stalls, "passed": is_sound}
-    times_s = [{(d["truck"], d["request"]): d["at_s"] for d in r["deliveries"]} for r in (dds, bus)]
+    times_s = [_arrivals_s(run) for run in (dds, bus)]
     shared = times_s[0].keys() & times_s[1].keys()
     worst = max((abs(times_s[1][load] / times_s[0][load] - 1) for load in shared), default=1.0)
     is_same = times_s[0].keys() == times_s[1].keys()

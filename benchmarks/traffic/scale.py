@@ -33,8 +33,8 @@ def one_size(trucks: int, minutes: float) -> dict[str, object]:
     fleet = default_fleet(network, trucks, load_model(DEFAULT_MODEL))
     shift = Simulation(Setup(network, fleet, delays=DELAYS))
     traffic = shift.bus.component("traffic").controller
-    update, replans_s = traffic.update, []
     assert isinstance(traffic, TrafficController)
+    update, replans_s = traffic.update, []
 
     def timed(now_s: float) -> list[Permit]:
         before, started_s = traffic.replans, time.perf_counter()

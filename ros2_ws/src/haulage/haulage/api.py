@@ -105,7 +105,8 @@ class PreparedSimulation:
         ranks = list(Fidelity)
         for name in asked.model_dump(exclude_defaults=True).keys() & LOWEST_FIDELITY:
             if ranks.index(asked.fidelity) < ranks.index(lowest := LOWEST_FIDELITY[name]):
-                raise InputError(f"--{name.replace('_', '-')} needs --fidelity {lowest}")
+                more = " or sensors" * (lowest is Fidelity.VEHICLE)
+                raise InputError(f"--{name.replace('_', '-')} needs --fidelity {lowest}{more}")
         listed = read_fleet(asked.fleet, self.site) if asked.fleet else []
         if listed and asked.trucks and asked.trucks > len(listed):
             raise InputError(

@@ -200,3 +200,11 @@ def test_the_batched_clearances_are_those_of_every_pose_against_every_point(mode
         ahead_m = np.abs(local.real - model.middle_m) - model.length_m / 2
         plain_m = np.maximum(ahead_m, np.abs(local.imag) - model.width_m / 2).min(axis=1)
         assert np.allclose(gaps_m(poses, points, build, within_m), plain_m.clip(max=within_m))
+
+
+def test_a_gate_that_starts_in_a_bend_steers_on_from_the_wheels_angle(model):
+    loop = Loop(model)
+    loop.body.set_rolling(3.0, 0.2)
+    loop.gate.decide(0.0)  # Its watchdog, before the first pose.
+    loop.inputs.on_odometry(0.0, loop.body.motion)
+    assert loop.gate.decide(0.0).command.steering_rad == pytest.approx(0.2, abs=0.04)

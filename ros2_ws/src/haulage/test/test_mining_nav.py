@@ -93,9 +93,12 @@ def test_leeway_puts_the_take_over_further_out(mine, shipped):
     assert np.abs(strict.track[:, 2]).max() < 1.7
 
 
-def test_demonstrations_at_junctions_have_more_turns(mine):
+def test_demonstrations_at_junctions_have_more_turns(mine, monkeypatch):
+    """The shares are about 0.5 and 0.4, so it takes many frames. Their scans do not matter."""
+    monkeypatch.setattr("haulage.sim.sensors.suite.Suite.scan", lambda *_: np.zeros((1, 4)))
+
     def turning_share(junctions):
-        frames = islice(demonstrations(mine, 0, "haul16", junctions=junctions), 200)
+        frames = islice(demonstrations(mine, 0, "haul16", junctions=junctions), 1500)
         return np.mean([frame.told.lateral != Lateral.STRAIGHT for frame in frames])
 
     assert turning_share(True) > turning_share(False)

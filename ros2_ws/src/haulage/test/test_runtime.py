@@ -50,12 +50,11 @@ def repeat(run, topic, message, seconds):
         run.bus.run(run.now_s + 0.1)
 
 
-LAST_WRITER_WINS = pytest.mark.xfail(strict=True, reason="the truck obeys the last command")
 
 
 @pytest.mark.parametrize(
     ("writer", "lag_s"),
-    [("gate", 0.08), ("driver", 0.08), pytest.param("gate", 0.0, marks=LAST_WRITER_WINS)],
+    [("gate", 0.08), ("driver", 0.08), ("gate", 0.0)],
 )
 def test_a_second_writer_of_drive_command_stops_the_truck(pit_survey, model, writer, lag_s):
     """The other's commands follow the writer's by `lag_s`, and the truck moves after 0.05 s."""

@@ -9,6 +9,7 @@ from sketches import sketch
 from haulage.dispatch.request import Request
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.surveyor import survey
+from haulage.runtime.stack import stack
 from haulage.sim.metrics.audit import conflicts
 from haulage.sim.scenarios.workload import default_fleet, demo_requests
 from haulage.sim.simulation import Fidelity, Setup, Simulation
@@ -65,7 +66,7 @@ def test_without_the_timetable_the_referee_does_see_a_collision(pit_survey, mode
     fleet = [Truck.standard(name, model, start) for name, start in (("a", "B1"), ("b", "B2"))]
     request = Request("r", "L1", "D1", 60)
     requests = [replace(request, id=truck.name, truck=truck.name) for truck in fleet]
-    *_, world = steps(pit_survey, fleet, requests, 200)
+    *_, world = steps(pit_survey, fleet, requests, 200, processes=stack(["a", "b"]))  # No gates.
     assert world.logbook.collisions[0].text == "a hit b"
 
 

@@ -280,7 +280,9 @@ NAMES = {
     "haulage_ros.nodes.paths:RESTATING_S": "haulage.runtime.truck.paths:RESTATING_S",
     "haulage_ros.nodes.request_server:BASE_STATIONS": "haulage.runtime.site.base_station:ISSUER",
     "haulage_ros.nodes.request_server:ISSUER": "haulage.runtime.site.request_server:CLEARER",
-    "haulage_ros.nodes.request_server:MOST_CLEARED": "haulage.runtime.site.request_server:MOST_CLEARED",
+    "haulage_ros.nodes.request_server:MOST_CLEARED": (
+        "haulage.runtime.site.request_server:MOST_CLEARED"
+    ),
     "haulage_ros.nodes.request_server:RequestServer.desk": "haulage_ros._compat.nodes:desk",
     "haulage_ros.nodes.traffic:SILENCE_S": "haulage.runtime.site.traffic:SILENCE_S",
     "haulage_ros.picture:Heard": "TruckTelemetry",

@@ -26,7 +26,7 @@ def bench(
         list[str] | None, typer.Option(help="Only this table. Give it again for more.")
     ] = None,
     minutes: Annotated[
-        float | None, typer.Option(min=1, max=1440, help="The length of site's endurance run.")
+        float | None, typer.Option(min=1, max=1440, help="Of site's endurance, or stack's dds.")
     ] = None,
     out: Annotated[
         Path | None,

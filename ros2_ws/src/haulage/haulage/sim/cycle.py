@@ -114,7 +114,8 @@ class _PointTruck:
         if self._chassis.fault or mishaps[EventKind.STALL]:
             return
         if status.phase.is_being_served:
-            load = world.loads[name]
+            if (load := world.loads.get(name)) is None or load.id != status.load:
+                return
             if load.tonnes and self._served != (load.id, status.phase):  # A visit takes no time.
                 self._served, loading = (load.id, status.phase), status.phase is Phase.LOADING
                 serve_s = service_s(self._service_rng, loading) / world.haste

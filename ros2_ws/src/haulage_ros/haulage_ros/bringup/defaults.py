@@ -10,7 +10,7 @@ DRIVER_HELP = (
     "The default is fusion, or tracker for a truck model that has no weights."
 )
 DISPATCH_HELP = "The dispatch policy: default, MODULE:CLASS or an entry point."
-SCHEDULER_HELP = "The traffic scheduler: default, paper, MODULE:CLASS or an entry point."
+SCHEDULER_HELP = "The traffic scheduler: default, MODULE:CLASS or an entry point."
 POSES_HELP = "Write each vehicle's true poses to poses.csv."
 PACE_HELP = "Speed as a multiple of real time. At 0 the clock runs in lockstep with the nodes."
 OUTAGES_HELP = "GNSS outages per truck and hour, each of about 10 s."

@@ -44,8 +44,9 @@ def dispatch_settings(name: str) -> dict[str, str]:
 
 
 def scheduler_settings(name: str) -> dict[str, str]:
-    if name not in (built_in := ("default", "paper")):
-        from haulage.traffic.scheduler import Scheduler
+    if name != "default":
+        from haulage.traffic.scheduler import PaperScheduler, load_scheduler
 
-        load_plugin(name, Scheduler, "haulage.schedulers", *built_in)
+        if isinstance(load_scheduler(name), PaperScheduler):
+            raise InputError("the paper's scheduler is for `simulate`, where trucks are points")
     return {"scheduler": name}

@@ -43,8 +43,10 @@ class Simulator(SiteNode):
         if not 0 <= self._pace <= 100:
             raise InputError("simulator: pace must be from 0 to 100")
         self._driver = self.setting("driver", "tracker", "What drives, for the summary.")
+        self._scheduler = self.setting("scheduler", "default", "What schedules, for the summary.")
         folder = self.setting("radios", "", "The folder for links to the emulated radios' ports.")
         self.component = mine = simulator.Simulator(self)
+        self._fidelity = "sensors" if mine.is_whole else "vehicle"
         self._world, self._is_running = mine.world, False
         self._last_step = max(round(mine.duration_s / STEP_S), 1)
         processes = *stack.stack(list(mine.rigs), mine.is_whole), stack.RECORDER
@@ -141,6 +143,7 @@ class Simulator(SiteNode):
         wall_s, mine = time.monotonic() - self._started_s, self.component
         with self._terminal:
             result = SimulationResult.of(mine, self._driver, mine.seed, wall_s, not self.is_done)
+            result.summary.update(scheduler=self._scheduler, fidelity=self._fidelity)
             result.save(self._out)
         if self._radios:
             self._radios.close()

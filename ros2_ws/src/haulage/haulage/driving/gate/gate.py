@@ -62,6 +62,8 @@ class Gate:
         self._edges = Edges(outline)
         self._governor = Governor(model, self.limits)
         self._last, self._last_mps2, self._decided_s = DriveCommand(brake=1.0), 0.0, math.nan
+        self._knows_steering = False
+        """A gate may start in a bend. Its steering commands then start from the wheels' angle."""
         self._stop_plan: tuple[float, Floats] = 0.0, np.empty((0, 6))
         """The latest forecast and its time. The gate steers by it when it has lost the pose."""
         self._intervention = Verdict(self._last), -math.inf
@@ -81,7 +83,8 @@ class Gate:
     def decide(self, now_s: float) -> Verdict:
         inputs, step_s = self.inputs, now_s - self._decided_s
         step_s = min(step_s, 2 * self.limits.period_s) if step_s >= 0 else self.limits.period_s
-        if math.isnan(self._decided_s) and inputs.motion and inputs.motion.is_finite:
+        if not self._knows_steering and inputs.motion and inputs.motion.is_finite:
+            self._knows_steering = True
             self._last = replace(self._last, steering_rad=inputs.motion.steering_rad)
         if inputs.is_emergency:  # Whoever releases it has inspected the ground round the truck.
             self.lookout.forget()

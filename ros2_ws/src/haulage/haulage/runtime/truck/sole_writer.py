@@ -19,7 +19,7 @@ class SoleWriter:
     """
 
     def __init__(self, component: Component) -> None:
-        self._host, self._rival_s = component.host, -math.inf
+        self._host, self._rival_s, self._steering_rad = component.host, -math.inf, 0.0
         self._sent: deque[DriveCommand] = deque(maxlen=500)
         self._write = component.publisher(topics.DRIVE_COMMAND)
         component.subscribe(topics.DRIVE_COMMAND, self._on_command)
@@ -28,6 +28,7 @@ class SoleWriter:
         if not command.is_finite:  # It would not equal itself.
             command = DriveCommand(brake=1.0)
         self._sent.append(command)
+        self._steering_rad = command.steering_rad
         self._write(command, stamp_s)
 
     def fault(self, now_s: float) -> str:
@@ -38,3 +39,5 @@ class SoleWriter:
             self._sent.remove(command)
         except ValueError:
             self._rival_s = self._host.now_s
+            if not command.brake >= 1:  # The truck obeys the last command, so overrule it at once.
+                self(DriveCommand(self._steering_rad, 0.0, 1.0, 1.0), self._host.stamp_s)

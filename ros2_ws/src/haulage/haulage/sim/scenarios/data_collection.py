@@ -185,11 +185,11 @@ class _Drive:
         )
         bus = Simulation(setup).bus
         body, write = bus.component("simulator").world.bodies[TRUCK], bus.outside.writer
-        speed_mps = np.interp(self._start_m, route.path.distance_m, route.speed_mps)
+        speed_mps = float(np.interp(self._start_m, route.path.distance_m, route.speed_mps))
         speed_mps = min(speed_mps, self._most_mps) * (self._rng.random() >= STANDING_SHARE)
         curvature = np.interp(self._start_m, route.path.distance_m[:-1], route.path.curvatures)
         body.payload_t = self._payload_t
-        body.set_rolling(float(speed_mps), math.atan(curvature * model.wheelbase_m))
+        body.set_rolling(speed_mps, math.atan(curvature * model.wheelbase_m))
         write(topics.HELD_PERMIT, TRUCK)(
             Permit(TRUCK, route.trip, (), "", limit_m=self._limit_m), 0
         )

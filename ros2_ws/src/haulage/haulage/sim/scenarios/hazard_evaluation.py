@@ -142,9 +142,8 @@ def score(
                 if placed := next((e for e in there if is_sighting_of(sighting, e.obstacle)), None):
                     seen[placed].append((sweep.at_s, truck))
                 else:
-                    false += shift.roads.may_be_on_site(
-                        *believed.at(ahead_m, left_m), believed.sigma_m
-                    )
+                    x, y = believed.at(ahead_m, left_m)
+                    false += shift.roads.may_be_on_site(x, y, believed.sigma_m)
     scanned: list[tuple[PlacedHazard, bool]] = []
     warned: list[bool] = []
     for placed, sightings in seen.items():
