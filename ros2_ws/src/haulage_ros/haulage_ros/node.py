@@ -25,7 +25,7 @@ from haulage.site.fleet import read_fleet
 from haulage.site.geojson import load_site
 from haulage_msgs.msg import Heartbeat
 from haulage_ros import topics
-from haulage_ros.conversions.messages import stamp_of
+from haulage_ros.conversions.messages import EXTENDED, padded, stamp_of
 from haulage_ros.conversions.table import RAW, decoder, encoder
 from haulage_ros.time_jump_filter import TimeJumpFilter
 from haulage_ros.topics import Topic
@@ -115,19 +115,20 @@ class SiteNode(Node, Host):
 
         The node is ready without a publisher of an `optional` topic.
         """
+        is_padded = topic.type in EXTENDED and not raw
 
         def guarded(message: Any) -> None:
             try:
                 if not self.is_outdated:
-                    callback(message)
+                    callback(padded(message, topic.type) if is_padded else message)
             except ValueError as error:
                 self.drop(topic.name, error)
 
-        qos = topic.reader_qos(depth)
+        qos, is_raw = topic.reader_qos(depth), raw or is_padded
         take = (
             self._jump_filter.kept_from(guarded) if self._jump_filter and topic.latched else guarded
         )
-        subscription = self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
+        subscription = self.create_subscription(topic.type, topic.name, take, qos, raw=is_raw)
         if optional:
             self._optional.append(subscription)
         return subscription

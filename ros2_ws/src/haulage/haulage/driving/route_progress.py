@@ -24,6 +24,7 @@ class RouteProgress:
         self.leg = route.leg_at(self.at_m)
         self.offset_m = self.heading_error = 0.0
         """Both are positive to the left of the path."""
+        self._located: tuple[float, ...] = ()
 
     @property
     def gear(self) -> float:
@@ -43,9 +44,12 @@ class RouteProgress:
             self.leg, self.at_m = self.leg + 1, self.leg_m[1]
 
     def locate(self, motion: Motion) -> None:
+        before, self._located = self._located, (motion.x, motion.y, motion.yaw, self.leg, self.at_m)
+        if before == self._located:  # It stands, and the last call did not move `at_m`.
+            return
         path = self.route.path
         first, last = path.legs[self.leg]
-        low, high = np.searchsorted(path.distance_m, (self.at_m - 2.0, self.at_m + 6.0)).tolist()
+        low, high = path.distance_m.searchsorted((self.at_m - 2.0, self.at_m + 6.0)).tolist()
         low, high = min(max(low - 1, first), last), min(high, last)
         near = path.poses[low : max(high, low) + 1]
         index = low + int(np.hypot(near[:, 0] - motion.x, near[:, 1] - motion.y).argmin())

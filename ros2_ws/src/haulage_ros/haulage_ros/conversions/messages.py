@@ -9,6 +9,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose, PoseStamped
 from nav_msgs.msg import Odometry
+from rclpy.serialization import deserialize_message
 
 from haulage import messages
 from haulage.site import orientation
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 MAP_FRAME = "map"
+EXTENDED = (msg.Chassis, msg.TruckStatus)
+"""These have gained fields at their ends. An older publisher or bag sends them without."""
 
 Plain = TypeVar("Plain", bound="DataclassInstance")
 
@@ -36,6 +39,14 @@ def stamp_in(message: Any) -> Any:
     """Return a message's stamp, or None. A route has it in its path."""
     message = getattr(message, "path", message)
     return getattr(getattr(message, "header", message), "stamp", None)
+
+
+def padded(data: bytes, kind: Any) -> Any:
+    """Deserialise a message, with zeros for any fields that are missing at its end."""
+    try:
+        return deserialize_message(data + bytes(32), kind)
+    except RuntimeError:
+        raise ValueError(f"not a {kind.__name__}") from None
 
 
 def to_message(plain: Plain, **more: Any) -> Any:

@@ -41,7 +41,7 @@ class Navigator:
         """The status, in words for the operator."""
         self.is_stuck = False
         self._survey, self._seed, self._generations = survey, seed, generations
-        self._areas, self._monitor = ReservedAreas(survey), ObstacleMonitor(survey.model)
+        self._areas, self._monitor = ReservedAreas.of(survey), ObstacleMonitor(survey.model)
         self._reports, self._resumption = Reports(), Resumption(survey.model)
         self._active: ActiveRoute | None = None
         self._trip: Trip | None = None

@@ -6,7 +6,8 @@ would have to be strictly nearer to it than the other.
 """
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -20,7 +21,7 @@ from haulage.site.model import Floats
 
 REACH = 3.0
 """In truck widths: how far the reserved area extends beyond the blocks."""
-SPACING_M = 0.5
+SPACING_M, MOST_KEPT = 0.5, 256
 GAP_M = 0.1
 """The margin on each side of the dividing line, whose accuracy depends on `SPACING_M`."""
 
@@ -46,6 +47,13 @@ class ReservedAreas:
         self._terminals = {name for name, kind in kinds.items() if kind.is_terminal}
         self._blocks: dict[str, list[Block]] = {}
         self._standing: dict[str, BaseGeometry] = {}
+        self._rounds: dict[tuple[object, ...], BaseGeometry] = {}
+
+    @classmethod
+    @lru_cache(16)
+    def of(cls, survey: Survey) -> Self:
+        """Return a shared instance, since it keeps the areas that it has worked out."""
+        return cls(survey)
 
     def blocks(self, stretch: str) -> list[Block]:
         """Return a stretch's blocks, with distances from its start."""
@@ -66,6 +74,14 @@ class ReservedAreas:
 
     def round(self, held: Sequence[Block], lent: Collection[str] = ()) -> BaseGeometry:
         """Return the reserved area of these blocks. No other truck is on the stretches `lent`."""
+        key = *((block.stretch, block.shape) for block in held), *lent
+        if key not in self._rounds:
+            if len(self._rounds) == MOST_KEPT:
+                del self._rounds[next(iter(self._rounds))]
+            self._rounds[key] = self._with_swept(held, lent)
+        return self._rounds[key]
+
+    def _with_swept(self, held: Sequence[Block], lent: Collection[str]) -> BaseGeometry:
         stretches = [self._survey.stretches[block.stretch] for block in held]
         ends = {end for stretch in stretches for end in (stretch.source, stretch.target)}
         ground = self._round([block.shape for block in held], ends, lent)

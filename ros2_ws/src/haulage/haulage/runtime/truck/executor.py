@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -132,10 +131,6 @@ class Executor(Component):
             if abs(odometry.speed_mps) > 0.1:
                 self._gear = 1 if odometry.speed_mps > 0 else -1
 
-    @cached_property
-    def _areas(self) -> ReservedAreas:
-        return ReservedAreas(self.host.survey)
-
     def _is_on_moved_spot(self, pose: Odometry) -> bool:
         """A spot may move anywhere within the ground that a truck holds when it has arrived."""
         permit, survey = self.tasks.permit, self.host.survey
@@ -143,7 +138,7 @@ class Executor(Component):
         if permit.goal not in self._moved or spot not in survey.spots or abs(pose.speed_mps) > 0.1:
             return False
         body = footprints(np.array([(pose.x, pose.y, pose.yaw)]), survey.model, 0.0)[0]
-        return bool(self._areas.standing(spot).covers(body))
+        return bool(ReservedAreas.of(survey).standing(spot).covers(body))
 
     def _confirmed_progress_m(self, now_s: float, pose: Odometry | None) -> float:
         """Without any source of odometry, only the permit can be checked."""

@@ -42,7 +42,8 @@ class Body:
         values = command.steering_rad, command.throttle, command.retarder, command.brake
         if not all(map(math.isfinite, values)):
             command = DriveCommand(self.steering_rad, brake=1.0)
-        steps = math.ceil(duration_s / LONGEST_STEP_S - 1e-9)
+        is_parked = self.speed_mps == command.throttle == 0 and self._brake > 0.999 <= command.brake
+        steps = 1 if is_parked else math.ceil(duration_s / LONGEST_STEP_S - 1e-9)
         for _ in range(steps):
             self._actuate(command, duration_s / steps)
             self._roll(duration_s / steps)
