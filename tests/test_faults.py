@@ -28,7 +28,7 @@ from benchmarks.site._accounts import reconcile
 from benchmarks.site._computers import Computers
 from benchmarks.site._delays import delays
 from benchmarks.site._driving import driving
-from benchmarks.site._faults import Blow
+from benchmarks.site._faults import Outage
 from benchmarks.site._switch import Switch
 from benchmarks.site._usage import Sample, trend
 from benchmarks.site._witness import Seen, Witness
@@ -133,7 +133,7 @@ def test_hauling_has_resumed_only_with_true_motion_new_ground_and_a_new_load(
         return is_so()
 
     mine = SimpleNamespace(witness=SimpleNamespace(trucks={"a": truck}, now_s=9.0), wait=wait)
-    assert _resumes(mine, Blow(0.0, True, ["a"], needs_a_load=True))[0] == has_resumed
+    assert _resumes(mine, Outage(0.0, True, ["a"], needs_a_load=True))[0] == has_resumed
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""From scan to command, out of the files that the nodes' stopwatches write."""
+"""From scan to command, out of the files that the nodes' latency logs write."""
 
 import csv
 import math
@@ -26,8 +26,8 @@ def delays(folder: Path, trucks: Sequence[str]) -> Iterator[dict[str, object]]:
                 if later := [each for each in passed_s.get(stamp_s, ()) if each >= at_s]:
                     found["gate"].append(later[0] - scanned_s[scan_s])
     for node, seconds in found.items():
-        ranks = np.percentile(seconds, (50, 99, 100)) * 1000 if seconds else ()
-        names = "p50_ms", "p99_ms", "most_ms"
+        ranks = np.percentile(seconds, (50, 99, 99.9, 100)) * 1000 if seconds else ()
+        names = "p50_ms", "p99_ms", "p99.9_ms", "most_ms"
         yield {
             "scan_to_command_of": node,
             "scans_sent": scans,

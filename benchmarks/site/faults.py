@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 from benchmarks.site._accounts import reconcile
-from benchmarks.site._faults import LOSS, PATIENCE_S, Blow, faults
+from benchmarks.site._faults import LOSS, PATIENCE_S, Outage, faults
 from benchmarks.site._mine import TRUCKS, Mine, running
 from haulage.cli.terminal import note
 from haulage.dispatch.journal import Journal
@@ -27,17 +27,17 @@ def measure(out: Path, only: Collection[str] = ()) -> Iterator[dict[str, object]
         if not mine.wait(lambda: witness.now_s, PATIENCE_S):
             raise JobError("the nodes did not all start")
         started_s = time.monotonic() - witness.now_s
-        for name, strike in (each for each in faults() if not only or each[0] in only):
-            blow, mended_s = strike(mine), witness.now_s
-            has_resumed, drove_s = _resumes(mine, blow)
+        for name, inject in (each for each in faults() if not only or each[0] in only):
+            outage, mended_s = inject(mine), witness.now_s
+            has_resumed, drove_s = _resumes(mine, outage)
             row: dict[str, object] = {
                 "fault": name,
-                "at_s": round(blow.at_s),
-                "speed_mps": blow.speed_mps and round(blow.speed_mps, 1),
-                "lasted_s": round(mended_s - blow.at_s),
+                "at_s": round(outage.at_s),
+                "speed_mps": outage.speed_mps and round(outage.speed_mps, 1),
+                "lasted_s": round(mended_s - outage.at_s),
                 "drove_after_s": None if drove_s is None else round(drove_s - mended_s),
                 "resumed_after_s": round(witness.now_s - mended_s) if has_resumed else None,
-                "passed": blow.felt and has_resumed and not witness.score.collisions,
+                "passed": outage.felt and has_resumed and not witness.score.collisions,
             }
             note(json.dumps(row))
             yield row
@@ -50,7 +50,7 @@ def measure(out: Path, only: Collection[str] = ()) -> Iterator[dict[str, object]
     yield _verdict(mine, wall_s)
 
 
-def _resumes(mine: Mine, blow: Blow) -> tuple[bool, float | None]:
+def _resumes(mine: Mine, outage: Outage) -> tuple[bool, float | None]:
     """A truck must truly drive, on to ground for which it had no permit when the fault ended.
 
     Return whether it has, and when it had driven its first `DRIVEN_M`.
@@ -60,7 +60,7 @@ def _resumes(mine: Mine, blow: Blow) -> tuple[bool, float | None]:
     serial = max(each.status.serial for each in trucks.values())
 
     def all_that_must(have: Callable[[str], bool]) -> bool:
-        return all(map(have, blow.trucks)) if blow.trucks else any(map(have, trucks))
+        return all(map(have, outage.trucks)) if outage.trucks else any(map(have, trucks))
 
     def driven(name: str) -> bool:
         return trucks[name].driven_m > marks[name][0] + DRIVEN_M
@@ -71,7 +71,7 @@ def _resumes(mine: Mine, blow: Blow) -> tuple[bool, float | None]:
 
     def has_resumed() -> bool:
         has_a_load = any(each.status.serial > serial for each in trucks.values())
-        return all_that_must(gone_on) and (has_a_load or not blow.needs_a_load)
+        return all_that_must(gone_on) and (has_a_load or not outage.needs_a_load)
 
     if not mine.wait(lambda: all_that_must(driven), PATIENCE_S):
         return False, None

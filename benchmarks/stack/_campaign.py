@@ -67,7 +67,7 @@ def survey_of(mine: str | Path | int) -> Survey:
 
 def set_up(survey: Survey, seed: int, fidelity: Fidelity, minutes: float = MINUTES) -> Setup:
     rng, network = random.Random(f"{seed} campaign"), surveyed_network(survey)
-    fleet = default_fleet(network, rng.choice((2, 3, 3)), survey.model)
+    fleet = default_fleet(network, rng.choice((2, 2, 3)), survey.model)
     rough_s, trucks = 60 * (minutes - CALM_MINUTES), [truck.name for truck in fleet]
     rogue_s = {truck: rng.uniform(0, max(rough_s - ROGUE_S, 0)) for truck in trucks}
 

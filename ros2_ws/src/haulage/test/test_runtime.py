@@ -50,8 +50,6 @@ def repeat(run, topic, message, seconds):
         run.bus.run(run.now_s + 0.1)
 
 
-
-
 @pytest.mark.parametrize(
     ("writer", "lag_s"),
     [("gate", 0.08), ("driver", 0.08), ("gate", 0.0)],
