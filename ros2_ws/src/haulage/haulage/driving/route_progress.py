@@ -1,8 +1,8 @@
 """Where a truck is on its route."""
 
 import math
-
-import numpy as np
+from bisect import bisect_left
+from itertools import repeat
 
 from haulage.messages import Motion
 from haulage.site.path import Route
@@ -28,12 +28,12 @@ class RouteProgress:
 
     @property
     def gear(self) -> float:
-        return float(self.route.path.gears[self.route.path.legs[self.leg][0]])
+        return self.route.path.gears.item(self.route.path.legs[self.leg][0])
 
     @property
     def leg_m(self) -> tuple[float, float]:
-        (first, last), distance_m = self.route.path.legs[self.leg], self.route.path.distance_m
-        return float(distance_m[first]), float(distance_m[last])
+        (first, last), distance_m = self.route.path.legs[self.leg], self.route.path.columns[0]
+        return distance_m[first], distance_m[last]
 
     def stop_m(self, limit_m: float) -> float:
         """Return where the truck must next stand: at its permit's limit, or to change gear."""
@@ -49,15 +49,17 @@ class RouteProgress:
             return
         path = self.route.path
         first, last = path.legs[self.leg]
-        low, high = path.distance_m.searchsorted((self.at_m - 2.0, self.at_m + 6.0)).tolist()
-        low, high = min(max(low - 1, first), last), min(high, last)
-        near = path.poses[low : max(high, low) + 1]
-        index = low + int(np.hypot(near[:, 0] - motion.x, near[:, 1] - motion.y).argmin())
-        x, y, yaw = path.pose(index)
+        distance_m, xs, ys, yaws = path.columns
+        low = min(max(bisect_left(distance_m, self.at_m - 2.0) - 1, first), last)
+        end = max(min(bisect_left(distance_m, self.at_m + 6.0), last), low) + 1
+        here = repeat((motion.x, motion.y))
+        apart_m = list(map(math.dist, zip(xs[low:end], ys[low:end], strict=True), here))
+        index = low + apart_m.index(min(apart_m))
+        x, y, yaw = xs[index], ys[index], yaws[index]
         ahead_m = (motion.x - x) * math.cos(yaw) + (motion.y - y) * math.sin(yaw)
         left_m = (motion.y - y) * math.cos(yaw) - (motion.x - x) * math.sin(yaw)
-        curvature = float(path.curvatures[min(index, last - 1)])
-        self.at_m = float(path.distance_m[index] + path.gears[first] * ahead_m)
+        curvature = path.curvatures.item(min(index, last - 1))
+        self.at_m = distance_m[index] + path.gears.item(first) * ahead_m
         self.offset_m = left_m - curvature * ahead_m**2 / 2
         if abs(ahead_m) > BEYOND_M:
             self.offset_m = math.hypot(ahead_m, left_m)

@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from haulage.driving.pedals import STANDSTILL_MPS, pedals
 from haulage.driving.route_progress import RouteProgress, followed, found
 from haulage.messages import DriveCommand, Motion
-from haulage.site.path import Route
+from haulage.site.path import Route, interpolated
 from haulage.site.route_matching import LOST_M
 from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, TruckModel
 
@@ -107,8 +105,9 @@ class Tracker:
         spread_m = 0.3 + min(abs(speed_mps), 1.7)
         start_m = min(max(ahead_m - spread_m, leg_m[0]), leg_m[1] - 0.2)
         end_m = max(min(ahead_m + spread_m, leg_m[1]), start_m + 0.2)
-        start_yaw, end_yaw = np.interp((start_m, end_m), path.distance_m, path.poses[:, 2])
-        curvature = gear * (end_yaw - start_yaw) / (end_m - start_m)
+        distance_m, _, _, yaws = path.columns
+        turn_rad = interpolated(end_m, distance_m, yaws) - interpolated(start_m, distance_m, yaws)
+        curvature = gear * turn_rad / (end_m - start_m)
         within_m = response_m(model, speed_mps)
         curvature -= place.offset_m / within_m**2 + 2 * gear * place.heading_error / within_m
         steering_rad = math.atan(curvature * model.wheelbase_m)
@@ -118,7 +117,7 @@ class Tracker:
         """Follow the lower of the route's speed and the speed that still stops in time."""
         route, lead_m = place.route, max(speed_mps, 0.0) * self._model.drive_lag_s
         at_m = place.at_m + lead_m
-        here, next_ = np.interp((at_m, at_m + 1.0), route.path.distance_m, route.speed_mps)
+        here, next_ = route.speed_at(at_m), route.speed_at(at_m + 1.0)
         cruising = min((next_**2 - here**2) / 2, 0.0) + SPEED_GAIN * (here - speed_mps)
         settling_mps = BRAKING_MPS2 * SETTLING_S
         curve_mps = math.sqrt(2 * BRAKING_MPS2 * max(to_go_m - lead_m, 0.0) + settling_mps**2)

@@ -154,11 +154,14 @@ class Bus:
 
     def every(self, period_s: float, callback: Callable[[], object], first_s: float) -> None:
         """Call back from `first_s` on, until the callback returns False."""
-        times_s = (round(first_s + number * period_s, 9) for number in count(1))
+        clock, numbers = self.clock, count(1)
 
-        def repeat() -> None:
-            if callback() is not False:
-                self.at(next(times_s), repeat)
+        def repeat(_: object = None) -> None:
+            if callback() is not False and period_s < math.inf:
+                at_s = round((first_s + next(numbers) * period_s) * 1e9) / 1e9
+                simpy.Timeout(clock, max(at_s - clock.now, 0.0)).callbacks.append(repeat)
+            if self.queue or self.woken:
+                self.settle()
 
         self.at(first_s, repeat)
 
@@ -293,7 +296,10 @@ class BusHost(Host):
             writer.number += 1
             writer.last = (message, stamp_s) if writer.latched else None
             for reader in readers:
-                bus.send(writer, reader, message, stamp_s)
+                if reader.host.computer == writer.computer:
+                    bus.queue.append((reader, message, stamp_s))
+                else:
+                    bus.send(writer, reader, message, stamp_s)
 
         return write
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:  # They load Open3D.
 
 SIGHT_M, SPACING_M = 100.0, 0.5
 """Of the true obstacles' points."""
+NOTHING = np.empty((0, 3))
 
 
 class Rig:
@@ -72,7 +73,7 @@ class OdometryRig(Rig):
     def look(self) -> None:
         if not (self._obstacles and self.is_scan_due):
             return
-        own, parts = self._body, [np.empty((0, 3))]
+        own, parts = self._body, []
         for thing in self._world.obstacles:
             if thing.height_m > 0 and math.hypot(thing.x - own.x, thing.y - own.y) < SIGHT_M:
                 parts.append(_points_of(thing))
@@ -81,7 +82,7 @@ class OdometryRig(Rig):
                 cos, sin = math.cos(body.yaw), math.sin(body.yaw)
                 turn = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
                 parts.append(_body_points(body.model) @ turn + (*body.middle, 0))
-        self._obstacles(np.concatenate(parts), self._world.now_s)
+        self._obstacles(np.concatenate(parts) if parts else NOTHING, self._world.now_s)
 
 
 class SensorRig(Rig):

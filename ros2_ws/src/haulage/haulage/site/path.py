@@ -1,6 +1,7 @@
 """Paths and routes: the lines that a truck drives."""
 
-from collections.abc import Iterable
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -11,6 +12,14 @@ from haulage.site.model import Floats
 
 Pose = tuple[float, float, float]
 """x, y and yaw of the middle of the rear axle."""
+
+
+def interpolated(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    """`np.interp` for one value, at a fifth of its cost. The control loops call it often."""
+    if not 0 < (after := bisect_right(xs, x)) < len(xs):
+        return ys[-1 if after else 0] if x == x else x
+    x0, y0 = xs[after - 1], ys[after - 1]
+    return y0 + (ys[after] - y0) / (xs[after] - x0) * (x - x0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,11 @@ class Path:
     def distance_m(self) -> Floats:
         steps_m = np.linalg.norm(np.diff(self.poses[:, :2], axis=0), axis=1)
         return np.concatenate(([0.0], np.cumsum(steps_m)))
+
+    @cached_property
+    def columns(self) -> tuple[list[float], ...]:
+        """The distances, x, y and yaw as lists, which are faster to read one at a time."""
+        return self.distance_m.tolist(), *self.poses.T.tolist()
 
     @property
     def length_m(self) -> float:
@@ -98,12 +112,23 @@ class Route:
         """Convert a distance along this path to a station, as a permit counts it."""
         if self.station_m is None:
             return distance_m
-        return float(np.interp(distance_m, self.path.distance_m, self.station_m))
+        return interpolated(distance_m, self.path.columns[0], self._stations_m)
 
     def distance_at(self, station_m: float) -> float:
         if self.station_m is None:
             return station_m
-        return float(np.interp(station_m, self.station_m, self.path.distance_m))
+        return interpolated(station_m, self._stations_m, self.path.columns[0])
+
+    def speed_at(self, distance_m: float) -> float:
+        return interpolated(distance_m, self.path.columns[0], self._speeds_mps)
+
+    @cached_property
+    def _stations_m(self) -> list[float]:
+        return [] if self.station_m is None else self.station_m.tolist()
+
+    @cached_property
+    def _speeds_mps(self) -> list[float]:
+        return list(self.speed_mps.tolist())
 
     def leg_at(self, distance_m: float) -> int:
         """Return the leg at this distance. At a gear change, it is the leg that ends there."""

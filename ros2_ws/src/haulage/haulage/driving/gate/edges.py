@@ -16,6 +16,7 @@ SLACK_M = 8.0
 class Edges:
     def __init__(self, outline: BaseGeometry) -> None:
         self._outline, self._boundary = outline, outline.boundary
+        shapely.prepare(outline)
         self._cut = (math.inf, math.inf, 0.0)
         self._points: Floats = np.empty((0, 2))
 

@@ -73,7 +73,7 @@ class Gate:
         """Compile the kernels now, and not while the truck moves."""
         spare = Gate(self._model, shapely.box(-50, -50, 50, 50), self.limits)
         poses = np.outer(np.arange(20.0), [1, 0, 0])
-        spare.inputs.follow(Route(1, Path(poses), poses[:, 1], poses[:, 1] + 5))
+        spare.inputs.follow(Route(1, Path(poses), np.zeros(20), np.full(20, 5.0)))
         spare.inputs.permits.add(1, 19.0)
         spare.inputs.on_odometry(0.0, Motion(0.0, 0.0, 0.0, 1.0))
         spare.inputs.on_scan(0.0, np.full((9, 4), 20, np.float32))
@@ -112,7 +112,7 @@ class Gate:
         if standing:
             self._last_mps2 = 0.0
         if not fault and standing and asked.throttle == 0 and asked.brake == 1:
-            return Verdict(replace(asked, steering_rad=self._slewed(asked.steering_rad, step_s)))
+            return Verdict(self._steerable(asked, step_s))
         if place is None:
             return Verdict(_braking(self._last), Action.STOP, fault or "it has no route")
         braking_mps2 = self._governor.braking_mps2(place, motion)
@@ -159,7 +159,7 @@ class Gate:
     ) -> tuple[Verdict, float]:
         """Return the command within the limits of speed, steering rate and jerk, and its m/s²."""
         asked, speed_mps = self.inputs.command, place.gear * motion.speed_mps
-        command = replace(asked, steering_rad=self._slewed(asked.steering_rad, step_s))
+        command = self._steerable(asked, step_s)
         limit = self.inputs.speed_limit(now_s)
         cap = self._governor.cap(place, motion, self.inputs, self.lookout, braking_mps2, limit)
         asked_mps2 = acceleration_mps2(self._model, motion, asked)
@@ -221,6 +221,12 @@ class Gate:
         if 0 <= step < len(rows):
             steering_rad = self._slewed(float(rows[step, stop_trajectory.STEERING]), step_s)
         return _braking(replace(self._last, steering_rad=steering_rad))
+
+    def _steerable(self, asked: DriveCommand, step_s: float) -> DriveCommand:
+        slewed_rad = self._slewed(asked.steering_rad, step_s)
+        return (
+            asked if slewed_rad == asked.steering_rad else replace(asked, steering_rad=slewed_rad)
+        )
 
     def _slewed(self, steering_rad: float, step_s: float) -> float:
         lock_rad, most_rad = self._model.max_steering_rad, self._model.steering_rate_radps * step_s

@@ -63,7 +63,8 @@ class Inputs:
 
     def on_obstacles(self, at_s: float, points: Floats) -> None:
         """Take exact rows of map x, y and height above the ground, in place of a scan."""
-        if np.isfinite(points := np.asarray(points, np.float64).reshape(-1, 3)).all():
+        points = np.asarray(points, np.float64).reshape(-1, 3)
+        if not len(points) or np.isfinite(points).all():
             self._scan, self._obstacles, self._scanned_s = None, points, at_s
 
     def on_speed_limit(self, at_s: float, speed_mps: float, reason: str) -> None:

@@ -49,8 +49,9 @@ class ObstacleDetector:
 
     def replace(self, points: Floats) -> None:
         """Take exact obstacle points in place of all that is remembered, with unlimited sight."""
-        self.forget()
-        self.points, self.sight_m = points[points[:, 2] > self._model.belly_m], math.inf
+        if len(points) or len(self.points) or self.sight_m < math.inf:
+            self.forget()
+            self.points, self.sight_m = points[points[:, 2] > self._model.belly_m], math.inf
 
     def look(
         self, at_s: float, scan: Singles, then: Motion, gear: float, way: Floats, aside_m: float

@@ -81,7 +81,7 @@ class Governor:
 
         # Where the limit rises, a driver may open the throttle early by the pedals' lag.
         at_m = place.at_m, place.at_m + max(speed_mps, 0.0) * self._model.drive_lag_s
-        route_mps = max(np.interp(at_m, route.path.distance_m, route.speed_mps).tolist())
+        route_mps = max(map(route.speed_at, at_m))
         route_mps = min(route_mps, self._model.top_speed_kmh / 3.6)
         to_go_m = place.stop_m(inputs.limit_m) - place.at_m
         caps = [

@@ -188,6 +188,12 @@ class Planner:
         return held
 
     @property
+    def is_committed(self) -> bool:
+        """Whether the last plan is fixed to its end, so that nothing is left to search."""
+        open_m = _length_m(self._plan.chain) - _length_m(self._tail) if self._plan else math.inf
+        return open_m - _length_m(self._committed) < 1e-6
+
+    @property
     def _tail(self) -> Floats:
         return np.array([self.scene.tail] if self.scene.tail else [], float).reshape(-1, 2)
 

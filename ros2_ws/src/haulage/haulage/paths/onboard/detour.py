@@ -90,7 +90,8 @@ class Detour:
         ):
             return
         effort = HURRY if is_searching else 1 if self._unchanged_ticks < BUSY_TICKS else 1 / HURRY
-        planner.evolve(math.ceil(self._generations * effort))
+        if is_new or not (self.plan and planner.is_committed):
+            planner.evolve(math.ceil(self._generations * effort))
         is_due = (
             is_at_spawn or is_timed or (self._unchanged_ticks < BUSY_TICKS and not self.is_engaged)
         )

@@ -37,6 +37,7 @@ class Trip:
         self.survey, self.permit = survey, permit
         """The permit is the latest for these moves."""
         self.spotting: Spotting | None = None
+        self._drives_there: dict[str, bool] = {}
         self.stretches = [survey.stretches[name] for name in permit.moves]
         self._ends_m = np.cumsum([0.0, *(s.length_m for s in self.stretches)]).tolist()
         self.length_m: float = self._ends_m[-1]
@@ -118,4 +119,6 @@ class Trip:
             for at in (surveyed.pose, pose)
         )
         ways = (s.path for s in self.stretches if spot in (s.source, s.target))
-        return [] if any(strikes(way, model, [usual]) for way in ways) else [moved]
+        if spot not in self._drives_there:
+            self._drives_there[spot] = any(strikes(way, model, [usual]) for way in ways)
+        return [] if self._drives_there[spot] else [moved]

@@ -6,9 +6,10 @@ It knows the outline and each truck's size and true pose, and nothing of paths o
 import cmath
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, compress
 from typing import NamedTuple
 
+import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
@@ -47,14 +48,21 @@ class Referee:
         """
         if motions.keys() != self._bodies.keys() or list(obstacles) != self._obstacles:
             self._obstacles, self._bodies = list(obstacles), {}
-        bodies, moved = self._bodies, set()
+        bodies, corners = self._bodies, {}
         for truck, motion in motions.items():
             if truck not in bodies or bodies[truck].pose != (motion.x, motion.y, motion.yaw):
-                bodies[truck] = _footprint(motion, self._models[truck])
-                moved.add(truck)
+                corners[truck] = _corners(motion, self._models[truck])
+        if not (moved := corners.keys()):
+            return []
+        shapes = shapely.polygons(np.array(list(corners.values())).view(float).reshape(-1, 4, 2))
+        for (truck, (first, _, opposite, _)), shape in zip(corners.items(), shapes, strict=True):
+            pose = motions[truck].x, motions[truck].y, motions[truck].yaw
+            radius = (first - opposite) / 2
+            bodies[truck] = _Footprint(pose, shape, opposite + radius, abs(radius))
         touching = {p for p in self._touching if p[0] in bodies and moved.isdisjoint(p)}
+        touching.update((t, EDGE) for t in compress(moved, ~shapely.covers(self._outline, shapes)))
         touching.update((truck, other) for truck in moved for other in self._struck(truck))
-        for (one, a), (other, b) in combinations(bodies.items(), 2) if moved else ():
+        for (one, a), (other, b) in combinations(bodies.items(), 2):
             is_near = abs(a.middle - b.middle) - a.radius_m - b.radius_m <= self.closest_m
             if is_near and (one in moved or other in moved):
                 gap_m = a.shape.distance(b.shape)
@@ -66,8 +74,6 @@ class Referee:
 
     def _struck(self, truck: str) -> Iterator[str]:
         body, belly_m = self._bodies[truck], self._models[truck].belly_m
-        if not self._outline.covers(body.shape):
-            yield EDGE
         for each in self._obstacles:
             apart_m = abs(complex(each.x, each.y) - body.middle) - body.radius_m
             is_near = apart_m < each.length_m + each.width_m
@@ -75,10 +81,8 @@ class Referee:
                 yield f"a {each.kind}"
 
 
-def _footprint(motion: Motion, model: TruckModel) -> _Footprint:
+def _corners(motion: Motion, model: TruckModel) -> list[complex]:
     heading, radius = cmath.rect(1, motion.yaw), complex(model.length_m, model.width_m) / 2
     middle = complex(motion.x, motion.y) + model.middle_m * heading
     offsets = radius, -radius.conjugate(), -radius, radius.conjugate()
-    corners = [middle + offset * heading for offset in offsets]
-    shape = shapely.polygons([(corner.real, corner.imag) for corner in corners])
-    return _Footprint((motion.x, motion.y, motion.yaw), shape, middle, abs(radius))
+    return [middle + offset * heading for offset in offsets]

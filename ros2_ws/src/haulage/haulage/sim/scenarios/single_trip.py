@@ -33,7 +33,7 @@ WORLD_MODEL = topics.HAZARDS, topics.MACHINES, topics.TARGETS, topics.SPOTTING
 class SingleTrip:
     """Each status is answered with `permit`, extended to `reach_m` ahead of the truck.
 
-    A `whole` truck also has its localiser, its gate and its stores. Its LiDAR sees only level ground.
+    A `whole` truck also has its localiser, gate and stores. Its LiDAR sees only level ground.
     `track` has the true motion after each step, and `sent` each route that paths gave the driver.
     """
 

@@ -44,7 +44,7 @@ class World:
         """Each truck's load, as the shovels and dumps have been told."""
         self.obstacles: list[Obstacle] = []
         self._ground_truth = {truck.name: GroundTruth(survey) for truck in fleet}
-        self._terrain = Terrain(site)
+        self._terrain, self._motions = Terrain(site), dict[str, Motion]()
         self._noise = random.Random(f"{seed} odometry")
         self._services = {
             name: Service(site, body, random.Random(f"{seed} service {name}"))
@@ -87,9 +87,12 @@ class World:
         self._settle()
 
     def _settle(self) -> None:
-        for body in self.bodies.values():
-            body.z, body.grade = self._terrain.under(body.x, body.y, body.yaw)
-        motions = {truck: body.motion for truck, body in self.bodies.items()}
+        motions = self._motions
+        for truck, body in self.bodies.items():
+            pose, last = (body.x, body.y, body.yaw), motions.get(truck)
+            if last is None or pose != (last.x, last.y, last.yaw):
+                body.z, body.grade = self._terrain.under(*pose)
+                motions[truck] = Motion(*pose)
         for truck, other in self.referee.new_collisions(motions, self.obstacles):
             self.logbook.collisions.append(Incident(self.now_s, f"{truck} hit {other}"))
         if self.steps % STEPS_PER_TRACK_POINT == 0:

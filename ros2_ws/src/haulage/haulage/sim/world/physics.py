@@ -83,4 +83,4 @@ class Body:
 
 
 def _within(value: float, low: float = 0.0, high: float = 1.0) -> float:
-    return min(max(value, low), high)
+    return low if value < low else high if value > high else value
