@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.stack._referee import Referee
+from haulage.dispatch.request import Request
 from haulage.driving.driver import Driver
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.messages import DriveCommand, Motion
@@ -24,7 +25,7 @@ from haulage.report.outputs import POSE_COLUMNS, table_text
 from haulage.runtime.host import Host
 from haulage.runtime.truck.driver import Driving
 from haulage.sim.scenarios.faults import random_faults
-from haulage.sim.scenarios.workload import default_fleet, demo_requests
+from haulage.sim.scenarios.workload import default_fleet, hauls
 from haulage.sim.simulation import Fidelity, Setup, Simulation, processes_at
 from haulage.sim.sitegen.open_pits import generated_mine
 from haulage.site.geojson import load_site
@@ -69,6 +70,7 @@ def set_up(survey: Survey, seed: int, fidelity: Fidelity, minutes: float = MINUT
     rng, network = random.Random(f"{seed} campaign"), surveyed_network(survey)
     fleet = default_fleet(network, rng.choice((2, 2, 3)), survey.model)
     rough_s, trucks = 60 * (minutes - CALM_MINUTES), [truck.name for truck in fleet]
+    haul = rng.choice(hauls(network)[:6])  # One for all trucks, so that they queue and meet.
     rogue_s = {truck: rng.uniform(0, max(rough_s - ROGUE_S, 0)) for truck in trucks}
 
     def driver(host: Host) -> Driving:
@@ -77,7 +79,7 @@ def set_up(survey: Survey, seed: int, fidelity: Fidelity, minutes: float = MINUT
     return Setup(
         survey,
         fleet,
-        demo_requests(network, fleet, 3 * minutes, seed),
+        [Request(f"r{n}", *haul, survey.model.payload_t) for n in range(round(minutes))],
         seed,
         fidelity,
         faults=random_faults(processes_at(fidelity, trucks), FAULTS_AN_HOUR, rough_s, seed),
@@ -123,10 +125,11 @@ def campaign(fidelity: Fidelity, seeds: Sequence[int], out: Path) -> Iterator[di
             rows.append(row)
             print(json.dumps(row), file=lines)
     counts = Counter(kind for row in rows for kind in row["findings"])
+    gaps_m = [row["closest_m"] for row in rows if row["closest_m"] is not None]
     yield {
         "shifts": len(rows),
         **{name: round(sum(row[name] for row in rows)) for name in ("faults", "loads", "km")},
-        "closest_m": min(row["closest_m"] for row in rows if row["closest_m"] is not None),
+        "closest_m": min(gaps_m, default=None),
         **{kind: counts[kind] for kind in KINDS},
         "passed": not counts,
     }

@@ -28,13 +28,15 @@ def steps(survey, fleet, requests, seconds, seed=0, **options):
         yield world
 
 
-@pytest.mark.parametrize("seed", [0, 2])
-def test_a_fleet_hauls_on_a_hilly_generated_mine_and_nothing_teleports(load, model, seed):
+@pytest.mark.parametrize(("seed", "is_whole"), [(0, False), (2, True)])
+def test_a_fleet_hauls_on_a_hilly_generated_mine_and_nothing_teleports(load, model, seed, is_whole):
     ground = survey(load(generated_mine(seed, nodes=8)), model)
     network = surveyed_network(ground)
     fleet = default_fleet(network, 3, model)
     last = {truck.name: ground.pose_at(truck.start) for truck in fleet}
-    for world in steps(ground, fleet, demo_requests(network, fleet, 25, seed), 25 * 60, seed):
+    requests, seconds = demo_requests(network, fleet, 25, seed), 60 * (15 if is_whole else 25)
+    processes = None if is_whole else stack(list(last))
+    for world in steps(ground, fleet, requests, seconds, seed, processes=processes):
         for name, body in world.bodies.items():
             moved_m = math.dist(last[name][:2], (body.x, body.y))
             assert moved_m <= 42 / 3.6 * STEP_S

@@ -53,7 +53,7 @@ class Rockfall:
         self._log, self._matrix = chronicle, PathMatrix(survey.site)
         self._rock: Obstacle | None = None
         self._refused: set[tuple[str, int]] = set()
-        self._called_s = math.inf
+        self._called_s = self._stood_s = math.inf
         self._beside: dict[str, tuple[float, float]] = {}
         """For each truck that is passing: the least gap so far, and its speed there."""
         self._passed: set[str] = set()
@@ -187,16 +187,18 @@ class Rockfall:
         self, world: World, history: HazardHistory, rock: Obstacle, calls: Sequence[Cleanup]
     ) -> None:
         calls = [call for call in calls if not call.done and history.is_at(call.x, call.y)]
-        if not calls:
-            return
-        self._called_s = min(self._called_s, world.now_s)
+        near = [
+            abs(body.speed_mps) > 0.1
+            for body in world.bodies.values()
+            if math.hypot(body.x - rock.x, body.y - rock.y) < 40
+        ]
+        self._stood_s = min(self._stood_s, world.now_s) if near and not any(near) else math.inf
+        self._called_s = min(self._called_s, world.now_s) if calls else self._called_s
         waited_s, is_late = world.now_s - self._called_s, world.now_s > self._duration_s - 60
         is_due = len(self._passed) >= min(len(world.bodies), 2) or is_late or waited_s > CREW_S[1]
-        is_blocked = any(
-            math.hypot(body.x - rock.x, body.y - rock.y) < 40 and abs(body.motion.speed_mps) > 0.1
-            for body in world.bodies.values()
-        )
-        if waited_s > CREW_S[0] and is_due and not is_blocked:
+        # Only a gate sees a rock that the scanner has missed. An operator then sends the crew.
+        is_sent = not calls and world.now_s - self._stood_s > CREW_S[0]
+        if is_sent or (calls and waited_s > CREW_S[0] and is_due and not any(near)):
             world.obstacles.remove(rock)
             self._rock, history.until_s = None, world.now_s
             self.cleared = [replace(call, done=True) for call in calls]
