@@ -7,13 +7,13 @@ finding each other is part of it.
 from collections.abc import Iterator
 from statistics import median
 
-from benchmarks.hazards._contact import Contact, made_up_records
 from haulage.hazards.agent import Agent
 from haulage.hazards.roads import RoadMap
 from haulage.hazards.sharing import Policy
 from haulage.hazards.wire import Role
 from haulage.radio.air import Channel
 from haulage.radio.frames import Family
+from haulage.sim.scenarios.radio_contact import Contact, made_up_records
 from haulage.site.geojson import load_site
 
 SEEDS, CONTACT_S, DIFFERING = range(20), 5.0, 200

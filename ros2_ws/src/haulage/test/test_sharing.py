@@ -3,7 +3,6 @@
 import random
 
 import pytest
-from benchmarks.hazards._contact import Contact, made_up_records
 from sketches import sketch
 
 from haulage.errors import InputError
@@ -15,6 +14,7 @@ from haulage.hazards.wire import Role
 from haulage.radio.air import Channel
 from haulage.radio.envelope import FRAME_BYTES, Envelopes, read_key, write_key
 from haulage.radio.frames import Datagram, Family
+from haulage.sim.scenarios.radio_contact import Contact, made_up_records
 
 KEY = b"sixteen byte key"
 

@@ -50,7 +50,7 @@ MODULES = {
     "haulage.sim.beams": "haulage.sim.sensors.beams",
     "haulage.sim.chronicle": "haulage.sim.metrics.hazard_log",
     "haulage.sim.collisions": "haulage.sim.metrics.collisions",
-    "haulage.sim.contact": "haulage._compat.contact",
+    "haulage.sim.contact": "haulage.sim.scenarios.radio_contact",
     "haulage.sim.diary": "haulage.sim.metrics.truck_log",
     "haulage.sim.drive_by_wire": "haulage.sim.world.drive_by_wire",
     "haulage.sim.events": "haulage.sim.scenarios.events",

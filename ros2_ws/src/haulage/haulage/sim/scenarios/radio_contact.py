@@ -1,4 +1,4 @@
-"""The released `haulage.sim.contact`, as a set-up of the bus."""
+"""Radios in and out of range: given agents in radio components, with real XBee drivers."""
 
 import random
 from collections.abc import Callable, Sequence
