@@ -10,6 +10,7 @@ from haulage.messages import Permit
 from haulage.runtime import topics
 from haulage.sim.simulation import Simulation
 from haulage.sim.simulator import Simulator
+from haulage.sim.world.physics import Body
 from haulage.site.path import Path
 
 OVERRUN_M, BEYOND_M = 3.0, 60.0
@@ -66,11 +67,14 @@ class Referee:
                 self._find("driverless", f"{truck} drove on with a silent driver")
             permit = self._granted.get(truck)
             is_current = permit and permit.trip == self._mine.permits[truck].trip
-            if permit and is_current and self._has_overrun(permit, body.x, body.y):
+            if permit and is_current and self._has_overrun(permit, body):
                 self._find("overrun", f"{truck} passed the end of its permit")
 
-    def _has_overrun(self, permit: Permit, x: float, y: float) -> bool:
-        """Whether the truck is on its line beyond the limit, and away from the permitted part."""
+    def _has_overrun(self, permit: Permit, body: Body) -> bool:
+        """Whether the truck drives along its line beyond the limit, away from the permitted part.
+
+        A manoeuvre into a bay may cross the way out, in another gear or direction.
+        """
         if permit.limit_m >= permit.length_m:
             return False
         if permit.moves not in self._lines:
@@ -78,8 +82,11 @@ class Referee:
             self._lines[permit.moves] = Path.joined(stretches[m].path for m in permit.moves)
         line = self._lines[permit.moves]
         limit, last = line.distance_m.searchsorted([permit.limit_m, permit.limit_m + BEYOND_M])
-        apart_m = np.hypot(line.poses[: last + 1, 0] - x, line.poses[: last + 1, 1] - y)
-        return bool(apart_m[limit:].min() < 1.0 and apart_m[: limit + 1].min() > OVERRUN_M)
+        apart_m = np.hypot(*(line.poses[: last + 1, :2] - (body.x, body.y)).T)
+        at = limit + int(apart_m[limit:].argmin())
+        is_in_gear = line.gears.take(at, mode="clip") * body.speed_mps > 0
+        is_on_line = apart_m[at] < 1.0 and math.cos(body.yaw - line.poses[at, 2]) > 0.9
+        return bool(is_in_gear and is_on_line and apart_m[: limit + 1].min() > OVERRUN_M)
 
     def _is_left_standing(self, truck: str) -> bool:
         """A truck may wait, in a chain, for one that is driving or being served."""
