@@ -68,7 +68,7 @@ def demo(
     enter_ros()
     from haulage_ros.bringup.arguments import Scenario
     from haulage_ros.bringup.demo import prepare
-    from haulage_ros.bringup.supervisor import keep_dds_on_this_host
+    from haulage_ros.bringup.supervisor import keep_dds_on_this_host, schedule_for_throughput
 
     scenario = Scenario(
         site=site,
@@ -94,4 +94,6 @@ def demo(
     run = prepare(scenario)
     for line in run.greeting(keep_dds_on_this_host()):
         note(line)
+    if not pace:
+        schedule_for_throughput()
     run.execute(respawn, hang_s, as_json)

@@ -9,6 +9,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -39,6 +40,15 @@ def keep_dds_on_this_host() -> str:
     if not os.environ.get("ROS_DOMAIN_ID"):
         os.environ["ROS_DOMAIN_ID"] = str(_unused_domain())
     return os.environ["ROS_DOMAIN_ID"]
+
+
+def schedule_for_throughput() -> None:
+    """Stop each DDS reader that wakes from pre-empting the writer, in processes started from now.
+
+    That adds latency, so it is for a clock in lockstep, which it makes about a fifth faster.
+    """
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _unused_domain() -> int:
