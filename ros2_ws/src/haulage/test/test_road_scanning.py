@@ -39,6 +39,18 @@ def test_each_kind_is_found_once_with_its_size(kmh):
         assert seen.length_m == pytest.approx(truth.length_m, rel=0.3, abs=0.2)
 
 
+@pytest.mark.parametrize(
+    ("look_ahead_m", "depth_m", "is_reported"),
+    [(20, 0.17, True), (30, 0.17, False), (30, 0.3, True)],
+)
+def test_a_far_scanner_reports_no_ditch_that_a_pitch_error_could_explain(
+    look_ahead_m, depth_m, is_reported
+):
+    road = ProvingRoad(60, 1)
+    road.put(ObstacleKind.DITCH, 30, 0, 14, 2.0, -depth_m, turn=math.pi / 2)
+    assert bool(road.drive(8.0, Mount(7.0, look_ahead_m=look_ahead_m)).found) == is_reported
+
+
 def test_dust_berms_and_trucks_are_no_hazards_and_what_they_hide_is_not_seen():
     road = ProvingRoad(500, 2)
     road.oncoming_m = [60, 380]

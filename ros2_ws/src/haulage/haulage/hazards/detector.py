@@ -23,6 +23,8 @@ SHARPEST_RAD = 0.35
 """If a patch turns more than this, its scans overlap, and only rocks can be detected."""
 FAR_M, FAR_LEAST_M = 25.0, 0.1
 """With a look-ahead beyond `FAR_M`, roughness looks like a hole of less than `FAR_LEAST_M`."""
+FAR_LEAST_DITCH_M = 0.21
+"""And an error of 0.4 degrees in the pitch looks like a ditch that is shallower than this."""
 IN_VIEW = 0.9
 """The share of its beams that must reach the ground for a strip to count as seen."""
 MOST_WAITING = 400
@@ -131,7 +133,8 @@ class Detector:
         is_steady = bool(np.ptp(yaws) < SHARPEST_RAD)
         in_view, found = patch.kinds == LEVEL, []
         for feature, hit in features(patch, holes=is_steady):
-            if self.mount.look_ahead_m > FAR_M and abs(feature.height_m) < FAR_LEAST_M:
+            least_m = FAR_LEAST_DITCH_M if feature.kind is HazardKind.DITCH else FAR_LEAST_M
+            if self.mount.look_ahead_m > FAR_M and abs(feature.height_m) < least_m:
                 continue
             in_view |= hit
             x, y = corner.at(feature.x, feature.y)
