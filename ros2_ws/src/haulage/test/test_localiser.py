@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from haulage.localisation.heading_recovery import LastPose
 from haulage.localisation.localiser import Localiser
 from haulage.localisation.readings import Fix
 from haulage.messages import DriveCommand
@@ -13,7 +14,13 @@ from haulage.sim.world.physics import Body
 
 
 def drive(
-    model, seconds, start=(0, 0, 1.0), fixes=lambda at_s, fix: fix, imu=lambda at_s, i: i, **more
+    model,
+    seconds,
+    start=(0, 0, 1.0),
+    fixes=lambda at_s, fix: fix,
+    imu=lambda at_s, i: i,
+    clock=lambda at_s: at_s,
+    **more,
 ):
     """Return the time, the error, the claimed sigma and the estimate, at 50 Hz."""
     body, rng, log = Body(model, 0, 0, 1.0), random.Random(4), []
@@ -22,14 +29,15 @@ def drive(
     localiser = Localiser(model, start, **more)
     for step in range(50 * seconds):
         at_s, true = step / 50, body.motion
+        stamp_s = clock(at_s)
         if inertial := imu(at_s, odometers.inertial(true, 0.02)):
-            localiser.sense(at_s, inertial)
-        localiser.roll(at_s, odometers.wheels_mps(true), true.steering_rad, 0.0)
+            localiser.sense(stamp_s, inertial)
+        localiser.roll(stamp_s, odometers.wheels_mps(true), true.steering_rad, 0.0)
         if step % 5 == 0:
             x, y, *rest = gnss.fix(at_s, true)
             x, y = x + ahead_m * math.cos(true.yaw), y + ahead_m * math.sin(true.yaw)
             if fix := fixes(at_s, Fix(x, y, *rest)):
-                localiser.fix(at_s, fix)
+                localiser.fix(stamp_s, fix)
         if motion := localiser.motion:
             log.append(
                 (at_s, math.hypot(motion.x - true.x, motion.y - true.y), localiser.sigma_m, motion)
@@ -72,6 +80,25 @@ def test_without_an_orientation_the_grade_is_the_accelerometers(model):
 def test_without_an_imu_it_turns_by_the_steering(model):
     log = drive(model, 30, imu=lambda at_s, inertial: None if 10 < at_s < 25 else inertial)
     assert max(error_m for _, error_m, *_ in log) < 0.15
+
+
+@pytest.mark.parametrize("jump_s", [0.8, 3.0, 59.0, 3600.0, -59.0])
+def test_a_step_of_the_clock_in_a_bend_does_not_turn_the_heading(model, jump_s):
+    steady = {at_s: motion.yaw for at_s, *_, motion in drive(model, 30)}
+    log = drive(model, 30, clock=lambda at_s: at_s + jump_s * (at_s > 19.01))
+    assert len(log) > len(steady) - 10
+    for at_s, error_m, _, motion in log:
+        if not 19 < at_s < 19 + 2 * (0 < jump_s < 1):
+            assert error_m < 0.3
+            assert abs(math.remainder(motion.yaw - steady[at_s], math.tau)) < 0.03
+
+
+@pytest.mark.parametrize(("age_s", "is_used"), [(-24, True), (24, True), (-900, False)])
+def test_a_stored_pose_outlasts_a_clock_that_was_set_back_a_little(model, age_s, is_used):
+    localiser = Localiser(model, last=LastPose(1000 - age_s, 5, 5, 2.0, 0, 0, 0, 0.03, 0.01))
+    localiser.roll(1000, 0, 0, 0)
+    localiser.fix(1000, Fix(5, 5, 0, 0.02))
+    assert localiser.is_ready == is_used
 
 
 def test_senseless_wheels_are_refused(model):

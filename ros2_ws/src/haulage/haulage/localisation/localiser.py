@@ -32,6 +32,9 @@ OUTLIER = 25.0
 DOUBT_S = 5.0
 """After only outliers for this long, the filter is reset to the fix."""
 SILENCE_S = 0.5
+LONGEST_GAP_S = 1.0
+"""Without chassis or IMU readings. A longer gap may be a step of the clock, in which the truck has
+not moved at all, so the pose is recovered as after a restart."""
 BASELINE_M = 3.0
 """The least that a truck must drive for two fixes to show its heading."""
 MOST_SPEED_MPS = 40.0
@@ -180,6 +183,10 @@ class Localiser:
         distance_m = scale * rolled_m
         turn_rad = self._gyro_used_rad - gyro_before_rad - bias * step_s
         if not (has_gyro := math.isfinite(turn_rad)):
+            if step_s > LONGEST_GAP_S and self.is_ready:
+                self._last, self._misfits, self._is_unconfirmed = self.last, 0, True
+                self._forget_pose()
+                return
             turn_rad = distance_m * math.tan(self._steering_rad) / self._model.wheelbase_m
         cos, sin = math.cos(yaw + turn_rad / 2), math.sin(yaw + turn_rad / 2)
         self._state[:3] += distance_m * cos, distance_m * sin, turn_rad
@@ -192,7 +199,9 @@ class Localiser:
         jacobian[YAW, BIAS] = -step_s * has_gyro
         far_m = abs(distance_m)
         turning = GYRO_RAD2_PER_S * step_s if has_gyro else STEERING_RAD2_PER_M * far_m
-        slip = SLIP_M2_PER_M * far_m + (far_m**2 if step_s > SILENCE_S else 0.0)
+        slip = SLIP_M2_PER_M * far_m
+        if step_s > SILENCE_S:
+            slip, turning = slip + far_m**2, turning + (0.0 if has_gyro else turn_rad**2)
         noise = np.diag([slip, slip, turning, BIAS_PER_S * step_s, SCALE_PER_M * far_m])
         self.covariance = jacobian @ self.covariance @ jacobian.T + noise
 
@@ -231,7 +240,7 @@ class Localiser:
 
     def _recovered(self, last: LastPose, fix: Fix, further_m: float) -> tuple[float, float] | None:
         """Return the heading that a stored pose gives, with its standard deviation."""
-        if not -SILENCE_S < self._at_s - last.at_s <= self._most_off_s:
+        if not abs(self._at_s - last.at_s) <= self._most_off_s:  # The clock may have been set back.
             self._last, self.doubt = None, "it was off for long enough to have been moved"
         elif fix.sigma_m <= MOST_FIX_SIGMA_M:
             antenna_m = complex(self._antenna_m[0] + further_m, self._antenna_m[1])
@@ -242,9 +251,13 @@ class Localiser:
                 self._last, self.doubt = None, "it is not where its brakes would have left it"
         return None
 
-    def _lose_heading(self) -> None:
+    def _forget_pose(self) -> None:
         self.covariance = np.diag([math.inf] * 3 + self.covariance.diagonal()[BIAS:].tolist())
-        self._start, self._is_unconfirmed = None, False
+        self._start = None
+
+    def _lose_heading(self) -> None:
+        self._forget_pose()
+        self._is_unconfirmed = False
         self.doubt = "it did not set off the way that it was thought to face"
 
     def _place(self, fix: Fix, yaw: float, sigma_rad: float, further_m: float = 0.0) -> None:
