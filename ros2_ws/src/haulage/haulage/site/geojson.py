@@ -114,7 +114,7 @@ def _nodes(features: list[Feature], to_metres: Callable[[Floats], Floats]) -> di
         if given.id in nodes:
             raise InputError(f"{feature.place}: another node has the same id")
         x, y, z = np.nan_to_num(to_metres(feature.parts[0]))[0].tolist()
-        nodes[given.id] = Node(given.id, given.kind, (x, y, z))
+        nodes[given.id] = Node(given.id, given.kind, (x, y, z), given.fuel)
     return nodes
 
 
@@ -136,7 +136,8 @@ def _roads(
         joined |= ways
         line = _line(to_metres(feature.parts[0]), nodes[ends[0]], nodes[ends[1]], feature.place)
         speeds_mps = given.empty_kmh / 3.6, given.loaded_kmh / 3.6
-        roads.append(Road(*ends, line, given.lanes, *speeds_mps, given.oneway, given.width_m))
+        optional = given.oneway, given.width_m, given.rolling_resistance
+        roads.append(Road(*ends, line, given.lanes, *speeds_mps, *optional))
     return tuple(roads)
 
 

@@ -1,7 +1,7 @@
 """A mine as a graph of nodes and roads, in metres east, north and up."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from math import inf
@@ -44,14 +44,20 @@ class Pace(NamedTuple):
 
 @dataclass(frozen=True)
 class Node:
+    """Trucks can refuel or recharge at a stop that has `fuel`. It is a bay, as a rule."""
+
     id: str
     kind: Kind
     position: tuple[float, float, float]
+    fuel: bool = field(default=False, repr=False)  # The repr is part of `Site.digest`.
 
 
 @dataclass(frozen=True, eq=False)
 class Road:
-    """A road in one direction. A two-way road is two of these."""
+    """A road in one direction. A two-way road is two of these.
+
+    `rolling_resistance` is a fraction of the truck's weight, or None where the road states none.
+    """
 
     source: str
     target: str
@@ -61,6 +67,7 @@ class Road:
     loaded_mps: float
     oneway: bool = False
     width_m: float | None = None
+    rolling_resistance: float | None = None
 
     def __str__(self) -> str:
         return f"{self.source}>{self.target}"
@@ -137,7 +144,10 @@ class Site:
         """A hash of everything in the site that affects driving."""
         digest = hashlib.sha256(repr((self.nodes, self.drives_on_left)).encode())
         for road in self.roads:
-            digest.update(repr({**vars(road.reversed()), "points": None}).encode())
+            stated = {**vars(road.reversed()), "points": None}
+            if road.rolling_resistance is None:  # Stored files name their site by this hash.
+                del stated["rolling_resistance"]
+            digest.update(repr(stated).encode())
             digest.update(road.points.tobytes())
         digest.update(self.drivable.wkb if self.drivable else b"")
         return digest.hexdigest()[:16]
@@ -148,3 +158,12 @@ class Site:
     @property
     def stops(self) -> list[str]:
         return self.of_kind(Kind.LOAD, Kind.DUMP, Kind.BAY)
+
+    @property
+    def fuel_stops(self) -> list[str]:
+        return [node.id for node in self.nodes.values() if node.fuel]
+
+    @cached_property
+    def has_heights(self) -> bool:
+        """Whether any road climbs or falls."""
+        return any(np.ptp(road.points[:, 2]) > 0 for road in self.roads)

@@ -1,6 +1,6 @@
 """What each member of a site file may hold."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -22,6 +22,25 @@ Speed = Annotated[float, Field(ge=0.1, le=200)]
 Lowered = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
 
+def resistance_fraction(value: object) -> float:
+    """Read a rolling resistance of 0.03, 3 or "3%". No road has under 0.5%, or over 30%."""
+    text = str(value).strip().replace(",", ".")
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        number = -1.0
+    fraction = number / 100 if text.endswith("%") or number >= 1 else number
+    if not (fraction == 0 or 0.005 <= fraction <= 0.3):
+        raise ValueError("should be a fraction up to 0.3, such as 0.02, or a percentage, as 2%")
+    return fraction
+
+
+def _tidied(members: Any) -> Any:
+    if not isinstance(members, dict):
+        return members
+    return {k.strip().lower(): v for k, v in members.items() if v is not None and v != ""}
+
+
 class Members(BaseModel):
     """Reads names in any letter case, and takes QGIS's nulls for values that were left out."""
 
@@ -32,9 +51,7 @@ class Members(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _tidy(cls, members: Any) -> Any:
-        if not isinstance(members, dict):
-            return members
-        return {k.strip().lower(): v for k, v in members.items() if v is not None and v != ""}
+        return _tidied(members)
 
 
 class Header(Members):
@@ -56,6 +73,21 @@ class Header(Members):
 class NodeProperties(Members):
     id: Name
     kind: Annotated[Kind, Lowered]
+    fuel: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fuel_is_a_bay(cls, members: Any) -> Any:
+        members = _tidied(members)
+        if isinstance(members, dict) and str(members.get("kind")).strip().lower() == "fuel":
+            return members | {"kind": Kind.BAY, "fuel": True}
+        return members
+
+    @model_validator(mode="after")
+    def _fuel_is_at_a_stop(self) -> Self:
+        if self.fuel and not self.kind.is_stop:
+            raise ValueError("trucks cannot stop for fuel at a junction; make it a bay")
+        return self
 
 
 class RoadProperties(Members):
@@ -66,6 +98,7 @@ class RoadProperties(Members):
     loaded_kmh: Speed
     oneway: bool = False
     width_m: Annotated[float, Field(gt=0, le=1000)] | None = None
+    rolling_resistance: Annotated[float, BeforeValidator(resistance_fraction)] | None = None
 
 
 Model = TypeVar("Model", bound=BaseModel)
