@@ -1,19 +1,20 @@
 """Haul requests, and their table."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
 
 from haulage.errors import quoted
 from haulage.files.table import Columns, Row, Table
+from haulage.site.grades import grade_fault, grade_name
 from haulage.site.model import Kind, Site
 from haulage.site.names import NodeNames
 
 COLUMNS = Columns(
     required=("id", "from", "to", "tonnes"),
-    optional=("priority", "created", "needs"),
+    optional=("priority", "created", "needs", "material"),
     numeric=("tonnes", "priority", "created"),
 )
 MAX_TONNES = 1e9
@@ -24,7 +25,7 @@ PRIORITY_WORDS = {"low": -1, "normal": 0, "no": 0, "high": 1, "yes": 1, "urgent"
 class Request:
     """Higher priorities go first. `needs` are sensors, and `truck` is the only one that may go.
 
-    A request for no tonnes is for one visit to `source`.
+    A request for no tonnes is for one visit to `source`. `grades` are by name, such as `cu_pct`.
     """
 
     id: str
@@ -35,6 +36,8 @@ class Request:
     created_s: float = 0.0
     needs: frozenset[str] = frozenset()
     truck: str | None = None
+    material: str = ""
+    grades: Mapping[str, float] = field(default_factory=dict, hash=False)
 
 
 class Arrivals:
@@ -53,8 +56,17 @@ class Arrivals:
 
 
 def read_requests(path: Path, site: Site) -> list[Request]:
+    return requests_in(requests_table(path, site), site)
+
+
+def requests_table(path: Path, site: Site, more: Sequence[str] = ()) -> Table:
+    """Open a table of requests, which may have `more` columns that the caller reads."""
+    return Table(path, COLUMNS._replace(optional=(*COLUMNS.optional, *more)), site.nodes)
+
+
+def requests_in(table: Table, site: Site) -> list[Request]:
+    """Return one request for each row, in order."""
     names = NodeNames(site)
-    table = Table(path, COLUMNS, site.nodes)
     requests: dict[str, Request] = {}
     for row, created_s in zip(table, table.seconds("created"), strict=True):
         id_, tonnes = row.text("id"), row.positive("tonnes")
@@ -67,12 +79,23 @@ def read_requests(path: Path, site: Site) -> list[Request]:
             if site.nodes[node].kind is not kind:
                 found = site.nodes[node].kind
                 raise row.error(f"{column}: {node} is of kind {found}, and must be of kind {kind}")
-        requests[id_] = Request(
-            id_, source, target, tonnes, _priority(row), created_s, row.words("needs")
-        )
+        haul = id_, source, target, tonnes, _priority(row), created_s, row.words("needs")
+        requests[id_] = Request(*haul, material=row.text("material", ""), grades=_grades(row))
     return list(requests.values())
 
 
 def _priority(row: Row) -> float:
     word = row.text("priority", "").casefold()
     return PRIORITY_WORDS[word] if word in PRIORITY_WORDS else row.number("priority", 0)
+
+
+def _grades(row: Row) -> dict[str, float]:
+    grades: dict[str, float] = {}
+    for column, cell in row.cells.items():
+        if cell and (name := grade_name(column)):
+            if name in grades:
+                raise row.error(f"two columns give {name}")
+            grades[name] = row.number(column)
+            if fault := grade_fault(name, grades[name]):
+                raise row.error(fault)
+    return grades
