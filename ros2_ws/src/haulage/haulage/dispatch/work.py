@@ -8,6 +8,8 @@ from haulage.messages import Load
 
 PATIENCE_S = 1800.0
 """A request that has had no load for this long is overdue."""
+RECENT_S = 3600.0
+"""A load book has the loads that were dumped in this long."""
 
 
 @dataclass
@@ -29,16 +31,30 @@ class Work:
 
 
 @dataclass(frozen=True)
+class Dumped:
+    """A delivered load, with its request's grades."""
+
+    at_s: float
+    source: str
+    target: str
+    tonnes: float
+    grades: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class LoadBook:
     """`work` is sorted by priority and then age. `loads` and `worked_s` are by truck.
 
-    The `resting` trucks are stopped or out of service, and get no new load.
+    The `resting` trucks are stopped or out of service, and get no new load. `dumped` is the loads
+    of the last `RECENT_S`, oldest first. `grades` are those of the requests of `loads`, by id.
     """
 
     work: Sequence[Work] = ()
     loads: Mapping[str, Load] = field(default_factory=dict)
     worked_s: Mapping[str, float] = field(default_factory=dict)
     resting: Sequence[str] = ()
+    dumped: Sequence[Dumped] = ()
+    grades: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
