@@ -11,10 +11,12 @@ class Phase(IntEnum):
     LOADING = 2
     TO_DUMP = 3
     DUMPING = 4
+    TO_FUEL = 5
+    REFUELLING = 6
 
     @property
     def is_being_served(self) -> bool:
-        return self in (Phase.LOADING, Phase.DUMPING)
+        return self in (Phase.LOADING, Phase.DUMPING, Phase.REFUELLING)
 
 
 @dataclass(frozen=True, slots=True)

@@ -34,14 +34,14 @@ WIRING = {
         "runtime.truck.dispatch:dispatch",
         "planning",
         reads=(t.STATUS, t.TOKEN),
-        optional=(t.RESTRICTIONS,),
+        optional=(t.RESTRICTIONS, t.OUTAGES, t.FUEL),
         writes=(t.ASSIGNMENTS, t.TOKEN),
     ),
     "executor": Wiring(
         "runtime.truck.executor:Executor",
         "planning",
         reads=(t.ASSIGNMENTS, t.PERMIT, t.PROGRESS, t.CHASSIS),
-        optional=(t.ODOMETRY, t.SPOTTING),
+        optional=(t.ODOMETRY, t.SPOTTING, t.FUEL),
         writes=(t.STATUS, t.HELD_PERMIT, t.ROUTE, t.PATH),
     ),
     "paths": Wiring(
@@ -111,7 +111,10 @@ WIRING = {
             *(t.DRIVE_COMMAND, t.STATUS, t.HELD_PERMIT, t.ASSIGNMENTS, t.DIAGNOSTICS),
             *(t.HAZARDS, t.SITE_HAZARDS, t.RESTRICTIONS, t.CLEANUPS),
         ),
-        writes=(*SENSORS, t.ODOMETRY, t.PROGRESS, t.TRUE_OBSTACLES, t.TRUE_HAZARDS, t.CLEANUPS),
+        writes=(
+            *(*SENSORS, t.ODOMETRY, t.PROGRESS, t.TRUE_OBSTACLES, t.TRUE_HAZARDS),
+            *(t.CLEANUPS, t.FUEL, t.OUTAGES),
+        ),
     ),
 }
 

@@ -26,6 +26,8 @@ DIAGNOSTICS = Topic("/diagnostics")
 ASSIGNMENTS = Topic("/assignments", latched=True)
 TOKEN = Topic("/token")
 STATUS = Topic("status")
+FUEL = Topic("fuel", latched=True)
+OUTAGES = Topic("/station_outages", latched=True)
 
 RESTRICTIONS = Topic("/restrictions", latched=True)
 PERMIT = Topic("permit")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from sensor_msgs.msg import Imu, NavSatFix
-from std_msgs.msg import UInt8MultiArray
+from sensor_msgs.msg import BatteryState, Imu, NavSatFix
+from std_msgs.msg import Header, UInt8MultiArray
 
 from haulage.localisation.readings import fix_of, inertial_of
 from haulage.messages import Cleanup, DriveCommand, Hazard, Load, Permit, Restriction, TruckStatus
@@ -51,7 +51,7 @@ LISTS: dict[t.Topic, tuple[str, Any, Any]] = {
     **dict.fromkeys((t.HAZARDS, t.SITE_HAZARDS), ("hazards", Hazard, None)),
     **dict.fromkeys((t.TARGETS, t.INSPECTED), ("targets", Target, None)),
     t.MACHINES: ("machines", Machine, None),
-    t.RESTRICTIONS: ("restrictions", Restriction, Restrictions),
+    **dict.fromkeys((t.RESTRICTIONS, t.OUTAGES), ("restrictions", Restriction, Restrictions)),
     t.CLEANUPS: ("cleanups", Cleanup, Cleanups),
 }
 """The message's field, the class of its items, and the class that adds an issuer to them."""
@@ -142,6 +142,7 @@ _DECODERS: dict[t.Topic, Callable[[Any], Any]] = {
     t.ASSIGNMENTS: _assignments_of,
     t.BELIEFS: lambda message: bytes(message.data),
     t.DIAGNOSTICS: lambda it: [Diagnosis(s.name, s.level[0], s.message) for s in it.status],
+    t.FUEL: lambda battery: float(battery.percentage),
     t.IMU: inertial_of,
     t.ODOMETRY: sensors.estimate_of,
     t.POINTS: scan_of,
@@ -150,5 +151,8 @@ _ENCODERS: dict[t.Topic, Callable[[Any, float], Any]] = {
     **dict.fromkeys((t.ROUTE, t.PLANNED_ROUTE), _route_message),
     t.ASSIGNMENTS: _assignments_message,
     t.BELIEFS: lambda data, _: UInt8MultiArray(data=array("B", data)),
+    t.FUEL: lambda level, at_s: BatteryState(
+        header=Header(stamp=stamp_of(at_s)), percentage=float(level), present=True
+    ),
     t.PATH: lambda route, at_s: _route_message(route, at_s).path,
 }
