@@ -1,0 +1,63 @@
+"""A scan with its frame and the times of its points, and its points on the truck."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from haulage.compiled import compiled
+from haulage.site.model import Floats, Singles
+from haulage.site.transforms import Transform
+from haulage.site.truck import TruckModel
+
+BODY_MARGIN_M = 0.1
+
+
+class Sweep(np.ndarray[Any, np.dtype[np.float32]]):
+    """Rows of x, y, z and intensity, as any scan is, with what else its message says."""
+
+    frame_id = ""
+    times_s: Singles | None = None
+    """When each point was measured, in seconds after the stamp. They may be negative."""
+
+    @classmethod
+    def of(cls, scan: Singles, frame_id: str, times_s: Singles | None = None) -> "Sweep":
+        sweep = scan.view(cls)
+        sweep.frame_id, sweep.times_s = frame_id, times_s
+        return sweep
+
+
+def in_base_link(scan: Singles, mount: Transform, model: TruckModel) -> Singles:
+    """Return a scan's rows in `base_link`, in their order.
+
+    A row is NaN if it is not finite, is at the sensor's origin, or is a return from the truck.
+    """
+    return _placed(np.asarray(scan, np.float32), mount.rotation, mount.position_m, body_mask(model))
+
+
+@lru_cache(16)
+def body_mask(model: TruckModel) -> Floats:
+    """Return boxes, as least and greatest x, y and z: the footprint, and the layout's parts."""
+    side_m = model.width_m / 2
+    footprint = -model.rear_overhang_m, -side_m, -np.inf, model.front_m, side_m, np.inf
+    boxes = [footprint, *((*box.min_m, *box.max_m) for box in model.sensors.body)]
+    return np.array(boxes) + np.repeat([-BODY_MARGIN_M, BODY_MARGIN_M], 3)
+
+
+@compiled
+def _placed(scan: Singles, rotation: Floats, position_m: Floats, boxes: Floats) -> Singles:
+    points = np.full((len(scan), 4), np.nan, np.float32)
+    for row in range(len(scan)):
+        a, b, c = scan[row, 0], scan[row, 1], scan[row, 2]
+        if not 0.01 < a * a + b * b + c * c < 1e6:
+            continue
+        x = rotation[0, 0] * a + rotation[0, 1] * b + rotation[0, 2] * c + position_m[0]
+        y = rotation[1, 0] * a + rotation[1, 1] * b + rotation[1, 2] * c + position_m[1]
+        z = rotation[2, 0] * a + rotation[2, 1] * b + rotation[2, 2] * c + position_m[2]
+        for box in range(len(boxes)):
+            is_over = boxes[box, 0] < x < boxes[box, 3] and boxes[box, 1] < y < boxes[box, 4]
+            if is_over and boxes[box, 2] < z < boxes[box, 5]:
+                break
+        else:
+            points[row, 0], points[row, 1], points[row, 2], points[row, 3] = x, y, z, scan[row, 3]
+    return points
