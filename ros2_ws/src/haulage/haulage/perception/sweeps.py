@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 
 from haulage.compiled import compiled
+from haulage.perception.clouds import DATATYPES, scan_of
 from haulage.site.model import Floats, Singles
 from haulage.site.transforms import Transform
 from haulage.site.truck import TruckModel
 
 BODY_MARGIN_M = 0.1
+TIME_NAMES = ("t", "time", "timestamp", "time_stamp", "offset_time")
+"""Of a point's time: Ouster's, Velodyne's, Hesai's and RoboSense's, Autoware's and Livox's."""
+LONGEST_SWEEP_S = 0.25
 
 
 class Sweep(np.ndarray[Any, np.dtype[np.float32]]):
@@ -25,6 +29,36 @@ class Sweep(np.ndarray[Any, np.dtype[np.float32]]):
         sweep = scan.view(cls)
         sweep.frame_id, sweep.times_s = frame_id, times_s
         return sweep
+
+
+def sweep_of(cloud: Any) -> Sweep:
+    """Convert a `PointCloud2` from rclpy or rosbags. Raises ValueError as `scan_of` does."""
+    scan = scan_of(cloud)
+    return Sweep.of(scan, cloud.header.frame_id, _times_s(cloud) if len(scan) else None)
+
+
+def _times_s(cloud: Any) -> Singles | None:
+    """Drivers give seconds or nanoseconds, since the stamp or since the epoch."""
+    field = next((each for each in cloud.fields if each.name.lower() in TIME_NAMES), None)
+    if field is None or field.datatype not in DATATYPES:
+        return None
+    kind = np.dtype("<>"[bool(cloud.is_bigendian)] + DATATYPES[field.datatype])
+    shape, step = (int(cloud.height), int(cloud.width)), int(cloud.point_step)
+    if field.offset + kind.itemsize > step:
+        return None
+    strides = int(cloud.row_step) or shape[1] * step, step
+    data = np.frombuffer(cloud.data, np.uint8)
+    with np.errstate(invalid="ignore"):
+        times = np.ndarray(shape, kind, data, field.offset, strides).astype(np.float64).ravel()
+    stamp_s = cloud.header.stamp.sec + cloud.header.stamp.nanosec / 1e9
+    times[~np.isfinite(times)] = 0
+    latest = float(np.abs(times).max())
+    for unit_s, since_s in ((1.0, 0.0), (1.0, stamp_s), (1e-9, stamp_s), (1e-9, 0.0)):
+        if latest and abs(latest * unit_s - since_s) <= LONGEST_SWEEP_S:
+            offsets_s = np.where(times == 0, 0, times * unit_s - since_s)  # 0 marks no return.
+            if np.abs(offsets_s).max() <= LONGEST_SWEEP_S:
+                return offsets_s.astype(np.float32)
+    return None
 
 
 def in_base_link(scan: Singles, mount: Transform, model: TruckModel) -> Singles:

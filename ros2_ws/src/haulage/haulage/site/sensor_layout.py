@@ -1,5 +1,6 @@
 """The table `sensors` of a truck's file: where each sensor is, and what of the truck is in view."""
 
+import json
 import math
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -123,3 +124,17 @@ class SensorLayout(_Table):
 
 def _degrees(pose: Transform) -> list[float]:
     return [math.degrees(math.remainder(angle, math.tau)) for angle in pose[3:]]
+
+
+def toml_of(table: BaseModel) -> str:
+    """Write a truck model, or any of its tables, so that it reads back the same."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, dict):
+            return f"{{{', '.join(f'{key} = {text(each)}' for key, each in value.items())}}}"
+        if isinstance(value, tuple | list):
+            return f"[{', '.join(map(text, value))}]"
+        return json.dumps(value, ensure_ascii=False)
+
+    members = table.model_dump(exclude_none=True).items()
+    return "".join(f"{key} = {text(value)}\n" for key, value in members)
