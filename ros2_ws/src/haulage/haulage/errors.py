@@ -4,11 +4,12 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 SUMMARY_COPY = "HAULAGE_SUMMARY_COPY"
@@ -24,14 +25,33 @@ class JobError(RuntimeError):
     """Good input, but the job failed. Exit status 1."""
 
 
+class InputWarning(UserWarning):
+    """Some of the input was not used. The message names the file and the place."""
+
+
 @contextmanager
 def exit_on_error() -> Iterator[None]:
-    """End the process with either error's message and status, and no traceback."""
+    """End the process with either error's message and status, and no traceback.
+
+    Each `InputWarning` is printed once, on a line of its own.
+    """
+    usual, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, *where: Any, **more: Any) -> None:
+        if not isinstance(message, InputWarning):
+            usual(message, *where, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            try_print(f"warning: {message}", sys.stderr)
+
+    warnings.showwarning = show
     try:
         yield
     except (InputError, JobError) as error:
         try_print(f"haulage: {error}", sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        warnings.showwarning = usual
 
 
 def try_print(text: str, stream: TextIO, end: str = "\n") -> bool:

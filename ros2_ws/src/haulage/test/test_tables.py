@@ -1,10 +1,16 @@
 """The one table reader, through the three tables that use it."""
 
+import io
+import zipfile
+from datetime import datetime
+from pathlib import Path
+
+import openpyxl
 import pytest
 from sketches import sketch
 
 from haulage.dispatch.request import Request, read_requests
-from haulage.errors import InputError
+from haulage.errors import InputError, InputWarning
 from haulage.files import table as tables
 from haulage.site.fleet import read_fleet
 from haulage.traffic.mission_table import read_missions
@@ -135,3 +141,132 @@ def test_priority_follows_loaded_unless_it_is_given(table, pit):
 def test_two_missions_cannot_share_a_goal(table, pit):
     with pytest.raises(InputError, match="row 3: goal 'D1' is also in row 2"):
         read_missions(table("truck,start,goal,loaded\na,L1,D1,no\nb,L2,D1,no"), pit)
+
+
+def tonnes(path, site):
+    return [request.tonnes for request in read_requests(path, site)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "expected"),
+    [
+        ("Tonnes (t)", "60", 60),
+        ("Tonnes [kt]", "1.5", 1500),
+        ("tonnes_kg", "500", 0.5),
+        ("Tonnes in short tons", "100", 90.718474),
+        ("tonnes", "2 kt", 2000),
+    ],
+)
+def test_a_stated_unit_is_converted(table, pit, heading, cell, expected):
+    path = table(f"ID,From (shovel),To,{heading},Created (min)\na,L1,D1,{cell},90")
+    (request,) = read_requests(path, pit)
+    assert (request.tonnes, request.created_s) == (pytest.approx(expected), 5400)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "Tonnes (bcm)\na,L1,D1,5",
+        "Tonnes (tons)\na,L1,D1,5",
+        "Tonnes (Mt)\na,L1,D1,5",
+        "Tonnes ('000)\na,L1,D1,5",
+        "Tonnes (furlongs)\na,L1,D1,5",
+        "Tonnes (t/h)\na,L1,D1,5",
+        "Tonnes (t)\n,,,kt\na,L1,D1,5",
+        "Tonnes\n,,,m³\na,L1,D1,5",
+        "Tonnes\na,L1,D1,5 m",
+    ],
+)
+@pytest.mark.filterwarnings("ignore::haulage.errors.InputWarning")
+def test_a_unit_that_cannot_be_converted_is_refused(table, pit, rest):
+    with pytest.raises(InputError, match=r"row [12]: .*(give it in t, kt|more than one unit)"):
+        read_requests(table(f"id,from,to,{rest}"), pit)
+
+
+def test_a_fleets_units_are_converted(table, pit):
+    text = "truck,model,start,Speed (mph),Capacity (kg),Efficiency (%)\na,xg90g,B1,10,50000,1.5"
+    (truck,) = read_fleet(table(text), pit)
+    found = truck.top_speed_mps, truck.capacity_t, truck.efficiency
+    assert found == pytest.approx((4.4704, 50, 0.015))
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected", "note"),
+    [
+        ("-,-,-,(kt)\na,L1,D1,2", [2000], "row 2: passed over as a row of units"),
+        ("a,L1,D1,2\nb,L1,D1,3\nTotal,,,5", [2, 3], "row 4: passed over as totals"),
+        ("a,L1,D1,2\n,L1 subtotal,,2\nb,L2,D1,3\n,,Sum:,5", [2, 3], "rows 3, 5: passed over"),
+        ("a,L1,D1,2\nb,L1,D1,3\n,,,5", [2, 3], "row 4: passed over as totals"),
+    ],
+)
+def test_units_and_totals_are_passed_over_with_a_note(table, pit, rows, expected, note):
+    with pytest.warns(InputWarning, match=note):
+        assert tonnes(table(f"id,from,to,tonnes\n{rows}"), pit) == expected
+
+
+def test_a_row_of_data_is_never_taken_for_totals(table, pit):
+    assert tonnes(table(HEADER + "a,L1,D1,2\ntotal,L1,D1,2"), pit) == [2, 2]
+    with pytest.raises(InputError, match="row 3: id is empty"):
+        read_requests(table(HEADER + "a,L1,D1,2\n,,,7"), pit)
+
+
+def test_unused_columns_are_named(table, pit):
+    path = table("id,Crew,from,to,tonnes,Tonnes (moved)\na,B,L1,D1,2,1")
+    with pytest.warns(InputWarning, match=r"columns 'Crew', 'Tonnes \(moved\)' are not used"):
+        assert tonnes(path, pit) == [2]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    return book
+
+
+def saved(book):
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+def test_a_workbook_reads_as_its_csv_does(table, pit):
+    book = workbook(
+        Trucks=[["truck", "model", "start"], [101, "xg90g", "B1"]],
+        Plan=[
+            ["Day shift"],
+            [],
+            ["ID", "From", "To", "Tonnes (t)", "Created"],
+            ["ré1", "L1", "D1", 60.5, datetime(2026, 3, 14, 6)],
+            ["r2", "L2", None, 120, datetime(2026, 3, 14, 6, 30)],
+            ["Total", None, None, "=SUM(D4:D5)"],
+        ],
+    )
+    book["Plan"].merge_cells("C4:C5")
+    path = table(saved(book))
+    with pytest.warns(InputWarning, match="sheet 'Plan', row 6: passed over as totals"):
+        assert read_requests(path, pit) == EXPECTED
+    assert [truck.name for truck in read_fleet(path, pit)] == ["101"]
+
+
+def test_a_workbooks_numbers_are_read_as_they_are_shown():
+    book = workbook(Ore=[["id", "Cu (%)", "Au", "crew"], [None, None, "g/t"], [7, 0.008, 1.234]])
+    book["Ore"]["B3"].number_format = "0.0%"
+    columns = tables.Columns(("id",), extra=lambda name: name.endswith(("_pct", "_gpt")))
+    upload = tables.Table(Path("upload"), columns, data=saved(book))
+    (row,) = upload
+    assert (row.text("id"), row.number("cu_pct"), row.number("au_gpt")) == ("7", 0.8, 1.234)
+    assert upload.warnings[-1] == "upload: column 'crew' is not used"
+
+
+def test_a_formula_without_a_result_is_not_an_empty_cell(table, pit):
+    book = workbook(Plan=[["id", "from", "to", "tonnes", "priority"], ["a", "L1", "D1", 1, "=1+1"]])
+    with pytest.raises(InputError, match=r"row 2: priority: '=formula without a saved result'"):
+        read_requests(table(saved(book)), pit)
+
+
+def test_a_workbook_that_unpacks_past_the_limit_is_refused(table, pit):
+    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file:
+        file.writestr("xl/sharedStrings.xml", bytes(33 * 2**20))
+    with pytest.raises(InputError, match="unpacks to more than the limit of 32 MB"):
+        read_requests(table(data.getvalue()), pit)

@@ -42,15 +42,27 @@ def read_text(path: Path, max_bytes: int, expected: Collection[str] = ()) -> str
     A file does not state its code page, so the one in which the `expected` names appear is used.
     Without such names, the file must decode as plausible Western text.
     """
+    return decoded(read_bytes(path, max_bytes), path, expected)
+
+
+def read_bytes(path: Path, max_bytes: int, data: bytes | None = None) -> bytes:
+    """Return a file's contents, which may be given as `data`, if they are within the limit."""
     try:
-        with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+        if data is None:
+            with path.open("rb") as file:
+                data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {(error.strerror or 'cannot be read').lower()}") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20} MB")
+    return data
+
+
+def decoded(data: bytes, path: Path, expected: Collection[str] = ()) -> str:
     if data.startswith(WORKBOOKS):
-        raise InputError(f"{path}: a workbook or an archive, not text; export it as CSV or GeoJSON")
+        raise InputError(
+            f"{path}: a workbook or an archive, not text; save a table as .xlsx or CSV"
+        )
     try:
         text = _decode(data, path, expected)
     except UnicodeDecodeError as error:
