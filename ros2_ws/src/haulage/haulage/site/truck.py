@@ -11,6 +11,7 @@ from haulage.errors import InputError
 from haulage.files.shipped import locate
 from haulage.files.text import read_text
 from haulage.site.schema import validated
+from haulage.site.sensor_layout import SensorLayout
 
 GRAVITY_MPS2 = 9.81
 BRAKING_MPS2 = 0.7
@@ -47,6 +48,7 @@ class TruckModel(BaseModel):
     height_m: PositiveFloat | None = None
     clearance_m: PositiveFloat | None = None
     tyre_width_m: PositiveFloat | None = None
+    sensors: SensorLayout = Field(default=SensorLayout(), repr=False)
 
     @model_validator(mode="after")
     def _axles_are_under_the_body(self) -> Self:
@@ -106,6 +108,7 @@ def load_model(name_or_path: str | Path) -> TruckModel:
     """Read a truck model file, or the shipped model of that name."""
     path = locate(name_or_path, "trucks")
     try:
-        return validated(TruckModel, tomllib.loads(read_text(path, 2**20)), str(path))
+        model = validated(TruckModel, tomllib.loads(read_text(path, 2**20)), str(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    return model.model_copy(update={"sensors": model.sensors.with_urdf(path.parent)})
