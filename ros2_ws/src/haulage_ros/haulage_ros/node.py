@@ -147,7 +147,8 @@ class SiteNode(Node, Host):
             plain, self.stamp_s = decode(message)
             callback(plain)
 
-        depth = 1 if topic is wired.POINTS else READER_DEPTH  # Only the newest scan is of use.
+        # Only each LiDAR's newest scan is of use.
+        depth = {wired.POINTS: 1, wired.AUX_POINTS: 16}.get(topic, READER_DEPTH)
         subscription = self.subscribe(on_dds, take, topic in RAW, optional, depth)
         return lambda: bool(subscription.get_publisher_count())
 

@@ -27,7 +27,7 @@ class Wiring(NamedTuple):
 
 
 ROUTES = t.ROUTE, t.PLANNED_ROUTE
-SENSORS = t.CHASSIS, t.FIX, t.IMU, t.POINTS, t.ROAD_SCAN, t.ROAD_GYRO
+SENSORS = t.CHASSIS, t.FIX, t.IMU, t.POINTS, t.AUX_POINTS, t.ROAD_SCAN, t.ROAD_GYRO
 
 WIRING = {
     "dispatch": Wiring(
@@ -55,7 +55,7 @@ WIRING = {
         "runtime.truck.hazards:Hazards",
         "planning",
         reads=(t.ODOMETRY, t.ROAD_SCAN, t.ROAD_GYRO, t.TRUE_HAZARDS),
-        optional=(t.ROUTE, t.PROGRESS),
+        optional=(t.ROUTE, t.PROGRESS, t.TF_STATIC),
         writes=(t.HAZARDS, t.SPEED_LIMIT),
     ),
     "gate": Wiring(
@@ -65,20 +65,24 @@ WIRING = {
             *(*ROUTES, t.HELD_PERMIT, t.PROGRESS, t.DRIVER_COMMAND),
             *(t.CHASSIS, t.ODOMETRY, t.POINTS, t.TRUE_OBSTACLES),
         ),
-        optional=(t.STOP_ALL, t.STOP, t.ORDERS, t.SPEED_LIMIT, t.DRIVE_COMMAND),
+        optional=(
+            *(t.STOP_ALL, t.STOP, t.ORDERS, t.SPEED_LIMIT, t.DRIVE_COMMAND),
+            *(t.AUX_POINTS, t.TF_STATIC),
+        ),
         writes=(t.DRIVE_COMMAND, t.GATE_STATE),
     ),
     "localiser": Wiring(
         "runtime.truck.localiser:Localiser",
         "driving",
         reads=(t.FIX, t.IMU, t.CHASSIS),
+        optional=(t.TF_STATIC,),
         writes=(t.ODOMETRY,),
     ),
     "driver": Wiring(
         "runtime.truck.driver:Driving",
         "driving",
         reads=(*ROUTES, t.HELD_PERMIT, t.CHASSIS, t.ODOMETRY, t.POINTS),
-        optional=(t.STATUS, t.SPEED_LIMIT, t.FIX, t.DRIVE_COMMAND),
+        optional=(t.STATUS, t.SPEED_LIMIT, t.FIX, t.DRIVE_COMMAND, t.TF_STATIC),
         writes=(t.DRIVER_COMMAND, t.DRIVE_COMMAND, t.PROGRESS),
     ),
     "traffic": Wiring(

@@ -27,6 +27,7 @@ from haulage.site.checks import site_warnings
 from haulage.site.fit import check_fit
 from haulage.site.fleet import COLUMNS, Truck
 from haulage.site.geojson import load_site
+from haulage.site.sensor_layout import toml_of
 from haulage.site.truck import TruckModel, load_model
 from haulage_ros.bringup.arguments import Scenario
 from haulage_ros.bringup.defaults import MOST_TRUCKS
@@ -162,8 +163,7 @@ def _fleet_files(fleet: Sequence[Truck]) -> Files:
         sensors = " ".join(sorted(truck.sensors))
         rows.append((truck.name, "truck.toml", truck.start, *numbers, sensors))
     table = table_text((*COLUMNS.required, *COLUMNS.optional), rows)
-    figures = fleet[0].model.model_dump(exclude_none=True).items()
-    model = "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in figures)
+    model = toml_of(fleet[0].model)
     return {"model": ("truck.toml", model.encode()), "fleet": ("fleet.csv", table.encode())}
 
 

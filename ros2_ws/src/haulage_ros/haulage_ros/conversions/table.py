@@ -16,13 +16,13 @@ from haulage.messages.driving import Chassis, Progress, SpeedLimit
 from haulage.messages.hazards import Cleanups
 from haulage.messages.paths import Machine, Spotting, Target
 from haulage.messages.traffic import Restrictions
-from haulage.perception.clouds import scan_of
+from haulage.perception.sweeps import sweep_of
 from haulage.runtime import topics as t
 from haulage.site.geodesy import Geodesy
 from haulage.site.model import Site
 from haulage.site.path import Route
 from haulage_msgs import msg
-from haulage_ros.conversions import road_scans, sensors
+from haulage_ros.conversions import clouds, road_scans, sensors, transforms
 from haulage_ros.conversions.messages import (
     from_message,
     route_message,
@@ -81,13 +81,13 @@ def encoder(topic: t.Topic, truck: str, site: Site) -> Callable[[Any, float], An
         return partial(_list_message, topic)
     if topic in RAW:
         return road_scans.encoder(truck, is_scan=topic is t.ROAD_SCAN)
+    if topic in (t.POINTS, t.AUX_POINTS):
+        return clouds.cloud_encoder(truck)
     if topic in _ENCODERS:
         return _ENCODERS[topic]
     fill: Callable[..., None]  # A sensor's message is slow to make, so one is filled each time.
     if topic is t.ODOMETRY:
         message, fill = sensors.blank_odometry(truck), sensors.set_estimate
-    elif topic is t.POINTS:
-        message, fill = sensors.blank_cloud(sensors.header(truck, "lidar")), sensors.set_cloud
     elif topic is t.IMU:
         message, fill = Imu(header=sensors.header(truck, "base_link")), sensors.set_imu
     else:
@@ -145,7 +145,8 @@ _DECODERS: dict[t.Topic, Callable[[Any], Any]] = {
     t.FUEL: lambda battery: float(battery.percentage),
     t.IMU: inertial_of,
     t.ODOMETRY: sensors.estimate_of,
-    t.POINTS: scan_of,
+    **dict.fromkeys((t.POINTS, t.AUX_POINTS), sweep_of),
+    t.TF_STATIC: transforms.links_of,
 }
 _ENCODERS: dict[t.Topic, Callable[[Any, float], Any]] = {
     **dict.fromkeys((t.ROUTE, t.PLANNED_ROUTE), _route_message),
