@@ -5,6 +5,7 @@ from math import inf
 from typing import NamedTuple, Protocol
 
 from haulage.dispatch.request import Request
+from haulage.site.energy import powertrain
 from haulage.site.fleet import Truck
 from haulage.site.model import Pace
 
@@ -27,6 +28,20 @@ class Haul(NamedTuple):
 
 def drive_s(truck: Truck, source: str, target: str, loaded: bool, times: TravelTimes) -> float:
     return times.travel_s(source, target, truck.pace(loaded)) * truck.slowness
+
+
+def drive_fuel(truck: Truck, source: str, target: str, loaded: bool, times: TravelTimes) -> float:
+    """Return the share of the truck's tank that a drive uses. A battery may gain, downhill."""
+    drive, time_s = powertrain(truck.model), drive_s(truck, source, target, loaded, times)
+    if time_s == inf:
+        return inf
+    return drive.use(time_s, 500 * truck.model.power_kw * time_s) / drive.capacity
+
+
+def idle_fuel(truck: Truck, seconds: float = 1.0) -> float:
+    """Return the share of the truck's tank that it uses while it stands."""
+    drive = powertrain(truck.model)
+    return drive.use(seconds) / drive.capacity
 
 
 def haul_s(truck: Truck, request: Request, times: TravelTimes) -> float:

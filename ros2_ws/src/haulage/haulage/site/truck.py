@@ -1,11 +1,24 @@
 """A truck model: its dimensions, masses and limits."""
 
 import math
+import re
 import tomllib
+from bisect import bisect_right
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from haulage.errors import InputError
 from haulage.files.shipped import locate
@@ -19,10 +32,48 @@ ACCELERATION_MPS2 = 0.8
 """The rates that routes are planned for, and that a driver keeps to."""
 RETARDER_FADE_MPS = (4 / 3.6, 8 / 3.6)
 """The retarder gives nothing below the first speed, and all that it has above the second."""
+DIESEL_FIELDS = ("tank_l", "idle_lph", "fuel_l_per_kwh", "refuel_lpm")
+BATTERY_FIELDS = ("idle_kw", "drive_efficiency", "regeneration", "charge_kw")
+DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""")
+"""TOML's parser takes quadratic time over a dotted key."""
+
+Points = tuple[tuple[float, float], ...]
+
+
+def _checked_curve(points: Points) -> Points:
+    if len(points) < 2 or any(a[0] >= b[0] for a, b in pairwise(points)):
+        raise ValueError("needs two points or more, as [km/h, kN], in order of rising speed")
+    if not any(kmh and kn for kmh, kn in points):
+        raise ValueError("needs a force above zero at some speed above zero")
+    if max(kmh for kmh, _ in points) > 200 or max(kn for _, kn in points) > 10_000:
+        raise ValueError("is past 200 km/h or 10,000 kN; its points are [km/h, kN]")
+    return points
+
+
+Curve = Annotated[
+    tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...], AfterValidator(_checked_curve)
+]
+"""A force against speed, as a maker's chart gives it: points of km/h and kN."""
+
+
+def _force_kn(curve: Points, speed_kmh: float) -> float:
+    """Linear between points, level before the first, and at the last one's power after it."""
+    index = bisect_right(curve, (speed_kmh, math.inf))
+    if index == 0:
+        return curve[0][1]
+    from_kmh, from_kn = curve[index - 1]
+    if index == len(curve):
+        return from_kn * from_kmh / speed_kmh
+    to_kmh, to_kn = curve[index]
+    return from_kn + (to_kn - from_kn) * (speed_kmh - from_kmh) / (to_kmh - from_kmh)
 
 
 class TruckModel(BaseModel):
-    """A pose is that of the middle of the rear axle, as `base_link` is."""
+    """A pose is that of the middle of the rear axle, as `base_link` is.
+
+    Powers and forces are at the wheels. A curve takes the place of its power and its force. A
+    truck with `battery_kwh` is electric. `site.energy` has the defaults of the figures for fuel.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -49,6 +100,41 @@ class TruckModel(BaseModel):
     clearance_m: PositiveFloat | None = None
     tyre_width_m: PositiveFloat | None = None
     sensors: SensorLayout = Field(default=SensorLayout(), repr=False)
+    rimpull_curve: Curve | None = Field(default=None, repr=False)
+    retarder_curve: Curve | None = Field(default=None, repr=False)
+    tank_l: PositiveFloat | None = Field(default=None, repr=False)
+    idle_lph: NonNegativeFloat | None = Field(default=None, repr=False)
+    fuel_l_per_kwh: float | None = Field(default=None, gt=0, le=2, repr=False)
+    refuel_lpm: PositiveFloat | None = Field(default=None, repr=False)
+    battery_kwh: PositiveFloat | None = Field(default=None, repr=False)
+    idle_kw: NonNegativeFloat | None = Field(default=None, repr=False)
+    drive_efficiency: float | None = Field(default=None, ge=0.1, le=1, repr=False)
+    regeneration: float | None = Field(default=None, ge=0, le=1, repr=False)
+    charge_kw: PositiveFloat | None = Field(default=None, repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ratings_from_curves(cls, members: Any) -> Any:
+        for name, power, force in (
+            ("rimpull_curve", "power_kw", "traction_kn"),
+            ("retarder_curve", "retarder_kw", "retarder_kn"),
+        ):
+            if isinstance(members, dict) and members.get(name) is not None:
+                try:
+                    curve = TypeAdapter(Curve).validate_python(members[name])
+                except ValidationError:  # The curve's own check words the fault.
+                    curve = ((3.6, 1.0),)
+                most_kw = max(kmh / 3.6 * kn for kmh, kn in curve)
+                members = {power: most_kw, force: max(kn for _, kn in curve), **members}
+        return members
+
+    @model_validator(mode="after")
+    def _has_one_powertrain(self) -> Self:
+        for name in DIESEL_FIELDS if self.battery_kwh else BATTERY_FIELDS:
+            if getattr(self, name) is not None:
+                kind = "without" if self.battery_kwh else "with"
+                raise ValueError(f"{name} is for a truck {kind} battery_kwh")
+        return self
 
     @model_validator(mode="after")
     def _axles_are_under_the_body(self) -> Self:
@@ -94,21 +180,37 @@ class TruckModel(BaseModel):
         return 1000 * (self.empty_t + payload_t)
 
     def traction_n(self, speed_mps: float) -> float:
-        """The push at full throttle."""
+        """The rimpull: the push at full throttle."""
+        if self.rimpull_curve:
+            return 1000 * _force_kn(self.rimpull_curve, 3.6 * abs(speed_mps))
         return 1000 * min(self.traction_kn, self.power_kw / max(abs(speed_mps), 0.1))
 
     def retarder_n(self, speed_mps: float) -> float:
         """The drag at full retarder."""
         none_mps, full_mps = RETARDER_FADE_MPS
         share = min(max((abs(speed_mps) - none_mps) / (full_mps - none_mps), 0.0), 1.0)
+        if self.retarder_curve:
+            return 1000 * share * _force_kn(self.retarder_curve, 3.6 * abs(speed_mps))
         return 1000 * share * min(self.retarder_kn, self.retarder_kw / max(abs(speed_mps), 0.1))
 
 
 def load_model(name_or_path: str | Path) -> TruckModel:
     """Read a truck model file, or the shipped model of that name."""
     path = locate(name_or_path, "trucks")
+    text, too_deep = read_text(path, 2**20), f"{path}: is nested too deeply for a truck model"
+    if DEEP_KEY.search(text):
+        raise InputError(too_deep)
     try:
-        model = validated(TruckModel, tomllib.loads(read_text(path, 2**20)), str(path))
+        model = validated(TruckModel, _parsed(text, path), str(path))
+    except RecursionError:
+        raise InputError(too_deep) from None
+    return model.model_copy(update={"sensors": model.sensors.with_urdf(path.parent)})
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    return model.model_copy(update={"sensors": model.sensors.with_urdf(path.parent)})
+    except ValueError:
+        raise InputError(f"{path}: holds a number with too many digits") from None

@@ -1,0 +1,67 @@
+"""Fuel and battery use, from the work done at the wheels."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from haulage.site.truck import TruckModel
+
+J_PER_KWH = 3.6e6
+LOW_LEVEL = 0.1
+"""A tank with less than this share left raises an alarm."""
+
+# For a truck whose file does not state them. All are assumed, as typical of large haul trucks.
+FUEL_L_PER_KWH = 0.29
+"""At the wheels: an engine of 205 g/kWh, diesel of 0.84 kg/L, and a drive train of 85%."""
+IDLE_LPH_PER_KW, TANK_L_PER_KW, REFUEL_S = 0.02, 2.7, 480.0
+DRIVE_EFFICIENCY, REGENERATION, IDLE_SHARE, CHARGE_S = 0.85, 0.7, 0.03, 3600.0
+
+
+class Powertrain(NamedTuple):
+    """Amounts are litres of diesel, or kWh of a battery if it `is_electric`."""
+
+    is_electric: bool
+    capacity: float
+    idle_per_s: float
+    per_j: float
+    regained_per_j: float
+    refill_per_s: float
+
+    def use(self, seconds: float, traction_j: float = 0.0, retarding_j: float = 0.0) -> float:
+        """Return the amount used: the idle rate throughout, plus the work, less regeneration."""
+        return (
+            self.idle_per_s * seconds + self.per_j * traction_j - self.regained_per_j * retarding_j
+        )
+
+
+@lru_cache(64)
+def powertrain(model: TruckModel) -> Powertrain:
+    if battery_kwh := model.battery_kwh:
+        return Powertrain(
+            is_electric=True,
+            capacity=battery_kwh,
+            idle_per_s=_or(model.idle_kw, IDLE_SHARE * model.power_kw) / 3600,
+            per_j=1 / _or(model.drive_efficiency, DRIVE_EFFICIENCY) / J_PER_KWH,
+            regained_per_j=_or(model.regeneration, REGENERATION) / J_PER_KWH,
+            refill_per_s=_or(model.charge_kw, battery_kwh * 3600 / CHARGE_S) / 3600,
+        )
+    tank_l = _or(model.tank_l, TANK_L_PER_KW * model.power_kw)
+    return Powertrain(
+        is_electric=False,
+        capacity=tank_l,
+        idle_per_s=_or(model.idle_lph, IDLE_LPH_PER_KW * model.power_kw) / 3600,
+        per_j=_or(model.fuel_l_per_kwh, FUEL_L_PER_KWH) / J_PER_KWH,
+        regained_per_j=0.0,
+        refill_per_s=_or(model.refuel_lpm, tank_l * 60 / REFUEL_S) / 60,
+    )
+
+
+def fuel_alarm(truck: str, model: TruckModel, level: float) -> str:
+    """Say that a truck is low or has run out, if so. `level` is the share of its tank left."""
+    fuel = "charge" if model.battery_kwh else "fuel"
+    if level <= 0:
+        return f"{truck} has run out of {fuel}"
+    return f"{truck} is low on {fuel}: under {LOW_LEVEL:.0%} is left" if level < LOW_LEVEL else ""
+
+
+def _or(stated: float | None, default: float) -> float:
+    return default if stated is None else stated
