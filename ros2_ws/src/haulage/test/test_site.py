@@ -9,8 +9,9 @@ from sketches import PIT, sketch
 
 from haulage.errors import InputError
 from haulage.files.shipped import shipped
+from haulage.sim.sitegen.graded_pit import graded_pit
 from haulage.site.checks import site_warnings
-from haulage.site.geojson import load_site
+from haulage.site.geojson import load_site, site_text
 from haulage.site.matrix import PathMatrix
 from haulage.site.model import Pace
 from haulage.site.truck import load_model
@@ -121,3 +122,7 @@ def test_a_bad_truck_file_is_refused(tmp_path):
     path.write_text(shipped("trucks")["xg90g"].read_text().replace("width_m = 4.0", "width_m = -4"))
     with pytest.raises(InputError, match=r"mine\.toml: width_m is '-4'"):
         load_model(path)
+
+
+def test_the_shipped_pit_is_what_its_generator_draws():
+    assert shipped("sites")["graded_pit"].read_text() == site_text(graded_pit())

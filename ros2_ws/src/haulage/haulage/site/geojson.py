@@ -1,4 +1,4 @@
-"""Reading a site from GeoJSON."""
+"""Reading and writing a site's GeoJSON."""
 
 import json
 import math
@@ -55,6 +55,13 @@ def load_site(name_or_path: str | Path) -> Site:
         origin=origin,
         drives_on_left=header.drive_on == "left",
     )
+
+
+def site_text(document: dict[str, Any]) -> str:
+    """Return a site file's text, with one feature on each line."""
+    head = json.dumps({k: v for k, v in document.items() if k != "features"}, ensure_ascii=False)
+    features = ",\n".join(json.dumps(each, ensure_ascii=False) for each in document["features"])
+    return f'{head[:-1]}, "features": [\n{features}\n]}}\n'
 
 
 def parse_json(text: str, path: Path) -> Any:
