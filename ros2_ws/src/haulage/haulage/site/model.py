@@ -5,12 +5,15 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from math import inf
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
+
+if TYPE_CHECKING:
+    from haulage.site.speed_model import Vehicle
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -36,10 +39,15 @@ class Kind(StrEnum):
 
 
 class Pace(NamedTuple):
-    """What decides a truck's speed on a road."""
+    """What decides a truck's speed on a road.
+
+    Without a `vehicle` it keeps to the road's stated speed. `slowness` is a factor on its times.
+    """
 
     loaded: bool
     top_speed_mps: float = inf
+    vehicle: "Vehicle | None" = None
+    slowness: float = 1.0
 
 
 @dataclass(frozen=True)
