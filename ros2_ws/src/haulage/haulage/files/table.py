@@ -146,7 +146,7 @@ class Table:
 
     def scale(self, column: str) -> float:
         """Return the factor from the unit that a column's heading states to the column's own."""
-        wanted, heading = self.unit(column), self._headings[column]
+        wanted, heading = self.unit(column), self._headings.get(column, Heading("", ""))
         stated = [unit for unit in heading.units if wanted or unit in UNITS]  # Or it is a remark.
         place = f"{self.place}, row {self._header_line}: {quoted(heading.text)}"
         try:
