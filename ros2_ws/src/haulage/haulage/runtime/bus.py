@@ -34,6 +34,7 @@ from haulage.server.control.control_room import ControlRoom
 from haulage.site.fleet import Truck
 from haulage.site.model import Site
 from haulage.site.network import Network
+from haulage.site.stations import Stations
 
 SITE = ""
 """The name of the site's computer. A truck's has the truck's name."""
@@ -50,6 +51,7 @@ class Mine(NamedTuple):
     fleet: list[Truck]
     network: Callable[[], Network]
     survey: Survey | None = None
+    stations: Stations | None = None
 
 
 @dataclass(eq=False)
@@ -246,6 +248,8 @@ class BusHost(Host):
         """While it hangs, the messages that wait for it."""
         if bus.mine.survey:
             self.survey = bus.mine.survey
+        if bus.mine.stations is not None:
+            self.stations = bus.mine.stations
         self._values = bus.parameters.get(EVERY_NODE, {}) | bus.parameters.get(self.full_name, {})
         self._readers: list[_Reader] = []
         self._writers: list[tuple[str, _Writer]] = []

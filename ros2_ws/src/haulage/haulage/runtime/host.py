@@ -18,6 +18,7 @@ from haulage.runtime.topics import Topic
 from haulage.site.fleet import Truck
 from haulage.site.model import Site
 from haulage.site.network import Network
+from haulage.site.stations import Stations, read_stations
 
 if TYPE_CHECKING:
     from haulage.dispatch.agent import Agent
@@ -119,6 +120,11 @@ class Host:
         else:
             trace = "".join(traceback.format_tb(error.__traceback__))
             self.log(logging.ERROR, f"{text}, unforeseen at\n{trace}", 5.0)
+
+    @cached_property
+    def stations(self) -> Stations:
+        table = self.setting("stations", "", "The table of shovels and dumps, for every node.")
+        return read_stations(Path(table) if table else None, self.site)
 
     @cached_property
     def survey(self) -> "Survey":

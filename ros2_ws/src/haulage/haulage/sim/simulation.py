@@ -40,6 +40,7 @@ from haulage.sim.scenarios.workload import EMPTY, RandomWork
 from haulage.sim.simulator import BaseSimulator, Simulator
 from haulage.site.fleet import Truck
 from haulage.site.network import Network
+from haulage.site.stations import Stations
 
 WATCH_S = 30.0
 REPEAT_S, SILENCE_S = 10.0, 55.0
@@ -77,6 +78,7 @@ class Setup:
     factories: Mapping[str, Factory] = field(default_factory=dict)
     dispatcher: Dispatcher | None = None
     restarts: bool = False
+    stations: Stations | None = None
 
 
 def processes_at(fidelity: Fidelity, trucks: Sequence[str]) -> list[Process]:
@@ -103,6 +105,7 @@ class Simulation:
             mine = Mine(roads.site, fleet, partial(surveyed_network, roads), roads)
             factories, period_s = self._with_bodies(), None
         factories |= setup.factories
+        mine = mine._replace(stations=setup.stations or Stations(roads.site))
         self.bus = bus = Bus(mine, self._parameters(), setup.seed, factories, period_s)
         bus.links.faults = setup.links
         bus.start(stack.SIMULATOR)
