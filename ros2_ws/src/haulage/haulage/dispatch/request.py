@@ -69,19 +69,23 @@ def requests_in(table: Table, site: Site) -> list[Request]:
     names = NodeNames(site)
     requests: dict[str, Request] = {}
     for row, created_s in zip(table, table.seconds("created"), strict=True):
-        id_, tonnes = row.text("id"), row.positive("tonnes")
-        source, target = names.journey(row, "from", "to")
-        if id_ in requests:
-            raise row.error(f"id {quoted(id_)} is used twice")
-        if tonnes > MAX_TONNES:
-            raise row.error(f"tonnes is past the limit of {MAX_TONNES:,.0f}")
-        for column, node, kind in (("from", source, Kind.LOAD), ("to", target, Kind.DUMP)):
-            if site.nodes[node].kind is not kind:
-                found = site.nodes[node].kind
-                raise row.error(f"{column}: {node} is of kind {found}, and must be of kind {kind}")
-        haul = id_, source, target, tonnes, _priority(row), created_s, row.words("needs")
-        requests[id_] = Request(*haul, material=row.text("material", ""), grades=_grades(row))
+        request = request_in(row, site, names, created_s)
+        if requests.setdefault(request.id, request) is not request:
+            raise row.error(f"id {quoted(request.id)} is used twice")
     return list(requests.values())
+
+
+def request_in(row: Row, site: Site, names: NodeNames, created_s: float) -> Request:
+    id_, tonnes = row.text("id"), row.positive("tonnes")
+    source, target = names.journey(row, "from", "to")
+    if tonnes > MAX_TONNES:
+        raise row.error(f"tonnes is past the limit of {MAX_TONNES:,.0f}")
+    for column, node, kind in (("from", source, Kind.LOAD), ("to", target, Kind.DUMP)):
+        if site.nodes[node].kind is not kind:
+            found = site.nodes[node].kind
+            raise row.error(f"{column}: {node} is of kind {found}, and must be of kind {kind}")
+    haul = id_, source, target, tonnes, _priority(row), created_s, row.words("needs")
+    return Request(*haul, material=row.text("material", ""), grades=_grades(row))
 
 
 def _priority(row: Row) -> float:
