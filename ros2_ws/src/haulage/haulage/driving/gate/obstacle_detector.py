@@ -7,20 +7,13 @@ import numpy as np
 
 from haulage.compiled import compiled
 from haulage.driving.gate.stop_trajectory import Build
-from haulage.driving.sparse.voxels import Rows
 from haulage.messages import Motion
+from haulage.perception.obstacles import classify
 from haulage.site.model import Floats, Singles
 from haulage.site.truck import TruckModel
 
 MEMORY_S = 1.0
 """Detections are kept this long, since a sparse scanner hits a rock only now and then."""
-GROUND_WITHIN_M = 4
-GROUND_SLOPE = 0.1
-"""An obstacle stands above a nearby point by more than this slope plus the belly clearance."""
-PLANE_WITHIN_M, PLANE_SLOPE, STEEPEST = 8, 0.03, 0.4
-"""That must hold in the truck's frame, and with less slope on a plane fitted to the nearby road."""
-DIM = 0.08
-"""Dust, rain and snow give isolated returns below this intensity. A dark object gives clusters."""
 FEWEST_RETURNS = 5
 """With fewer ahead of it than this, the LiDAR is blind."""
 
@@ -61,7 +54,8 @@ class ObstacleDetector:
         to_truck, here = np.array([[cos, -sin], [sin, cos]]), np.array([then.x, then.y])
         returns, lowest, sight_m = _returns(scan, self._mount_m, self._build, gear)
         heights_m = self._model.belly_m, self._model.roof_m + 1.0
-        tall = _tall(returns, (way - here) @ to_truck, aside_m, *heights_m)
+        tall = returns[classify(returns, self._mount_m, *heights_m).obstacles, :3]
+        tall = _near_way(np.ascontiguousarray(tall), (way - here) @ to_truck, aside_m)
         tall[:, :2] = tall[:, :2] @ to_truck.T + here
         self.sight_m = sight_m
         old = [self._hidden]
@@ -109,116 +103,13 @@ def _returns(
 
 
 @compiled
-def _tall(returns: Floats, way: Floats, aside_m: float, belly_m: float, roof_m: float) -> Floats:
-    """Return the obstacle points. Each 1 m cell has a linked list of points, and its lowest one."""
-    reach = int(aside_m) + PLANE_WITHIN_M + 2
-    west_m, south_m = way[:, 0].min() - reach, way[:, 1].min() - reach
-    shape = int(way[:, 0].max() - west_m) + reach + 1, int(way[:, 1].max() - south_m) + reach + 1
-    heads, floors = np.full(shape, -1, np.int32), np.full(shape, -1, np.int32)
-    others = np.empty(len(returns), np.int32)
-    for point in range(len(returns)):
-        i, j = math.floor(returns[point, 0] - west_m), math.floor(returns[point, 1] - south_m)
-        if 0 <= i < shape[0] and 0 <= j < shape[1]:
-            others[point], heads[i, j] = heads[i, j], point
-            if floors[i, j] < 0 or returns[point, 2] < returns[floors[i, j], 2]:
-                floors[i, j] = point
-    tall, count = np.empty((len(returns), 3)), 0
-    on_way = _near_way(floors, way - np.array([west_m + 0.5, south_m + 0.5]), aside_m)
-    for i in range(PLANE_WITHIN_M, shape[0] - PLANE_WITHIN_M):
-        for j in range(PLANE_WITHIN_M, shape[1] - PLANE_WITHIN_M):
-            if on_way[i, j] < 0:
-                continue
-            point = heads[i, j]
-            x, y, east, north = west_m + i + 0.5, south_m + j + 0.5, math.nan, math.nan
-            level_m = tilted_m = _ground_m(returns, floors, i, j, x, y, 0.0, 0.0)
-            while point >= 0:
-                ground_m = level_m
-                if returns[point, 2] - level_m > belly_m:
-                    if math.isnan(east):
-                        east, north = _slope(returns, on_way, i, j, x, y)
-                        tilted_m = _ground_m(returns, floors, i, j, x, y, east, north)
-                    rise_m = east * (returns[point, 0] - x) + north * (returns[point, 1] - y)
-                    ground_m = max(level_m, tilted_m + rise_m)
-                if belly_m < returns[point, 2] - ground_m < roof_m and (
-                    returns[point, 3] >= DIM
-                    or _is_in_a_cluster(returns, heads, others, i, j, point, ground_m + belly_m / 2)
-                ):
-                    for axis in range(3):
-                        tall[count, axis] = returns[point, axis]
-                    count += 1
-                point = others[point]
-    return tall[:count].copy()
-
-
-@compiled
-def _near_way(floors: Rows, way: Floats, aside_m: float) -> Rows:
-    """Return `floors` with only the cells within `aside_m` of a point of `way`, given in cells."""
-    near = np.full_like(floors, -1)
-    for row in range(len(way)):
-        x, y = way[row, 0], way[row, 1]
-        for i in range(int(x - aside_m), int(x + aside_m) + 1):
-            for j in range(int(y - aside_m), int(y + aside_m) + 1):
-                if (x - i) ** 2 + (y - j) ** 2 < aside_m**2:
-                    near[i, j] = floors[i, j]
-    return near
-
-
-@compiled
-def _ground_m(
-    returns: Floats, floors: Rows, i: int, j: int, x: float, y: float, east: float, north: float
-) -> float:
-    """Return the highest that the ground at x, y can be, if it rises by `east` and `north`."""
-    ground_m, slack = math.inf, PLANE_SLOPE if east or north else GROUND_SLOPE
-    for near_i in range(i - GROUND_WITHIN_M, i + GROUND_WITHIN_M + 1):
-        for near_j in range(j - GROUND_WITHIN_M, j + GROUND_WITHIN_M + 1):
-            floor = floors[near_i, near_j]
-            if floor >= 0:
-                dx, dy = x - returns[floor, 0], y - returns[floor, 1]
-                rise_m = east * dx + north * dy + slack * math.sqrt(dx * dx + dy * dy)
-                ground_m = min(ground_m, returns[floor, 2] + rise_m)
-    return ground_m
-
-
-@compiled
-def _slope(
-    returns: Floats, floors: Rows, i: int, j: int, x: float, y: float
-) -> tuple[float, float]:
-    """Fit a plane to the cells' lowest points, dropping more of those above it in each round.
-
-    It is level where they do not fix a slope, or give one too steep for a road.
-    """
-    reach = PLANE_WITHIN_M
-    near = floors[i - reach : i + reach + 1, j - reach : j + reach + 1].flatten()
-    near, east, north, base_m = near[near >= 0], 0.0, 0.0, 0.0
-    for above_m in (math.inf, 0.5, 0.2, 0.1, 0.1):
-        n, sx, sy, sz, xx, xy, yy, xz, yz = 1e-9, 0.0, 0.0, 0.0, 4.0, 0.0, 4.0, 0.0, 0.0
-        for floor in near:
-            dx, dy, z = returns[floor, 0] - x, returns[floor, 1] - y, returns[floor, 2]
-            if z - base_m - east * dx - north * dy < above_m:
-                n, sx, sy, sz, xz, yz = n + 1, sx + dx, sy + dy, sz + z, xz + dx * z, yz + dy * z
-                xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
-        xx, xy, yy = xx - sx * sx / n, xy - sx * sy / n, yy - sy * sy / n
-        xz, yz, determinant = xz - sx * sz / n, yz - sy * sz / n, xx * yy - xy * xy
-        east, north = (xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant
-        base_m = (sz - east * sx - north * sy) / n
-    return (east, north) if math.hypot(east, north) < STEEPEST else (0.0, 0.0)
-
-
-@compiled
-def _is_in_a_cluster(
-    returns: Floats, heads: Rows, others: Rows, i: int, j: int, point: int, above_m: float
-) -> bool:
-    """Points lie further apart with range, and a denser scanner also has more false ones."""
-    x, y, z = returns[point, 0], returns[point, 1], returns[point, 2]
-    within_m, wanted = min(0.05 + 0.04 * returns[point, 4], 1.0), 4 + len(returns) // 5000
-    for near_i in range(i - 1, i + 2):
-        for near_j in range(j - 1, j + 2):
-            other = heads[near_i, near_j]
-            while other >= 0:
-                apart = (returns[other, 0] - x) ** 2 + (returns[other, 1] - y) ** 2
-                apart += (returns[other, 2] - z) ** 2
-                wanted -= apart < within_m**2 and returns[other, 2] > above_m
-                if wanted == 0:
-                    return True
-                other = others[other]
-    return False
+def _near_way(points: Floats, way: Floats, aside_m: float) -> Floats:
+    """Return the points within about `aside_m` of a point of `way`."""
+    is_near = np.zeros(len(points), np.bool_)
+    for point in range(len(points)):
+        for row in range(len(way)):
+            dx, dy = points[point, 0] - way[row, 0], points[point, 1] - way[row, 1]
+            if dx * dx + dy * dy < aside_m**2:
+                is_near[point] = True
+                break
+    return points[is_near]
