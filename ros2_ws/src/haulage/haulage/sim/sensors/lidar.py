@@ -1,4 +1,4 @@
-"""Spinning LiDARs. A scan is taken in one instant, and does not see the truck that carries it."""
+"""A spinning LiDAR's returns."""
 
 from collections.abc import Sequence
 
@@ -23,21 +23,28 @@ class Lidar:
     def __init__(self, scene: Scene, profile: LidarProfile, weather: Weather, seed: int) -> None:
         self.weather = weather
         self._scene, self._range_m = scene, float(profile.range_m)
-        azimuths_deg = np.linspace(-180, 180, profile.columns, endpoint=False)
-        self._beams = fan(profile.elevations_deg, azimuths_deg)
+        self.profile, self._beams = profile, fan(profile.elevations_deg, profile.azimuths_deg)
         self._rng = np.random.default_rng([seed, 2])
         self._last: tuple[object, Hits] | None = None
 
     def scan(self, frame: Frame, solids: Sequence[Solid] = ()) -> Singles:
-        """Return x, y, z and intensity of each beam that came back, in the scanner's frame."""
+        """Return x, y, z and intensity of each beam that came back, in the scanner's frame.
+
+        This is the ideal scan, which is taken in one instant, and which no truck's body blocks.
+        """
         near = within(solids, frame, self._range_m)
         view = frame.position.tobytes(), frame.rotation.tobytes(), near
         if self._last is None or self._last[0] != view:
             self._last = view, self._scene.cast(frame, self._beams, near)
-        hits, air = self._last[1], self.weather
-        draws = self._rng.random((len(self._beams), 2), np.float32)
-        to_map = np.ascontiguousarray(frame.rotation)
-        return _returns(self._beams, to_map, *hits[:3], draws, self._range_m, *map(float, air))
+        return self.returns(self._beams, frame, self._last[1])[0]
+
+    def returns(
+        self, beams: Singles, frame: Frame, hits: Hits
+    ) -> tuple[Singles, NDArray[np.int32]]:
+        """Return the points that come back through the weather, and each one's beam."""
+        draws = self._rng.random((len(beams), 2), np.float32)
+        to_map, air = np.ascontiguousarray(frame.rotation), map(float, self.weather)
+        return _returns(beams, to_map, *hits[:3], draws, self._range_m, *air)
 
 
 @compiled
@@ -53,9 +60,10 @@ def _returns(
     false_share: float,
     false_range_m: float,
     noise_m: float,
-) -> Singles:
+) -> tuple[Singles, NDArray[np.int32]]:
     """An echo fades with the square of the range, and with the air both ways."""
     points, count = np.empty((len(beams), 4), np.float32), 0
+    numbers = np.empty(len(beams), np.int32)
     for beam in range(len(beams)):
         hit_m, chance, spread = np.float64(ranges_m[beam]), draws[beam, 0], draws[beam, 1]
         range_m = 1 - false_range_m * np.log1p(-spread) if chance < false_share else np.inf
@@ -75,6 +83,6 @@ def _returns(
             continue
         for axis in range(3):
             points[count, axis] = range_m * beams[beam, axis]
-        points[count, 3] = intensity
+        points[count, 3], numbers[count] = intensity, beam
         count += 1
-    return points[:count]
+    return points[:count], numbers[:count]

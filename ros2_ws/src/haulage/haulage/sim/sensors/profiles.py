@@ -14,6 +14,13 @@ class LidarProfile(NamedTuple):
     elevations_deg: Floats
     columns: int
     range_m: float
+    field_deg: float = 360.0
+    """The horizontal field of view, about its x axis."""
+
+    @property
+    def azimuths_deg(self) -> Floats:
+        half_deg = self.field_deg / 2
+        return np.linspace(-half_deg, half_deg, self.columns, endpoint=half_deg < 180)
 
 
 # The makes' angles and ranges are nominal, from memory of their data sheets.
@@ -29,6 +36,11 @@ PROFILES = {
     ),
     "os1-128": LidarProfile(np.linspace(-22.5, 22.5, 128), 1024, 120),
 }
+# Invented too, for the auxiliary LiDARs of the shipped layouts, which stand at a person's height.
+AUXILIARY_PROFILES = {
+    "corner": LidarProfile(np.array([-30, -17, -10, -6, -3, -1, 1.5]), 181, 50, 270),
+    "narrow": LidarProfile(np.linspace(-1.5, 1.5, 7), 91, 100, 28),
+}
 
 
 def lidar_profile(name: str) -> LidarProfile:
@@ -36,7 +48,7 @@ def lidar_profile(name: str) -> LidarProfile:
     if name.isdecimal() and 1 <= int(name[:9]) <= MOST_LINES:
         elevations_deg = np.linspace(-30, 2, int(name)) if int(name) > 1 else np.array([-10.0])
         return LidarProfile(elevations_deg, 900, 120)
-    if name.lower() not in PROFILES:
-        known = f"{', '.join(PROFILES)}, or a number of lines from 1 to {MOST_LINES}"
+    if name.lower() not in (profiles := PROFILES | AUXILIARY_PROFILES):
+        known = f"{', '.join(profiles)}, or a number of lines from 1 to {MOST_LINES}"
         raise InputError(f"LiDAR {quoted(name)} is not one of {known}")
-    return PROFILES[name.lower()]
+    return profiles[name.lower()]

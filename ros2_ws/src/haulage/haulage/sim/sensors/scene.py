@@ -14,6 +14,7 @@ from haulage.sim.sensors.relief import Mesh, Surface, ground_mesh
 from haulage.sim.sensors.shapes import shape
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.model import Floats, Singles, Site
+from haulage.site.transforms import Transform
 from haulage.site.truck import TruckModel
 
 
@@ -25,6 +26,9 @@ class Frame(NamedTuple):
 
     def moved(self, offset_m: Sequence[float]) -> "Frame":
         return Frame(self.position + self.rotation @ offset_m, self.rotation)
+
+    def carrying(self, mount: Transform) -> "Frame":
+        return Frame(self.position + self.rotation @ mount[:3], self.rotation @ mount.rotation)
 
 
 class Solid(NamedTuple):
@@ -97,33 +101,38 @@ class Scene:
 
     def cast(self, frame: Frame, directions: Singles, solids: Sequence[Solid] = ()) -> Hits:
         """`directions` are unit vectors in `frame`. The normals are the map's."""
-        start, directions = frame.position, directions @ frame.rotation.T.astype(np.float32)
-        hits = Hits(*self._ground.cast(start, directions), np.full(len(directions), -1, np.int32))
+        return self.cast_rays(frame.position, directions @ frame.rotation.T.astype("f4"), solids)
+
+    def cast_rays(self, starts: Floats, directions: Singles, solids: Sequence[Solid]) -> Hits:
+        """Both are the map's. There is one start, or a row for each ray in the order of time."""
+        hits = Hits(*self._ground.cast(starts, directions), np.full(len(directions), -1, np.int32))
         for number in sorted(range(len(solids)), key=lambda n: solids[n].obstacle.height_m):
-            self._add(hits, start, directions, number, solids[number])  # Holes first.
+            self._add(hits, starts, directions, number, solids[number])  # Holes first.
         return hits
 
     def _add(
-        self, hits: Hits, start: Floats, directions: Singles, number: int, solid: Solid
+        self, hits: Hits, starts: Floats, directions: Singles, number: int, solid: Solid
     ) -> None:
         thing = solid.obstacle
         half_m = thing.length_m / 2, thing.width_m / 2
         middle, rotation = self.resting(thing.x, thing.y, thing.yaw, *half_m)
         # Only the rays that cross its bounding sphere are cast.
-        beyond = ((middle - start) ** 2).sum() - math.hypot(*half_m, thing.height_m) ** 2
+        first, start = np.atleast_2d(starts)[[0, -1]]
+        radius_m = math.hypot(*half_m, thing.height_m) + math.dist(first, start)
+        beyond = ((middle - start) ** 2).sum() - radius_m**2
         least_m = math.sqrt(beyond) if beyond > 0 else -math.inf
         rays = np.flatnonzero(directions @ (middle - start).astype(np.float32) > least_m)
         if not len(rays):
             return
         own_start, own = (
-            (start - middle) @ rotation,
+            ((starts[rays] if starts.ndim > 1 else start) - middle) @ rotation,
             (directions[rays] @ rotation).astype(np.float32),
         )
         caster = _shape_caster(thing.kind, thing.length_m, thing.width_m, thing.height_m)
         range_m, normals, surfaces = caster.cast(own_start, own)
         seen = range_m < hits.range_m[rays]
         if thing.height_m < 0:  # A ray that meets the ground within a hole's rim goes on into it.
-            on_ground = own_start[:2] + own[:, :2] * np.minimum(hits.range_m[rays], 1e6)[:, None]
+            on_ground = (own_start + own * np.minimum(hits.range_m[rays], 1e6)[:, None])[:, :2]
             seen = (((on_ground / half_m) ** 2).sum(axis=1) < 1) & np.isfinite(range_m)
         rays = rays[seen]
         hits.range_m[rays], hits.normals[rays] = range_m[seen], normals[seen] @ rotation.T
