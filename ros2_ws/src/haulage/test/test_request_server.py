@@ -155,11 +155,11 @@ def test_a_store_that_is_busy_newer_or_foreign_is_refused(tmp_path, table):
     with pytest.raises(InputError, match="requests of 'pit', not 'dapai'"):
         Database(path, "dapai")
     for pragma, message in (
-        ("user_version", "version 2 is newer"),
+        ("user_version", "version 99 is newer"),
         ("application_id", "not a req"),
     ):
         with closing(sqlite3.connect(path)) as other:
-            other.execute(f"PRAGMA {pragma} = 2")
+            other.execute(f"PRAGMA {pragma} = 99")
         with pytest.raises(InputError, match=message):
             Database(path, "pit")
     with pytest.raises(InputError, match="not a database"):

@@ -1,29 +1,38 @@
 """Request intake: validates requests against the site and the fleet, and stores them."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
+from warnings import warn
 
-from haulage.dispatch.haul_times import refusal
 from haulage.dispatch.ledger.database import Database
-from haulage.dispatch.ledger.store import ConflictError, Store, UnknownError
+from haulage.dispatch.ledger.store import Store, UnknownError, distinct
+from haulage.dispatch.ledger.submission import Asked, Outcome, Receipt, batch_of
 from haulage.dispatch.protocol import Call, Reply
-from haulage.dispatch.request import Request, read_requests
-from haulage.errors import InputError, quoted, suggestion
+from haulage.dispatch.request import Request
+from haulage.errors import InputError, InputWarning, quoted, suggestion
+from haulage.files.table import MAX_BYTES
+from haulage.files.text import read_bytes
 from haulage.messages import Cleanup
 from haulage.server.actions import Action, Actions, Verb
 from haulage.server.leader_lease import LeaderLease
+from haulage.server.request_table import (
+    CLEANUP,
+    LONGEST_ID,
+    ReadTable,
+    TableReader,
+    check_id,
+    refusal_finder,
+)
 from haulage.site.fleet import Truck
-from haulage.site.matrix import PathMatrix
 from haulage.site.model import Kind, Site
 
-LONGEST_ID = 200
-CLEANUP = "cleanup"
-"""The sensor of a vehicle that can clean up, and the prefix of a clean-up request's id."""
+__all__ = ["CLEANUP", "CLEANUP_PRIORITY", "LONGEST_ID", "RequestIntake"]
+
 CLEANUP_PRIORITY = 1e6
 """Above any haul, as the paper's maintenance requests are."""
 
@@ -44,8 +53,8 @@ class RequestIntake:
         self.store = Store(self.database)
         self.actions = Actions(self.database)
         self.arbiter = LeaderLease(self.database, steady())
-        matrix = PathMatrix(site)
-        self._refusal = cache(lambda request: refusal(request, fleet, matrix) if fleet else None)
+        self._refusal = refusal_finder(site, fleet)
+        self._uploading = threading.Lock()
 
     def node(self, name: str, kind: Kind) -> str:
         """Find a load point or a dump, in any letter case."""
@@ -58,26 +67,32 @@ class RequestIntake:
 
     def submit(self, requests: Sequence[Request]) -> int:
         """Store all or none, with their `created_s` counted from now. Return how many were new."""
-        for request in requests:
-            if len(request.id) > LONGEST_ID:
-                raise InputError(f"id {quoted(request.id)} is over {LONGEST_ID} characters long")
-            if request.id.startswith(f"{CLEANUP}-") or not request.id.strip("."):
-                raise InputError(f"id {quoted(request.id)} is reserved; choose another")
-        now_s = self.clock()
-        refused = {
-            request.id: why for request in requests if (why := self._refusal_reason(request))
-        }
-        timed = [replace(request, created_s=now_s + request.created_s) for request in requests]
-        return self.store.submit(timed, refused)
+        return self._merge([Asked(request, "after") for request in distinct(requests)]).written
+
+    def ask(self, request: Request) -> tuple[Outcome, bool]:
+        """Store a request to start now, and return what became of it and whether it was written.
+
+        One that is already stored keeps its start.
+        """
+        receipt = self._merge([Asked(request)])
+        return next(iter(receipt.counts)), bool(receipt.written)
 
     def submit_table(self, path: Path) -> tuple[int, int]:
-        """Return how many requests a table has, and how many of them were new."""
-        requests = read_requests(path, self.site)
-        try:
-            return len(requests), self.submit(requests)
-        except InputError as error:
-            kind = ConflictError if isinstance(error, ConflictError) else InputError
-            raise kind(f"{path}: {error}") from None
+        """Return how many requests a table has, and how many of them were new and accepted.
+
+        This is for the table that a server starts with. The rest is issued as `InputWarning`s.
+        """
+        table = self._reader(str(path), read_bytes(path, MAX_BYTES)).read()
+        receipt = self.store.merge(table.batch, self.clock(), table.name, is_initial=True)
+        for text in (*table.warnings, *receipt.refusals, *receipt.warnings):
+            warn(text, InputWarning, stacklevel=2)
+        return table.rows, receipt.counts.get("new", 0)
+
+    def upload(self, name: str, contents: bytes) -> tuple[ReadTable, Receipt]:
+        """Store a table while the server is in use. Tables are read one at a time."""
+        with self._uploading:
+            table = self._reader(name, contents).read_in_subprocess()
+        return table, self.store.merge(table.batch, self.clock(), table.name)
 
     def call_out(self, cleanup: Cleanup, usable: Collection[str] | None = None) -> None:
         """Ask for a vehicle at the nearest of the `usable` stops to a hazard.
@@ -94,9 +109,7 @@ class RequestIntake:
         id_, needs = f"{CLEANUP}-{cleanup.id}", frozenset({CLEANUP})
         request = Request(id_, stop, stop, 0.0, CLEANUP_PRIORITY, self.clock(), needs)
         what = f"{cleanup.what}, between {cleanup.source} and {cleanup.target}"
-        self.store.call_out(
-            request, replace(cleanup, what=what), self._refusal_reason(request) or ""
-        )
+        self.store.call_out(request, replace(cleanup, what=what), self._refusal(request))
 
     def clear(self, action: Action) -> Action:
         """Record an operator's report that a hazard is gone, and close its clean-up request."""
@@ -119,5 +132,12 @@ class RequestIntake:
     def answer(self, call: Call) -> Reply:
         return self.arbiter.answer(call, self.steady(), self.clock())
 
-    def _refusal_reason(self, request: Request) -> str | None:
-        return self._refusal(Request("", request.source, request.target, 1.0, needs=request.needs))
+    def _reader(self, name: str, contents: bytes) -> TableReader:
+        stored_ids = self.store.unusual_ids()
+        return TableReader(name, contents, self.site, self.fleet, self.clock(), stored_ids)
+
+    def _merge(self, requests: Sequence[Asked]) -> Receipt:
+        for asked in requests:
+            check_id(asked.request.id)
+        batch = batch_of(each._replace(refusal=self._refusal(each.request)) for each in requests)
+        return self.store.merge(batch, self.clock())

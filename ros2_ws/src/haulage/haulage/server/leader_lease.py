@@ -72,14 +72,23 @@ class LeaderLease:
                 loads.recall(sql, load_id)
             unavailable = _unavailable(sql, self.reports) if decision.grants else ()
             for grant in decision.grants:
+                if _is_revised(sql, grant.load.request, call):
+                    continue
                 if (last := self.reports.get(grant.load.truck)) and last.truck not in unavailable:
                     loads.give(sql, grant, call.term, last.serial, now_s)
             _record_reasons(sql, decision.waiting, now_s)
         sql.executemany(
             "UPDATE requests SET state = 'refused', reason = ?"
             " WHERE id = ? AND state = 'open' AND loads = 0",
-            [(reason, id_) for id_, reason in call.refused.items()],
+            [(why, id_) for id_, why in call.refused.items() if not _is_revised(sql, id_, call)],
         )
+
+
+def _is_revised(sql: Connection, id_: str, call: Call) -> bool:
+    """Whether a request has been corrected or rescheduled since the caller's ledger was read."""
+    seen = call.version.partition(".")[0]
+    query = "SELECT 1 FROM requests WHERE id = ? AND revised > CAST(? AS INTEGER)"
+    return bool(seen and sql.execute(query, (id_, seen)).fetchone())
 
 
 def _record_reasons(sql: Connection, waiting: Mapping[str, str], now_s: float) -> None:
@@ -113,4 +122,5 @@ def _load_book(sql: Connection, now_s: float, unavailable: list[str]) -> LoadBoo
         offered |= {row["id"]: row for row in rows}
     work = [Work(request_of(r), r["left_t"], r["since_s"], r["loads"]) for r in offered.values()]
     work.sort(key=lambda entry: entry.turn)
-    return LoadBook(work, loads.all_in_hand(sql), loads.worked_s(sql), unavailable)
+    blending = loads.recently_dumped(sql, now_s), loads.grades_in_hand(sql)
+    return LoadBook(work, loads.all_in_hand(sql), loads.worked_s(sql), unavailable, *blending)

@@ -2,36 +2,42 @@
 
 import csv
 import io
-import tempfile
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Annotated, Self
+from unicodedata import normalize
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi import Request as Http
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator
 
+from haulage.dispatch.ledger.selection import Selection, Sort, StateFilter
 from haulage.dispatch.ledger.store import Progress, State
+from haulage.dispatch.ledger.submission import Outcome
 from haulage.dispatch.request import MAX_TONNES, Request
-from haulage.errors import InputError
+from haulage.errors import JobError, quoted
 from haulage.server.actions import Action, Verb
 from haulage.server.intake import CLEANUP, LONGEST_ID, RequestIntake
 from haulage.server.middleware import address_of
+from haulage.server.request_table import as_text, exported
+from haulage.site.grades import grade_fault, grade_name
 from haulage.site.model import Kind
 
 NEEDS_TOKEN = [Depends(HTTPBearer(auto_error=False))]
 """Only marks a route in the OpenAPI description. `RequestGuard` enforces the token."""
 PAGE = 1_000
-TABLE_BODY = {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+TABLE_BODY = {
+    "required": True,
+    "content": {kind: {"schema": {"type": "string"}} for kind in ("text/csv", XLSX)},
+}
 
-Line = Annotated[
+Text = Annotated[
     str,
-    StringConstraints(
-        strip_whitespace=True, min_length=1, max_length=LONGEST_ID, pattern=r"^[^\x00-\x1f\x7f]*$"
-    ),
+    StringConstraints(strip_whitespace=True, max_length=LONGEST_ID, pattern=r"^[^\x00-\x1f\x7f]*$"),
 ]
+Line = Annotated[Text, StringConstraints(min_length=1)]
 Word = Annotated[str, StringConstraints(max_length=40, pattern=r"^[^\s\x00-\x1f,;|+]+$")]
 
 
@@ -46,6 +52,24 @@ class Haul(BaseModel):
     tonnes: float = Field(gt=0, le=MAX_TONNES, strict=True)
     priority: float = Field(0, description="Higher goes first.")
     needs: list[Word] = Field([], max_length=20, description="Sensors that the truck must have.")
+    material: Text = ""
+    grades: dict[str, Annotated[float, Field(strict=True)]] = Field(
+        {}, max_length=20, description="By substance and unit, such as cu_pct or au_gpt."
+    )
+
+    @field_validator("grades")
+    @classmethod
+    def _named(cls, given: dict[str, float]) -> dict[str, float]:
+        grades: dict[str, float] = {}
+        for key, value in given.items():
+            if not (name := grade_name(key)):
+                raise ValueError(
+                    f"{quoted(key)} needs a substance and a unit, as in Cu % or Au g/t"
+                )
+            if fault := f"{name} is given twice" if name in grades else grade_fault(name, value):
+                raise ValueError(fault)
+            grades[name] = value
+        return grades
 
 
 class Shown(BaseModel):
@@ -61,6 +85,8 @@ class Shown(BaseModel):
     trucks: list[str] = Field(description="Those that have a load of it now.")
     age_s: float = Field(description="Below zero while it is scheduled.")
     what: str = Field(description="The hazard, in a clean-up request.")
+    material: str = ""
+    grades: dict[str, float] = {}
 
     @classmethod
     def of(cls, progress: Progress, now_s: float) -> Self:
@@ -69,19 +95,44 @@ class Shown(BaseModel):
         return cls.model_validate(vars(request) | vars(progress) | more)
 
 
+class Answer(Shown):
+    outcome: Outcome = Field(
+        description="What this call did. Nothing was added if it is unchanged or finished."
+    )
+
+
 class Listing(BaseModel):
-    counts: dict[str, int]
+    counts: dict[str, int] = Field(description="Of all requests, whatever is selected.")
     requests: list[Shown]
+    matching: int = Field(0, description="How many are selected, on all pages.")
 
 
 class Upload(BaseModel):
+    """Each of the `rows` is in one of the other counts."""
+
     rows: int
-    new: int
+    new: int = Field(description="Accepted for the first time.")
+    corrected: int = Field(0, description="Refused before, or given a material or grades now.")
+    rescheduled: int = 0
+    unchanged: int = 0
+    finished: int = Field(0, description="Done or cancelled, and not hauled again.")
+    refused: int = 0
+    passed_over: int = 0
+    refusals: list[str] = Field([], description="The first few, each with its row and reason.")
+    warnings: list[str] = Field([], description="What was not used or not changed.")
 
 
-def as_text(cell: object) -> object:
-    """Keep a spreadsheet from running a user's text as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+def selected(
+    search: Annotated[Text, Query(description="Words that a request must all have.")] = "",
+    state: StateFilter = "",
+    source: Annotated[Text, Query(alias="from")] = "",
+    target: Annotated[Text, Query(alias="to")] = "",
+    sort: Sort = "newest",
+) -> Selection:
+    return Selection(search, state, source, target, sort)
+
+
+Selected = Annotated[Selection, Depends(selected)]
 
 
 def download(name: str, rows: Iterable[Iterable[object]]) -> Response:
@@ -98,33 +149,55 @@ def request_routes(desk: RequestIntake) -> APIRouter:
         return Shown.of(store.progress(id_, desk.clock()), desk.clock())
 
     @router.post("/requests", status_code=201, dependencies=NEEDS_TOKEN)
-    def ask_for_a_haul(haul: Haul, response: Response) -> Shown:
-        """201 once it is on disk, 200 if it was there already, and 409 if its id is another's."""
+    def ask_for_a_haul(haul: Haul, response: Response) -> Answer:
+        """201 once it is on disk, 200 if it was there already, and 409 if its id is another's.
+
+        A request that was refused is replaced by the next one with its id.
+        """
         journey = desk.node(haul.source, Kind.LOAD), desk.node(haul.target, Kind.DUMP)
-        needs = frozenset(word.casefold() for word in haul.needs)
-        if not desk.submit([Request(haul.id, *journey, haul.tonnes, haul.priority, needs=needs)]):
-            response.status_code = 200
-        return shown(haul.id)
+        request = Request(
+            haul.id,
+            *journey,
+            haul.tonnes,
+            haul.priority,
+            needs=frozenset(normalize("NFC", word).casefold() for word in haul.needs),
+            material=normalize("NFC", haul.material),
+            grades=haul.grades,
+        )
+        outcome, is_added = desk.ask(request)
+        response.status_code = 201 if is_added else 200
+        return Answer.model_validate(vars(shown(haul.id)) | {"outcome": outcome})
 
     @router.post("/tables", dependencies=NEEDS_TOKEN, openapi_extra={"requestBody": TABLE_BODY})
     async def upload_a_table(http: Http, name: Line = "the table") -> Upload:
         """The body is a table of requests. All of its rows are stored, or none."""
-        return await run_in_threadpool(_upload, desk, await http.body(), name)
+        try:
+            table, receipt = await run_in_threadpool(desk.upload, name, await http.body())
+        except JobError as error:
+            raise HTTPException(503, str(error)) from None
+        notes = {"refusals": receipt.refusals, "warnings": table.warnings + receipt.warnings}
+        counts = {"rows": table.rows, "new": 0, "passed_over": table.passed_over}
+        return Upload.model_validate({**counts, **receipt.counts, **notes})
 
     @router.get("/requests")
     def list_requests(
+        selection: Selected,
         limit: Annotated[int, Query(ge=1, le=PAGE)] = 100,
         offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
     ) -> Listing:
-        """The newest first."""
+        """The newest first, unless `sort` says otherwise."""
         now_s = desk.clock()
-        requests = [Shown.of(progress, now_s) for progress in store.listing(now_s, limit, offset)]
-        return Listing(counts=store.counts(), requests=requests)
+        return Listing(
+            counts=store.counts(),
+            requests=[Shown.of(p, now_s) for p in store.listing(now_s, limit, offset, selection)],
+            matching=store.matching(now_s, selection),
+        )
 
     @router.get("/requests.csv", response_class=Response)
-    def export_requests() -> Response:
-        """Every request, the oldest first."""
-        return download("requests.csv", _exported(desk))
+    def export_requests(selection: Selected) -> Response:
+        """The selected requests, or else all, the oldest first. It can be uploaded again."""
+        requests = store.everything(desk.clock(), selection)
+        return download("requests.csv", exported(requests, store.grade_names()))
 
     @router.get("/requests/{id:path}")
     def follow_a_request(id: str) -> Shown:
@@ -146,22 +219,3 @@ def request_routes(desk: RequestIntake) -> APIRouter:
         return shown(id)
 
     return router
-
-
-def _upload(intake: RequestIntake, contents: bytes, name: str) -> Upload:
-    with tempfile.NamedTemporaryFile() as file:
-        file.write(contents)
-        file.flush()
-        try:
-            rows, new = intake.submit_table(Path(file.name))
-        except InputError as error:
-            raise type(error)(str(error).replace(file.name, name)) from None
-    return Upload(rows=rows, new=new)
-
-
-def _exported(intake: RequestIntake) -> Iterator[Iterable[object]]:
-    yield "id", "from", "to", "tonnes", "priority", "needs", "state", "delivered_t", "why"
-    for each in intake.store.everything(intake.clock()):
-        r = each.request
-        asked = r.id, r.source, r.target, r.tonnes, r.priority, " ".join(sorted(r.needs))
-        yield *asked, each.state, each.delivered_t, each.reason

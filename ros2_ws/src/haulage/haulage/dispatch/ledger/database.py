@@ -1,15 +1,16 @@
 """The SQLite file of the request store."""
 
-import fcntl
 import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from haulage.dispatch.ledger.control_schema import prepare_control_tables
 from haulage.errors import InputError, quoted
+from haulage.files.locks import lock_file
 
-VERSION = 1
+VERSION = 2
 APPLICATION_ID = int.from_bytes(b"HAUL")
 SCHEMA = """
 CREATE TABLE site (
@@ -51,29 +52,16 @@ CREATE UNIQUE INDEX one_load_a_truck ON loads (truck) WHERE outcome IS NULL;
 CREATE INDEX loads_of_requests ON loads (request);
 CREATE TABLE trucks (truck TEXT PRIMARY KEY, worked_s REAL NOT NULL);
 """
-CONTROL_VERSION = 1
-CONTROL_SCHEMA = f"""
-CREATE TABLE control_room (version INTEGER NOT NULL);
-INSERT INTO control_room VALUES ({CONTROL_VERSION});
-CREATE TABLE actions (
-    number INTEGER PRIMARY KEY,
-    at_s REAL NOT NULL,                   -- Unix time.
-    verb TEXT NOT NULL,
-    matter TEXT NOT NULL,                 -- The verb, or the one that it undoes.
-    subject TEXT NOT NULL,
-    other TEXT NOT NULL,
-    what TEXT NOT NULL,
-    operator TEXT NOT NULL,
-    address TEXT NOT NULL,
-    note TEXT NOT NULL
-);
-CREATE INDEX actions_by_matter ON actions (matter, subject, other);
-CREATE VIEW latest_actions AS SELECT * FROM actions
-    WHERE number IN (SELECT max(number) FROM actions GROUP BY matter, subject, other);
-CREATE TABLE deliveries (serial INTEGER PRIMARY KEY REFERENCES loads, at_s REAL NOT NULL);
-CREATE INDEX deliveries_in_time ON deliveries (at_s);
+"""Version 1. A new store is made at that version, and then upgraded like any other."""
+UPGRADES = {
+    2: """
+ALTER TABLE requests ADD material TEXT NOT NULL DEFAULT '';
+ALTER TABLE requests ADD grades TEXT NOT NULL DEFAULT '{}';  -- As JSON, with sorted keys.
+ALTER TABLE requests ADD delay_s REAL;  -- The wait that was asked for. Unknown in version 1.
+ALTER TABLE requests ADD earlier_t REAL NOT NULL DEFAULT 0;  -- Delivered under another store.
+ALTER TABLE requests ADD revised INTEGER NOT NULL DEFAULT 0; -- The revision that last changed it.
 """
-"""These tables have a version of their own, and a store that lacks them gains them when opened."""
+}
 
 
 class Database:
@@ -84,9 +72,7 @@ class Database:
         with ExitStack() as opened:
             try:
                 if path:
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    lock = opened.enter_context(path.with_name(f"{path.name}.lock").open("a"))
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    opened.enter_context(lock_file(path))
                 self._sql = sqlite3.connect(
                     path or ":memory:", isolation_level=None, check_same_thread=False
                 )
@@ -94,7 +80,7 @@ class Database:
                 self._prepare(path, site)
             except BlockingIOError:
                 raise InputError(f"{path}: another request server is using it") from None
-            except (OSError, sqlite3.Error) as error:
+            except (OSError, RuntimeError, sqlite3.Error) as error:
                 cause = getattr(error, "strerror", error)
                 raise InputError(f"{path}: cannot be opened as a request store: {cause}") from None
             self.close = opened.pop_all().close
@@ -103,7 +89,7 @@ class Database:
         sql = self._sql
         sql.row_factory = sqlite3.Row
         if not sql.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]:
-            marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
+            marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 1;"
             sql.executescript(f"BEGIN; {SCHEMA} {marks}")
             sql.execute("INSERT INTO site (name) VALUES (?)", (site,))
             sql.execute("COMMIT")
@@ -115,16 +101,24 @@ class Database:
             )
         if (name := sql.execute("SELECT name FROM site").fetchone()[0]) != site:
             raise InputError(f"{path}: holds the requests of {quoted(name)}, not {quoted(site)}")
-        if not sql.execute("SELECT 1 FROM sqlite_schema WHERE name = 'control_room'").fetchone():
-            sql.executescript(f"BEGIN; {CONTROL_SCHEMA} COMMIT;")
-        (found,) = sql.execute("SELECT max(version) FROM control_room").fetchone()
-        if found != CONTROL_VERSION:
-            raise InputError(
-                f"{path}: its control room's version {found} is newer than this release reads "
-                f"({CONTROL_VERSION})"
-            )
+        for version in range(found + 1, VERSION + 1):
+            mark = f"PRAGMA user_version = {version};"
+            sql.executescript(f"BEGIN; {UPGRADES.get(version, '')} {mark} COMMIT;")
+        prepare_control_tables(sql, path)
         for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
             sql.execute(f"PRAGMA {pragma}")
+        sql.execute("PRAGMA temp_store = MEMORY")  # So that a full disk can still be read.
+        sql.execute("ATTACH ':memory:' AS batch")
+
+    @contextmanager
+    def attached(self, image: bytes) -> Iterator[None]:
+        """Hold the store, with a serialised database readable in it under the name `batch`."""
+        with self._lock:
+            self._sql.deserialize(image, name="batch")
+            try:
+                yield
+            finally:
+                self._sql.executescript("DETACH batch; ATTACH ':memory:' AS batch")
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:

@@ -3,12 +3,13 @@
 Each transition checks the state that it starts from, so it is idempotent.
 """
 
+import json
 from sqlite3 import Connection, Row
 
 from haulage.dispatch.haul_times import CRUMB_T
 from haulage.dispatch.protocol import Report
-from haulage.dispatch.work import Grant
-from haulage.messages import Load
+from haulage.dispatch.work import RECENT_S, Dumped, Grant
+from haulage.messages import Load, Phase
 
 
 def in_hand(sql: Connection, truck: str) -> Row | None:
@@ -27,6 +28,29 @@ def all_in_hand(sql: Connection) -> dict[str, Load]:
         truck: Load(id_, request, truck, source, target, tonnes, serial, state != "given")
         for id_, request, truck, source, target, tonnes, serial, state in rows
     }
+
+
+def grades_in_hand(sql: Connection) -> dict[str, dict[str, float]]:
+    """Return the grades of each request that a truck has a load of."""
+    rows = sql.execute(
+        """SELECT request, grades FROM loads JOIN requests ON requests.id = request
+        WHERE outcome IS NULL AND grades != '{}'"""
+    )
+    return {request: json.loads(grades) for request, grades in rows}
+
+
+def recently_dumped(sql: Connection, now_s: float) -> list[Dumped]:
+    rows = sql.execute(
+        """SELECT at_s, source, target, loads.tonnes, grades
+        FROM deliveries JOIN loads USING (serial) JOIN requests ON requests.id = request
+        WHERE at_s > ? AND at_s <= ? AND loads.tonnes > 0 ORDER BY at_s, serial""",
+        (now_s - RECENT_S, now_s),
+    )
+    return [Dumped(*row[:4], json.loads(row["grades"])) for row in rows]
+
+
+def refuel(sql: Connection, truck: str) -> None:
+    sql.execute("DELETE FROM trucks WHERE truck = ?", (truck,))
 
 
 def worked_s(sql: Connection) -> dict[str, float]:
@@ -75,6 +99,8 @@ def write_off(sql: Connection, load: Row) -> None:
 
 def settle(sql: Connection, report: Report, now_s: float = 0.0) -> None:
     """Close a truck's load, if the truck reports it as delivered or returned."""
+    if report.phase is Phase.REFUELLING:
+        refuel(sql, report.truck)
     load = in_hand(sql, report.truck)
     if load is None or load["id"] not in (report.delivered, report.returned):
         return

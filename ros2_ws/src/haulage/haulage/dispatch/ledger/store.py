@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from sqlite3 import Connection, Row
 from typing import Literal
 
-from haulage.dispatch.ledger import loads
+from haulage.dispatch.ledger import loads, submission
 from haulage.dispatch.ledger.database import Database
+from haulage.dispatch.ledger.selection import EVERY, Selection
+from haulage.dispatch.ledger.submission import Asked, Receipt
 from haulage.dispatch.request import Request
 from haulage.errors import InputError, quoted
 from haulage.messages import Cleanup, Load
@@ -38,32 +40,49 @@ class Progress:
 
 def request_of(row: Row) -> Request:
     haul = row["id"], row["source"], row["target"], row["tonnes"]
-    return Request(*haul, row["priority"], row["created_s"], frozenset(row["needs"].split()))
+    terms = row["priority"], row["created_s"], frozenset(row["needs"].split())
+    return Request(*haul, *terms, material=row["material"], grades=json.loads(row["grades"]))
+
+
+def distinct(requests: Sequence[Request]) -> list[Request]:
+    """Leave out repeats. Two different requests with one id are a conflict."""
+    found: dict[str, Request] = {}
+    for request in requests:
+        if submission.terms(found.setdefault(request.id, request)) != submission.terms(request):
+            raise ConflictError(f"id {quoted(request.id)} is taken by another request")
+    return list(found.values())
 
 
 class Store:
     def __init__(self, database: Database) -> None:
-        self._transaction = database.transaction
+        self._transaction, self._attached = database.transaction, database.attached
 
     def submit(self, requests: Sequence[Request], refused: Mapping[str, str] | None = None) -> int:
         """Write all of the requests or none, and return how many were new.
 
-        An exact duplicate is skipped. A different request with the same id is a conflict.
+        An exact duplicate is skipped. A different request with the same id is a conflict, unless
+        the one in the store was refused. `created_s` is the mine's time.
         """
-        with self._transaction() as sql:
-            new = 0
-            for request in requests:
-                if row := find(sql, request.id):
-                    if replace(request_of(row), created_s=request.created_s) != request:
-                        raise ConflictError(f"id {quoted(request.id)} is taken by another request")
-                    continue
-                reason = (refused or {}).get(request.id, "")
-                insert(sql, request, "refused" if reason else "open", reason, None)
-                new += 1
+        reasons = refused or {}
+        asked = [Asked(r, refusal=reasons.get(r.id, "")) for r in distinct(requests)]
+        return self.merge(submission.batch_of(asked), 0.0).written
+
+    def merge(
+        self, batch: bytes, now_s: float, name: str = "", is_initial: bool = False
+    ) -> Receipt:
+        """Write all of a `submission.batch_of` or none. `name` is its table's, for messages.
+
+        A table that `is_initial` is merged at every start, so it undoes no later correction.
+        """
+        with self._attached(batch), self._transaction() as sql:
+            if conflicts := submission.compare(sql, name, now_s, is_initial):
+                raise ConflictError("\n".join(conflicts))
+            receipt = submission.write(sql, name, now_s)
             (open_,) = sql.execute("SELECT count(*) FROM requests WHERE state = 'open'").fetchone()
-            if new and open_ > MOST_OPEN:
-                raise ConflictError(f"that would pass the limit of {MOST_OPEN:,} open requests")
-        return new
+            if receipt.written and open_ > MOST_OPEN:
+                cause = f"that would pass the limit of {MOST_OPEN:,} open requests"
+                raise ConflictError(f"{name}: {cause}" if name else cause)
+        return receipt
 
     def call_out(self, request: Request, cleanup: Cleanup, reason: str) -> None:
         """Open a clean-up request, unless it exists, and close it if it is done."""
@@ -106,17 +125,38 @@ class Store:
 
     def refuel(self, truck: str) -> None:
         with self._transaction() as sql:
-            sql.execute("DELETE FROM trucks WHERE truck = ?", (truck,))
+            loads.refuel(sql, truck)
 
     def progress(self, id_: str, now_s: float) -> Progress:
         with self._transaction() as sql:
             return _progress(sql, _get(sql, id_), now_s)
 
-    def listing(self, now_s: float, most: int, skip: int = 0) -> list[Progress]:
-        """Return requests, the newest first."""
+    def listing(
+        self, now_s: float, most: int, skip: int = 0, selection: Selection = EVERY
+    ) -> list[Progress]:
+        """Return the selected requests. By default that is all, the newest first."""
+        where, values = selection.where(now_s)
+        order = f"ORDER BY {selection.order} LIMIT {most:d} OFFSET {skip:d}"
         with self._transaction() as sql:
-            query = "SELECT * FROM requests ORDER BY number DESC LIMIT ? OFFSET ?"
-            return [_progress(sql, row, now_s) for row in sql.execute(query, (most, skip))]
+            rows = sql.execute(f"SELECT * FROM requests WHERE {where} {order}", values)
+            return [_progress(sql, row, now_s) for row in rows]
+
+    def matching(self, now_s: float, selection: Selection) -> int:
+        where, values = selection.where(now_s)
+        with self._transaction() as sql:
+            query = f"SELECT count(*) FROM requests WHERE {where}"
+            return int(sql.execute(query, values).fetchone()[0])
+
+    def grade_names(self) -> list[str]:
+        with self._transaction() as sql:
+            query = "SELECT DISTINCT key FROM requests, json_each(grades) WHERE grades != '{}'"
+            return sorted(name for (name,) in sql.execute(query))
+
+    def unusual_ids(self) -> list[str]:
+        """Return the ids that are not plain ASCII."""
+        with self._transaction() as sql:
+            query = "SELECT json_group_array(id) FROM requests WHERE id GLOB '*[^ -~]*'"
+            return list(json.loads(sql.execute(query).fetchone()[0]))
 
     def queue(self, now_s: float, most: int) -> list[Progress]:
         """Return open requests: those that are due, by priority and age, and then later ones."""
@@ -141,12 +181,13 @@ class Store:
         tonnes = {ago: total for ago, total, _ in rows}
         return [tonnes.get(ago, 0.0) for ago in reversed(range(hours))], sum(r[2] for r in rows)
 
-    def everything(self, now_s: float) -> Iterator[Progress]:
+    def everything(self, now_s: float, selection: Selection = EVERY) -> Iterator[Progress]:
         """Yield requests, the oldest first. The lock is released between batches."""
-        last, query = 0, "SELECT * FROM requests WHERE number > ? ORDER BY number LIMIT 500"
+        last, (where, values) = 0, selection.where(now_s)
+        query = f"SELECT * FROM requests WHERE number > :last AND {where} ORDER BY number LIMIT 500"
         while True:
             with self._transaction() as sql:
-                rows = sql.execute(query, (last,)).fetchall()
+                rows = sql.execute(query, values | {"last": last}).fetchall()
                 batch = [_progress(sql, row, now_s) for row in rows]
             if not rows:
                 return
@@ -172,11 +213,13 @@ def _get(sql: Connection, id_: str) -> Row:
 
 
 def insert(sql: Connection, request: Request, state: str, reason: str, cleanup: str | None) -> None:
-    needs = " ".join(sorted(request.needs))
     sql.execute(
-        """INSERT INTO requests VALUES (NULL, :id, :source, :target, :tonnes, :priority, :needs,
-        :created_s, :created_s, :tonnes, 1, 0, :state, :reason, :cleanup)""",
-        vars(request) | {"needs": needs, "state": state, "reason": reason, "cleanup": cleanup},
+        f"""INSERT INTO requests ({submission.TERMS}, created_s, since_s, left_t, wanted, state,
+        reason, cleanup) VALUES ({"?, " * 11}1, ?, ?, ?)""",
+        (
+            *submission.terms(request),
+            *(request.created_s, request.created_s, request.tonnes, state, reason, cleanup),
+        ),
     )
 
 
@@ -189,7 +232,8 @@ def _close(sql: Connection, id_: str, state: str) -> None:
 
 def _progress(sql: Connection, row: Row, now_s: float) -> Progress:
     its_loads = sql.execute("SELECT * FROM loads WHERE request = ?", (row["id"],)).fetchall()
-    delivered_t = sum(load["tonnes"] for load in its_loads if load["outcome"] == "delivered")
+    delivered = (load["tonnes"] for load in its_loads if load["outcome"] == "delivered")
+    delivered_t = row["earlier_t"] + sum(delivered)
     in_hand = [load for load in its_loads if not load["outcome"] and load["state"] != "written off"]
     state = row["state"]
     if state == "open" and row["created_s"] > now_s:
