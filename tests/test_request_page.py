@@ -39,7 +39,7 @@ def test_a_person_asks_follows_cancels_and_uploads(start, quarry, page, tmp_path
     table = tmp_path / "today.csv"
     for rows, told in (
         ("ore,LOAD,DUMB,1,", "today.csv, row 2: to:"),
-        ("ore,LOAD,DUMP,900,\nscan,LOAD,DUMP,1,sonar", "2 new of 2"),
+        ("ore,LOAD,DUMP,900,\nscan,LOAD,DUMP,1,sonar", "1 new, 1 refused, of 2 rows"),
     ):
         table.write_text(f"id,from,to,tonnes,needs\n{rows}\n")
         page.locator("[type=file]").set_input_files(table)

@@ -1,44 +1,56 @@
 // The requests page. Whatever a person has typed is shown through textContent, and never as HTML.
 
 import { api, hasToken } from "./api.js";
+import { correct, mountForms, settle } from "./requests_forms.js";
+import { gradesInWords, number } from "./requests_numbers.js";
 
 const PAGE = 20;
 const REFRESH_MS = 1500;
-const MOST_TABLE_BYTES = 2 * 2 ** 20;
+const TYPING_MS = 200;
 const OPEN = ["scheduled", "waiting", "under way", "attended"];
+const PRIORITIES = { "-1": "Low", 1: "High", 2: "Urgent" };
 
 const $ = (id) => document.getElementById(id);
-const number = (value) => value.toLocaleString("en", { maximumFractionDigits: 1 });
-const span = (seconds) => (seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${number(seconds / 3600)} h`);
-const newId = () => `haul-${crypto.getRandomValues(new Uint32Array(1))[0].toString(36)}`;
+const span = (seconds) => (seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${number(seconds / 3600, 1)} h`);
 
-let site, offset = 0, refreshes = 0;
-// It changes only once the server has answered, so sending again after a failure is harmless.
-let draftId = newId();
+let site, typing, offset = 0, refreshes = 0;
 
 function action(label, question, method, path, name) {
-  return { label, question, run: () => api(method, `${path}/${encodeURIComponent(name)}`) };
+  const send = () => api(method, `${path}/${encodeURIComponent(name)}`);
+  return { label, key: question, run: () => confirm(question) && send().catch((error) => alert(error.message)).then(refresh) };
+}
+
+function requestActions(request) {
+  const { id, state, what } = request;
+  if (state === "refused") {
+    return [{ label: "Correct", key: JSON.stringify({ ...request, age_s: 0 }), run: () => correct(request) }];
+  }
+  if (!OPEN.includes(state)) return [];
+  if (what) return [action("Cleared", `Is the road clear of ${what}?`, "PUT", "cleared", id)];
+  return [action("Cancel", `Cancel ${id}? Loads on board are still delivered.`, "DELETE", "requests", id)];
 }
 
 function requestCard(request) {
-  const { id, state, what, tonnes } = request;
+  const { id, state, what, tonnes, priority, needs, material, age_s } = request;
+  const asked = [
+    priority ? (priority in PRIORITIES ? `${PRIORITIES[priority]} priority` : `priority ${number(priority)}`) : "",
+    needs.length ? `needs ${needs.join(", ")}` : "",
+    ...gradesInWords(request.grades),
+    `${number(request.delivered_t, 1)} t delivered`,
+  ];
   const notes = [
-    what ? "" : `${number(request.delivered_t)} t delivered`,
+    ...(what ? [] : asked),
     request.trucks.join(", "),
-    request.priority && !what ? `priority ${request.priority}` : "",
-    state === "scheduled" ? `starts in ${span(-request.age_s)}` : `asked ${span(request.age_s)} ago`,
+    state === "scheduled" ? `starts in ${span(-age_s)}` : age_s < 0 ? "" : `asked ${span(age_s)} ago`,
     what && request.reason ? `${request.reason}, so send a crew` : request.reason,
   ];
-  const close = what
-    ? action("Cleared", `Is the road clear of ${what}?`, "PUT", "cleared", id)
-    : action("Cancel", `Cancel ${id}? Loads on board are still delivered.`, "DELETE", "requests", id);
   return {
     name: id,
     state,
-    about: what ? `Clean up ${what}` : `${number(tonnes)} t from ${request.from} to ${request.to}`,
+    about: what ? `Clean up ${what}` : `${number(tonnes)} t${material && ` of ${material}`} from ${request.from} to ${request.to}`,
     share: what || !request.delivered_t ? null : request.delivered_t / tonnes,
     notes,
-    actions: OPEN.includes(state) ? [close] : [],
+    actions: requestActions(request),
   };
 }
 
@@ -54,16 +66,12 @@ function truckCard({ truck, phase, fault, silent, load, hours_left }) {
     state: silent ? "silent" : fault ? "out of service" : phase,
     about: "",
     share: null,
-    notes: [load, fault, hours_left === null ? "" : `${number(hours_left)} h of energy`],
+    notes: [load, fault, hours_left === null ? "" : `${number(hours_left, 1)} h of energy`],
     actions,
   };
 }
 
-function button({ label, question, run }) {
-  const element = Object.assign(document.createElement("button"), { textContent: label });
-  element.onclick = () => confirm(question) && run().then(refresh, (error) => alert(error.message));
-  return element;
-}
+const button = ({ label, run }) => Object.assign(document.createElement("button"), { textContent: label, onclick: run });
 
 // Cards are changed in place, so that a refresh never replaces a button during a click.
 function show(list, cards) {
@@ -72,9 +80,9 @@ function show(list, cards) {
     const item = old.get(card.name) ?? $("card").content.firstElementChild.cloneNode(true);
     const part = (selector) => item.querySelector(selector);
     const actions = hasToken() ? card.actions : [];
-    const questions = actions.map((each) => each.question).join();
-    if (item.dataset.questions !== questions) part(".actions").replaceChildren(...actions.map(button));
-    Object.assign(item.dataset, { name: card.name, state: card.state, questions });
+    const keys = actions.map((each) => each.key).join();
+    if (item.dataset.keys !== keys) part(".actions").replaceChildren(...actions.map(button));
+    Object.assign(item.dataset, { name: card.name, state: card.state, keys });
     part("strong").textContent = card.name;
     part(".state").textContent = card.state;
     part(".about").textContent = card.about;
@@ -91,6 +99,28 @@ function showSite() {
   fill($("ask").elements.from, site.load_points);
   fill($("ask").elements.to, site.dumps);
   fill($("sensors"), site.sensors);
+  for (const [field, names] of [["from", site.load_points], ["to", site.dumps]]) {
+    $("find").elements[field].replaceChildren(new Option("Any", ""), ...names.map((name) => new Option(name, name)));
+  }
+}
+
+// The search, the filters and the order, as the API takes them.
+const selection = () => new URLSearchParams([...new FormData($("find"))].filter(([, value]) => value.trim()));
+
+function showListing({ counts, requests, matching }, query) {
+  const counted = Object.entries(counts).filter(([, count]) => count);
+  const all = counted.map(([state, count]) => `${number(count)} ${state}`).join(" · ") || "None yet.";
+  const isFiltered = [...query.keys()].some((key) => key !== "sort");
+  $("counts").textContent = isFiltered && counted.length ? `${matching ? number(matching) : "None"} found among ${all}` : all;
+  $("export").textContent = isFiltered ? "Export those found" : "Export";
+  $("export").search = isFiltered ? query : "";
+  $("pages").hidden = matching <= PAGE;
+  $("range").textContent = `${number(offset + 1)} to ${number(offset + requests.length)} of ${number(matching)}`;
+  [$("newer").textContent, $("older").textContent] = query.has("sort") ? ["Previous", "Next"] : ["Newer", "Older"];
+  $("newer").disabled = offset === 0;
+  $("older").disabled = offset + PAGE >= matching;
+  show($("requests"), requests.map(requestCard));
+  settle(requests);
 }
 
 async function refresh() {
@@ -101,19 +131,17 @@ async function refresh() {
       site = await api("GET", "site");
       showSite();
     }
-    const [{ counts, requests }, fleet] = await Promise.all([
-      api("GET", `requests?limit=${PAGE}&offset=${offset}`),
+    const query = selection();
+    const [listing, fleet] = await Promise.all([
+      api("GET", `requests?limit=${PAGE}&offset=${offset}&${query}`),
       api("GET", "fleet"),
     ]);
     if (turn !== refreshes) return;
-    const counted = Object.entries(counts).filter(([, count]) => count);
-    $("counts").textContent = counted.map(([state, count]) => `${number(count)} ${state}`).join(" · ") || "None yet.";
+    if (offset && !listing.requests.length) return turnTo(offset - PAGE);
+    showListing(listing, query);
     $("holder").textContent = fleet.holder
       ? `${fleet.holder} is dispatching, in term ${fleet.term}.`
       : "No truck is dispatching. Requests are kept until one is.";
-    $("newer").hidden = offset === 0;
-    $("older").hidden = offset + PAGE >= counted.reduce((sum, [, count]) => sum + count, 0);
-    show($("requests"), requests.map(requestCard));
     show($("trucks"), fleet.trucks.map(truckCard));
     $("link").hidden = true;
   } catch (error) {
@@ -121,55 +149,19 @@ async function refresh() {
   }
 }
 
-// `send` resolves to what to tell the person. The form keeps its values unless it succeeds.
-function onSubmit(form, send) {
-  const [submit, output] = [form.querySelector("button"), form.querySelector("output")];
-  form.onsubmit = async (event) => {
-    event.preventDefault();
-    submit.disabled = true;
-    try {
-      output.textContent = await send(form.elements);
-      output.classList.remove("bad");
-      offset = 0;
-    } catch (error) {
-      output.textContent = error.message;
-      output.classList.add("bad");
-    }
-    submit.disabled = false;
-    refresh();
-  };
+function turnTo(first) {
+  offset = Math.max(first, 0);
+  refresh();
 }
 
-onSubmit($("ask"), async (fields) => {
-  const haul = {
-    id: fields.name.value.trim() || draftId,
-    from: fields.from.value,
-    to: fields.to.value,
-    tonnes: fields.tonnes.valueAsNumber,
-    priority: Number(fields.priority.value),
-    needs: fields.needs.value.split(/[\s,;|+]+/).filter(Boolean),
-  };
-  const { id, state, reason } = await api("POST", "requests", JSON.stringify(haul));
-  draftId = newId();
-  if (state === "refused") throw new Error(`${id} was refused: ${reason}.`);
-  fields.name.value = fields.tonnes.value = "";
-  return `${id} is stored, and ${state}.`;
-});
-
-onSubmit($("upload"), async (fields) => {
-  const [file] = fields.table.files;
-  if (file.size > MOST_TABLE_BYTES) throw new Error(`${file.name} is over the limit of 2 MB.`);
-  const upload = await api("POST", `tables?name=${encodeURIComponent(file.name.slice(-200))}`, file, "text/csv");
-  fields.table.value = "";
-  return `${file.name}: ${number(upload.new)} new of ${number(upload.rows)}.`;
-});
-
-for (const [id, step] of [["newer", -PAGE], ["older", PAGE]]) {
-  $(id).onclick = () => {
-    offset = Math.max(offset + step, 0);
-    refresh();
-  };
-}
+$("newer").onclick = () => turnTo(offset - PAGE);
+$("older").onclick = () => turnTo(offset + PAGE);
+$("find").onsubmit = (event) => event.preventDefault();
+$("find").oninput = () => {
+  clearTimeout(typing);
+  typing = setTimeout(() => turnTo(0), TYPING_MS);
+};
+mountForms(() => turnTo(0));
 
 async function keepFresh() {
   if (!document.hidden || !site) await refresh();
