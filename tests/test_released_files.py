@@ -69,9 +69,14 @@ def rows(path, query):
         return sql.execute(query).fetchall()
 
 
-def dump(path):
-    with closing(sqlite3.connect(path)) as sql:
-        return list(sql.iterdump())
+def dump(path, like):
+    """Return the rows of `path`, in the tables and columns that the store `like` has."""
+    tables = [name for (name,) in rows(like, "SELECT name FROM sqlite_schema WHERE type = 'table'")]
+    tables.remove("control_room")  # It holds only a version.
+    columns = {
+        t: [c for (c,) in rows(like, f"SELECT name FROM pragma_table_info('{t}')")] for t in tables
+    }
+    return {t: rows(path, f"SELECT {', '.join(columns[t])} FROM {t}") for t in tables}
 
 
 def holds(present, stored):
@@ -101,8 +106,8 @@ def test_the_site_the_fleet_and_the_truck_model(folder, site, fleet):
     assert (model.name, model.payload_t, model.wheelbase_m) == ("XCMG XG90G", 60, 4.8)
 
 
-def test_the_request_store_opens_unchanged_and_its_work_goes_on(folder, site, fleet):
-    before = dump(folder / "requests.db")
+def test_the_request_store_is_upgraded_whole_and_its_work_goes_on(folder, site, fleet):
+    released = shutil.copy(folder / "requests.db", folder / "released.db")
     intake = RequestIntake(folder / "requests.db", site, fleet, lambda: 840.0)
     with closing(intake.database):
         requests = {each.request.id: each for each in intake.store.everything(840.0)}
@@ -113,7 +118,8 @@ def test_the_request_store_opens_unchanged_and_its_work_goes_on(folder, site, fl
         assert [(r.source, r.target) for r in intake.actions.closures()] == [("J4", "J6")]
         assert intake.actions.orders(TRUCKS).stopped == ("truck3",)
         assert [call.id for call in intake.cleared(9)] == ["rock-56.48.32-0"]
-        assert dump(folder / "requests.db") == before
+        assert dump(folder / "requests.db", released) == dump(released, released)
+        assert rows(folder / "requests.db", "PRAGMA user_version") == [(2,)]
 
         reply = intake.answer(Call("truck3", 1, reports=[Report("truck2", delivered="r3/1")]))
         assert reply.ledger.books.loads.keys() == {"truck1", "truck3"}
