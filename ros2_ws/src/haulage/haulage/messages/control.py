@@ -21,6 +21,15 @@ class Orders:
 
 
 @dataclass(frozen=True, slots=True)
+class EmergencyStops:
+    """The stop topics that `sender` has as pressed. A serial changes when one is pressed anew."""
+
+    sender: str
+    topics: tuple[str, ...] = ()
+    serials: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
 class GateState:
     """`held` is for the control room, and `serial` is that of the last orders that it heard.
 

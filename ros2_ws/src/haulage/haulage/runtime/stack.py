@@ -67,9 +67,9 @@ WIRING = {
         ),
         optional=(
             *(t.STOP_ALL, t.STOP, t.ORDERS, t.SPEED_LIMIT, t.DRIVE_COMMAND),
-            *(t.AUX_POINTS, t.TF_STATIC),
+            *(t.AUX_POINTS, t.TF_STATIC, t.RELAYED_STOPS),
         ),
-        writes=(t.DRIVE_COMMAND, t.GATE_STATE),
+        writes=(t.DRIVE_COMMAND, t.GATE_STATE, t.RELAYED_STOPS),
     ),
     "localiser": Wiring(
         "runtime.truck.localiser:Localiser",

@@ -55,6 +55,7 @@ PROGRESS = Topic("progress")
 
 STOP_ALL = Topic("/emergency_stop", latched=True)
 STOP = Topic("emergency_stop", latched=True)
+RELAYED_STOPS = Topic("/emergency_stop_relay", latched=True)
 ORDERS = Topic("/orders", latched=True)
 GATE_STATE = Topic("gate_state")
 

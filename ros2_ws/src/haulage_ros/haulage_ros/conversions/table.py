@@ -10,7 +10,7 @@ from std_msgs.msg import Header, UInt8MultiArray
 
 from haulage.localisation.readings import fix_of, inertial_of
 from haulage.messages import Cleanup, DriveCommand, Hazard, Load, Permit, Restriction, TruckStatus
-from haulage.messages.control import Diagnosis, GateState, Orders
+from haulage.messages.control import Diagnosis, EmergencyStops, GateState, Orders
 from haulage.messages.dispatch import Assignments, Candidacy
 from haulage.messages.driving import Chassis, Progress, SpeedLimit
 from haulage.messages.hazards import Cleanups
@@ -43,6 +43,7 @@ FLAT: dict[t.Topic, Any] = {
     t.PROGRESS: Progress,
     t.SPEED_LIMIT: SpeedLimit,
     t.ORDERS: Orders,
+    t.RELAYED_STOPS: EmergencyStops,
     t.GATE_STATE: GateState,
     t.SPOTTING: Spotting,
 }
