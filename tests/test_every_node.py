@@ -32,6 +32,7 @@ AWAITED = [name for each in graph.simulation(["HT-1"], whole=False) for name in 
 """The simulator starts its clock when it has heard of these. The others are given a clock."""
 NEEDS = {
     "localiser": ["use_sim_time:=true"],  # The quarry has no origin.
+    "vehicle": ["can_interface:=virtual"],
     "request_server": ["server:=http://127.0.0.1:0"],
 }
 NONSENSE = {
@@ -47,6 +48,7 @@ NONSENSE = {
     "request_server": "server:=ftp://127.0.0.1",
     "simulator": "minutes:=0.0",
     "traffic": "revise:=sometimes",
+    "vehicle": "can_interface:=sockets",
     "viewer": "lidar_up_m:=100.0",
 }
 
@@ -108,7 +110,9 @@ def call(user, service, kind, **fields):
 
 
 def test_the_launch_files_and_these_tests_know_every_node():
-    launched = {node for process in graph.simulation(["HT-1"]) for node in process.nodes}
+    launched = {
+        node for process in graph.simulation(["HT-1"], vehicle=True) for node in process.nodes
+    }
     assert set(NODES) == launched == set(NONSENSE)
 
 

@@ -5,6 +5,8 @@ uint8 TO_LOAD=1
 uint8 LOADING=2
 uint8 TO_DUMP=3
 uint8 DUMPING=4
+uint8 TO_FUEL=5
+uint8 REFUELLING=6
 
 builtin_interfaces/Time stamp
 string truck
@@ -22,3 +24,5 @@ string fault         # why it is out of service, or empty
 bool located         # whether x and y hold a fresh pose
 float64 x            # m, of the middle of the rear axle, in the map frame
 float64 y
+bool gauged          # whether fuel_level holds a reading
+float64 fuel_level   # the share of its tank or battery that is left

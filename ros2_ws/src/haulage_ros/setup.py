@@ -22,6 +22,7 @@ setup(
         ],
         "haulage.commands": [
             "demo = haulage_ros.bringup.commands:demo",
+            "stop = haulage_ros.bringup.commands:stop",
             "replay = haulage_ros.replay.command:replay",
         ],
     },

@@ -150,6 +150,8 @@ class SiteNode(Node, Host):
         # Only each LiDAR's newest scan is of use.
         depth = {wired.POINTS: 1, wired.AUX_POINTS: 16}.get(topic, READER_DEPTH)
         subscription = self.subscribe(on_dds, take, topic in RAW, optional, depth)
+        if topic in (wired.STOP_ALL, wired.STOP):  # A latched reader hears only latched writers.
+            self.subscribe(on_dds._replace(latched=False), take, optional=True)
         return lambda: bool(subscription.get_publisher_count())
 
     def every(self, period_s: float, callback: Callable[[], None]) -> None:

@@ -43,3 +43,10 @@ Lidar = Annotated[
     str, typer.Option(help="haul16, vlp16, hdl32e, hdl64e, os1-128, or from 1 to 128 lines.")
 ]
 Weather = Annotated[str, typer.Option(help="clear, dust, rain or snow. dust:3 is thicker.")]
+Vehicle = Annotated[
+    str,
+    typer.Option(
+        help="Drive each truck through a vehicle interface, on a virtual CAN bus: can, or "
+        "MODULE:CLASS."
+    ),
+]

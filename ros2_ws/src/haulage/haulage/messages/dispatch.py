@@ -43,7 +43,7 @@ class TruckStatus:
 
     `serial` is the highest of the loads that it has taken or given back, and `returned` is the last
     that it gave back. A truck with a `fault` is out of service. If it is `located`, `x` and `y` are
-    the middle of its rear axle.
+    the middle of its rear axle. If it is `gauged`, `fuel_level` is the share of its tank left.
     """
 
     truck: str
@@ -61,6 +61,8 @@ class TruckStatus:
     located: bool = False
     x: float = 0.0
     y: float = 0.0
+    gauged: bool = False
+    fuel_level: float = 0.0
 
     @property
     def loaded(self) -> bool:

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import simpy
 
@@ -35,6 +35,9 @@ from haulage.site.fleet import Truck
 from haulage.site.model import Site
 from haulage.site.network import Network
 from haulage.site.stations import Stations
+
+if TYPE_CHECKING:
+    from can import BusABC
 
 SITE = ""
 """The name of the site's computer. A truck's has the truck's name."""
@@ -358,6 +361,12 @@ class BusHost(Host):
 
     def open_radio(self, port: str, baud: int) -> XBee:
         return XBee(port, baud, self.bus.cables[Path(port).name].open)
+
+    def open_can(self, interface: str, channel: str, bitrate: int) -> "BusABC":
+        """Return the virtual bus of this truck. The simulator names the truck as the channel."""
+        from can.interfaces.virtual import VirtualBus
+
+        return VirtualBus((id(self.bus), self.computer or channel))
 
     def connect(self, agent: Agent, url: str, token_file: Path) -> Client:
         return Client(agent, url, token_file, self.bus.call)

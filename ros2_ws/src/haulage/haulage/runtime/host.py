@@ -21,6 +21,8 @@ from haulage.site.network import Network
 from haulage.site.stations import Stations, read_stations
 
 if TYPE_CHECKING:
+    from can import BusABC
+
     from haulage.dispatch.agent import Agent
     from haulage.paths.survey import Survey
     from haulage.radio.xbee import XBee
@@ -157,6 +159,13 @@ class Host:
         from haulage.radio.xbee import XBee
 
         return XBee(port, baud)
+
+    def open_can(self, interface: str, channel: str, bitrate: int) -> "BusABC":
+        import can
+
+        # python-can gives a serial adapter 2 s to start, which would block the node.
+        more: dict[str, Any] = {"sleep_after_open": 0} if interface == "slcan" else {}
+        return can.Bus(channel, interface, ignore_config=True, bitrate=bitrate, **more)
 
     def connect(self, agent: "Agent", url: str, token_file: Path) -> "Client":
         """Return a dispatch agent's client of the request server."""

@@ -67,7 +67,8 @@ def read_sections(path: Path) -> Sections:
 def own_sections(path: Path | None, trucks: Iterable[str]) -> Sections:
     """Read a user's file. ROS would pass over a misspelt node in silence."""
     sections = read_sections(path) if path else {}
-    nodes = [node for process in stack.simulation(list(trucks)) for node in process.full_names]
+    processes = stack.simulation(list(trucks), vehicle=True)
+    nodes = [node for process in processes for node in process.full_names]
     for pattern in sections:
         if not any(_matches(pattern, node) for node in nodes):
             raise InputError(f"{path}: {quoted(pattern)} names no node{suggestion(pattern, nodes)}")

@@ -85,6 +85,13 @@ WIRING = {
         optional=(t.STATUS, t.SPEED_LIMIT, t.FIX, t.DRIVE_COMMAND, t.TF_STATIC),
         writes=(t.DRIVER_COMMAND, t.DRIVE_COMMAND, t.PROGRESS),
     ),
+    "vehicle": Wiring(
+        "runtime.truck.vehicle:Vehicle",
+        "vehicle",
+        reads=(t.DRIVE_COMMAND,),
+        writes=(t.CHASSIS, t.FUEL),
+        period_s=0.05,
+    ),
     "traffic": Wiring(
         "runtime.site.traffic:Traffic",
         "traffic",
@@ -162,12 +169,16 @@ WATCHERS = Process((*RECORDER.nodes, *VIEWER.nodes))
 """In a simulation they share a process, and so one subscription to the clock."""
 
 
-def aboard(truck: str) -> list[Process]:
-    """No planner can delay the driver, and the gate outlives whatever it guards against."""
-    return [Process(_nodes(process), truck) for process in ("planning", "gate", "driving")]
+def aboard(truck: str, vehicle: bool = False) -> list[Process]:
+    """No planner can delay the driver, and the gate outlives whatever it guards against.
+
+    Without our `vehicle` interface, another node obeys `drive_command` and publishes `chassis`.
+    """
+    processes = ["planning", "gate", "driving", *["vehicle"] * vehicle]
+    return [Process(_nodes(process), truck) for process in processes]
 
 
-def stack(trucks: Sequence[str], whole: bool = False) -> list[Process]:
+def stack(trucks: Sequence[str], whole: bool = False, vehicle: bool = False) -> list[Process]:
     """Return what runs on a mine, real or simulated.
 
     Unless it is `whole`, dispatch runs on the site, and trucks have no gate and no localiser.
@@ -175,8 +186,8 @@ def stack(trucks: Sequence[str], whole: bool = False) -> list[Process]:
     if not whole:
         site = [Process(("traffic",)), Process(("dispatch",))]
         return site + [Process(("executor", "driver"), truck) for truck in trucks]
-    return [*SITE, *(process for truck in trucks for process in aboard(truck))]
+    return [*SITE, *(process for truck in trucks for process in aboard(truck, vehicle))]
 
 
-def simulation(trucks: Sequence[str], whole: bool = True) -> list[Process]:
-    return [SIMULATOR, WATCHERS if whole else RECORDER, *stack(trucks, whole)]
+def simulation(trucks: Sequence[str], whole: bool = True, vehicle: bool = False) -> list[Process]:
+    return [SIMULATOR, WATCHERS if whole else RECORDER, *stack(trucks, whole, vehicle)]

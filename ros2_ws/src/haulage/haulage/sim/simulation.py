@@ -81,12 +81,12 @@ class Setup:
     stations: Stations | None = None
 
 
-def processes_at(fidelity: Fidelity, trucks: Sequence[str]) -> list[Process]:
+def processes_at(fidelity: Fidelity, trucks: Sequence[str], vehicle: bool = False) -> list[Process]:
     """Return the stack without the components that a fidelity's world stands in for."""
     left_out = {Fidelity.CYCLE: "driver", Fidelity.VEHICLE: "localiser"}.get(fidelity)
     return [
         process._replace(nodes=tuple(node for node in process.nodes if node != left_out))
-        for process in stack.stack(trucks, whole=fidelity is not Fidelity.CYCLE)
+        for process in stack.stack(trucks, fidelity is not Fidelity.CYCLE, vehicle)
     ]
 
 
@@ -95,7 +95,8 @@ class Simulation:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, roads, fleet = setup, setup.roads, list(setup.fleet)
-        self.processes = setup.processes or processes_at(setup.fidelity, [t.name for t in fleet])
+        trucks, has_can = [t.name for t in fleet], bool(setup.parameters.get("vehicle"))
+        self.processes = setup.processes or processes_at(setup.fidelity, trucks, has_can)
         self._nodes = {node for process in self.processes for node in process.nodes}
         self._in_force: list[Event] = []
         self.dispatcher = setup.dispatcher

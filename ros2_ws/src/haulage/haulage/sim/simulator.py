@@ -12,7 +12,7 @@ from haulage.messages.control import Diagnosis
 from haulage.messages.dispatch import Assignments
 from haulage.runtime import topics
 from haulage.runtime.component import ERROR, OK, Component, Health
-from haulage.runtime.host import Host
+from haulage.runtime.host import Host, Writer
 from haulage.sim.hazard_simulation import HazardSimulation
 from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.rigs import OdometryRig, Rig, SensorRig
@@ -22,6 +22,7 @@ from haulage.sim.world.mine import STEP_S, World
 
 if TYPE_CHECKING:
     from haulage.sim.sensors.suite import Suite
+    from haulage.sim.world.can_controller import CanController
 
 POSES_PERIOD_S = 0.5
 BROKEN_DOWN = "broken down"
@@ -102,6 +103,9 @@ class Simulator(BaseSimulator):
             raise InputError("simulator: haste must be above 0 up to 100, and steps_a_scan 1 to 4")
         self.world = world = World(host.survey, self.fleet, self.seed, haste, step_s)
         self.log = world.logbook
+        self.wires = {name: DriveByWire() for name in world.bodies}
+        has_can = host.setting("vehicle", "", "If set, trucks speak CAN to a vehicle interface.")
+        self.controllers = self._can_controllers() if has_can else {}
         suites = suites or (self._suites() if self.is_whole and not exact else {})
         self.rigs: dict[str, Rig] = {
             name: SensorRig(self, world, name, steps, suites[name])
@@ -112,7 +116,6 @@ class Simulator(BaseSimulator):
         self.hazards = None
         if self.is_whole:
             self.hazards = HazardSimulation(self, world, self.seed, self.duration_s, exact)
-        self.wires = {name: DriveByWire() for name in world.bodies}
         self._disabled: set[str] = set()
         for name in world.bodies:
             self.subscribe(topics.DRIVE_COMMAND, partial(self._on_command, name), name)
@@ -120,6 +123,14 @@ class Simulator(BaseSimulator):
     @property
     def now_s(self) -> float:
         return self.world.now_s
+
+    def publisher(self, topic: topics.Topic, truck: str = "") -> Writer:
+        """What a truck on CAN measures of itself goes there, and not to a topic."""
+        if (controller := self.controllers.get(truck)) and topic is topics.CHASSIS:
+            return controller.on_chassis
+        if controller and topic is topics.FUEL:
+            return controller.on_fuel
+        return super().publisher(topic, truck)
 
     def sense(self, scans_first: bool = True) -> None:
         """Where the stack runs beside the simulator, it can answer while the scans are made."""
@@ -135,6 +146,8 @@ class Simulator(BaseSimulator):
             rig.look()
 
     def move(self) -> None:
+        for controller in self.controllers.values():
+            controller.receive(self.now_s)
         commands = {name: wire.command(self.now_s) for name, wire in self.wires.items()}
         for name in self._disabled:
             commands[name] = DriveCommand(commands[name].steering_rad, 0.0, 1.0, 1.0)
@@ -158,6 +171,16 @@ class Simulator(BaseSimulator):
             "hazards": self.hazards.log.as_json() if self.hazards else [],
         }
 
+    def _can_controllers(self) -> dict[str, "CanController"]:
+        from haulage.sim.world.can_controller import CanController
+        from haulage.vehicle.can_bridge import mapping_of
+
+        mapping, controllers = mapping_of(self.host), {}
+        for name, wire in self.wires.items():
+            bus = self.handles.enter_context(self.host.open_can("virtual", name, 0))
+            controllers[name] = CanController(mapping, bus, wire)
+        return controllers
+
     def _suites(self) -> dict[str, "Suite"]:
         """Only these load Open3D."""
         from haulage.sim.sensors.navigation import GnssErrors
@@ -179,7 +202,8 @@ class Simulator(BaseSimulator):
         }
 
     def _on_command(self, truck: str, command: DriveCommand) -> None:
-        self.wires[truck].on_command(self.now_s, command)
+        if truck not in self.controllers:
+            self.wires[truck].on_command(self.now_s, command)
 
     def _on_status(self, status: TruckStatus) -> None:
         if (permit := self.permits.get(status.truck)) and permit.trip == status.trip:

@@ -25,11 +25,13 @@ class Arguments(BaseModel):
 
     site: str = Field("dapai", description=SITE_HELP)
     params_file: Path | None = Field(None, description=defaults.PARAMS_HELP)
+    stations: Path | None = Field(None, description=defaults.STATIONS_HELP)
 
 
 class Driving(Arguments):
     weights: Path | None = Field(None, description="The network's weights, if not the shipped.")
     dispatch: Dispatch = "default"
+    vehicle: str = Field("", description=defaults.VEHICLE_HELP)
 
 
 class Computer(Arguments):

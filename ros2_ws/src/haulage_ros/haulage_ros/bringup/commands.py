@@ -1,5 +1,8 @@
 """The commands of `haulage` that need ROS."""
 
+import json
+from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -13,12 +16,14 @@ from haulage.cli.options import (
     Out,
     Requests,
     Seed,
+    Vehicle,
     Weather,
     Weights,
     finite,
     positive,
 )
-from haulage.cli.terminal import note
+from haulage.cli.terminal import counted, note
+from haulage.errors import InputError, JobError
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage_ros.bringup import defaults
 from haulage_ros.bringup.watchdog import HANG_S
@@ -63,6 +68,10 @@ def demo(
     dispatch: Annotated[str, typer.Option(help=defaults.DISPATCH_HELP)] = "default",
     scheduler: Annotated[str, typer.Option(help=defaults.SCHEDULER_HELP)] = "default",
     poses: Annotated[bool, typer.Option("--poses", help=defaults.POSES_HELP)] = False,
+    vehicle: Vehicle = "",
+    stations: Annotated[
+        Path | None, typer.Option(metavar="CSV", help=defaults.STATIONS_HELP)
+    ] = None,
 ) -> None:
     """Run the ROS 2 stack on a simulated mine. Ctrl-C ends it early, with its results."""
     enter_ros()
@@ -90,6 +99,8 @@ def demo(
         dispatch=dispatch,
         scheduler=scheduler,
         poses=poses,
+        vehicle=vehicle,
+        stations=stations,
     )
     run = prepare(scenario)
     for line in run.greeting(keep_dds_on_this_host()):
@@ -97,3 +108,40 @@ def demo(
     if not pace:
         schedule_for_throughput()
     run.execute(respawn, hang_s, as_json)
+
+
+def stop(
+    release: Annotated[bool, typer.Option("--release", help="Release the stop.")] = False,
+    fleet: Annotated[
+        str | None,
+        typer.Option(metavar="CSV", help="The trucks to wait for, beside those on the network."),
+    ] = None,
+    seconds: Annotated[
+        float, typer.Option(callback=positive, help="How long to wait for the trucks.")
+    ] = 20.0,
+    as_json: Json = False,
+) -> None:
+    """Press the emergency stop of every truck in this ROS domain, and report who confirms."""
+    enter_ros()
+    from haulage_ros.bringup.fleet_stop import FleetStop, truck_names
+
+    names, bad_input = [], None
+    try:
+        names = truck_names(fleet) if fleet else []
+    except InputError as error:
+        if release:
+            raise
+        bad_input = error  # A wrong file name is no reason to leave the fleet running.
+    with closing(FleetStop(not release)) as button:
+        trucks = button.wait(names, seconds)
+    if as_json:
+        print(json.dumps({"pressed": not release, "trucks": [asdict(each) for each in trucks]}))
+    else:
+        for each in trucks:
+            print(f"{each.truck}: {each.described(not release)}")
+    if bad_input:
+        raise bad_input
+    if not trucks:
+        raise JobError("no truck was found. Is ROS_DOMAIN_ID the fleet's?")
+    if silent := [each.truck for each in trucks if not each.confirmed]:
+        raise JobError(f"{counted(len(silent), 'truck')} did not confirm: {', '.join(silent)}")

@@ -11,6 +11,11 @@ DRIVER_HELP = (
 )
 DISPATCH_HELP = "The dispatch policy: default, MODULE:CLASS or an entry point."
 SCHEDULER_HELP = "The traffic scheduler: default, MODULE:CLASS or an entry point."
+VEHICLE_HELP = (
+    "The interface to the drive-by-wire: can, MODULE:CLASS or an entry point. "
+    "Without one, drive_command and chassis are the truck's own topics."
+)
+STATIONS_HELP = "A table of the shovels' and dumps' rates, times and grade windows."
 POSES_HELP = "Write each vehicle's true poses to poses.csv."
 PACE_HELP = "Speed as a multiple of real time. At 0 the clock runs in lockstep with the nodes."
 OUTAGES_HELP = "GNSS outages per truck and hour, each of about 10 s."

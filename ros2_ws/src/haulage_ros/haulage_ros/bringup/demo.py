@@ -28,6 +28,7 @@ from haulage.site.fit import check_fit
 from haulage.site.fleet import COLUMNS, Truck
 from haulage.site.geojson import load_site
 from haulage.site.sensor_layout import toml_of
+from haulage.site.stations import read_stations
 from haulage.site.truck import TruckModel, load_model
 from haulage_ros.bringup.arguments import Scenario
 from haulage_ros.bringup.defaults import MOST_TRUCKS
@@ -36,6 +37,7 @@ from haulage_ros.bringup.settings import (
     driving_settings,
     load_fleet,
     scheduler_settings,
+    vehicle_settings,
 )
 from haulage_ros.bringup.supervisor import Supervisor
 from haulage_ros.bringup.warm_up import compiling
@@ -44,6 +46,10 @@ from haulage_ros.viz import rviz
 
 Files = dict[str, tuple[str, bytes]]
 """The name and contents of each file that the nodes read, by its role."""
+VIRTUAL_CAN: Sections = {
+    "/simulator": {"can_ports": "$(var state)/can"},
+    "/*/vehicle": {"can_interface": "slcan", "can_channel": "$(var state)/can/$(var name)"},
+}
 
 
 class Run(NamedTuple):
@@ -53,10 +59,11 @@ class Run(NamedTuple):
     fleet: Sequence[Truck]
     parameters: Path
     access: Access
+    vehicle: bool = False
 
     @property
     def processes(self) -> list[graph.Process]:
-        return graph.simulation([truck.name for truck in self.fleet])
+        return graph.simulation([truck.name for truck in self.fleet], vehicle=self.vehicle)
 
     def greeting(self, domain: str) -> list[str]:
         return [
@@ -74,7 +81,7 @@ class Run(NamedTuple):
         failure, copy = "", memory_file()
         os.environ[SUMMARY_COPY] = str(copy)
         try:
-            run_graph(self.fleet, self.parameters, True, respawn, hang_s)
+            run_graph(self.fleet, self.parameters, True, respawn, hang_s, self.vehicle)
         except JobError as error:
             failure = str(error)
         try:
@@ -93,6 +100,7 @@ def prepare(scenario: Scenario) -> Run:
     settings = _settings(scenario, make)
     if scenario.requests:
         read_requests(scenario.requests, site)
+    read_stations(scenario.stations, site)
     note(f"Surveying {site.name} for the {make.name}")
     with compiling(scenario.model):
         survey = surveyed(site, make)
@@ -106,11 +114,13 @@ def prepare(scenario: Scenario) -> Run:
     own = own_sections(scenario.params_file, (truck.name for truck in fleet))
     files = input_files(scenario.site, scenario.model, fleet, work)
     files |= _fleet_files(listed) if listed else {}
+    if scenario.stations:
+        files["stations"] = f"stations{_suffix(scenario.stations)}", scenario.stations.read_bytes()
     folder = open_folder(scenario.out, site.name)
     access = Access.create(folder.resolve() / "ros_graph")
     parameters = write_inputs(folder, files, fleet, own, **settings, **access.parameters)
     rviz.write_config(parameters.with_name(rviz.SHIPPED.name), site, [t.name for t in fleet])
-    return Run(folder, fleet, parameters, access)
+    return Run(folder, fleet, parameters, access, bool(scenario.vehicle))
 
 
 def _settings(scenario: Scenario, make: TruckModel) -> dict[str, Any]:
@@ -128,6 +138,7 @@ def _settings(scenario: Scenario, make: TruckModel) -> dict[str, Any]:
         **driving,
         **dispatch_settings(scenario.dispatch),
         **scheduler_settings(scenario.scheduler),
+        **vehicle_settings(scenario.vehicle),
         "whole_stack": True,
         "scan_period_s": 0.0 if scenario.record_scans else 10.0,
         "steps_a_scan": 2 if driving["driver"] == "tracker" else 1,  # The gate needs 5 Hz.
@@ -150,8 +161,12 @@ def input_files(
         "site": (f"{site_file.stem}.geojson", site_file.read_bytes()),
         "model": ("truck.toml", locate(model, "trucks").read_bytes()),
         "fleet": ("fleet.csv", trucks.encode()),
-        "requests": ("requests.csv", work),
+        "requests": (f"requests{_suffix(requests)}", work),
     }
+
+
+def _suffix(table: object) -> str:
+    return ".xlsx" if isinstance(table, Path) and table.suffix.lower() == ".xlsx" else ".csv"
 
 
 def _fleet_files(fleet: Sequence[Truck]) -> Files:
@@ -174,15 +189,16 @@ def write_inputs(
     folder = out.resolve() / "ros_graph"
     for name, contents in files.values():
         write_durably(folder / name, contents)
-    shared = {key: str(folder / files[key][0]) for key in ("site", "fleet", "requests")}
+    shared = {key: str(folder / name) for key, (name, _) in files.items() if key != "model"}
     settings = {**shared, "out": str(folder.parent), **settings, "use_sim_time": True}
     whole = bool(settings.get("whole_stack"))
     sections = layered(
-        graph.simulation([truck.name for truck in fleet], whole),
+        graph.simulation([truck.name for truck in fleet], whole, "vehicle" in settings),
         folder if whole else None,
         settings,
         {"/simulator": {"use_sim_time": False}},
         radio_parameters(folder, fleet, secrets.token_bytes(16)) if whole else {},
+        VIRTUAL_CAN if "vehicle" in settings else {},
         own or {},
     )
     return write_sections(folder / "params.yaml", sections)
@@ -194,10 +210,11 @@ def run_graph(
     whole: bool = False,
     respawn: bool = False,
     hang_s: float = HANG_S,
+    vehicle: bool = False,
 ) -> None:
     """Run until the simulator is done or a signal comes. Any other end is a failure."""
     signals = catch_stop_signals()
-    processes = graph.simulation([truck.name for truck in fleet], whole)
+    processes = graph.simulation([truck.name for truck in fleet], whole, vehicle)
     logs = parameters.parent / "log"
     with Supervisor(processes, parameters, logs, respawn, hang_s=hang_s) as supervisor:
         while not (ended := supervisor.watch()) and not signals:

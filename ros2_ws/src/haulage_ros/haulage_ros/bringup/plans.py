@@ -17,6 +17,7 @@ from haulage.runtime.parameters import layered, own_sections, write_sections
 from haulage.server.access import address
 from haulage.site.geojson import load_site
 from haulage.site.model import Site
+from haulage.site.stations import read_stations
 from haulage_ros.bringup.arguments import (
     Computer,
     ReplayArguments,
@@ -29,6 +30,7 @@ from haulage_ros.bringup.settings import (
     driving_settings,
     load_fleet,
     scheduler_settings,
+    vehicle_settings,
 )
 from haulage_ros.bringup.supervisor import FRUGAL, environments, keep_dds_on_this_host, unset
 from haulage_ros.replay.rviz_bridge import PREFIX
@@ -68,7 +70,9 @@ def truck(arguments: TruckArguments) -> LaunchPlan:
     make = load_fleet(arguments.fleet, mine)[0].model
     settings = driving_settings(arguments.driver, arguments.weights, make)
     settings |= dispatch_settings(arguments.dispatch)
-    return _plan(arguments, mine, names, graph.aboard(arguments.truck), settings)[0]
+    settings |= vehicle_settings(arguments.vehicle)
+    processes = graph.aboard(arguments.truck, bool(arguments.vehicle))
+    return _plan(arguments, mine, names, processes, settings)[0]
 
 
 def site(arguments: SiteArguments) -> LaunchPlan:
@@ -154,6 +158,9 @@ def _plan(
         **arguments.model_dump(include={"server", "radio_port", "use_sim_time"}),
         **more,
     }
+    if arguments.stations:
+        read_stations(arguments.stations, mine)
+        settings["stations"] = str(arguments.stations.resolve())
     file = state / f"{processes[0].namespace.lstrip('/') or '_site'}.params.yaml"
     plan = LaunchPlan(
         dict.fromkeys(processes, unset(FRUGAL)),

@@ -10,6 +10,7 @@ from haulage.runtime.truck.driver import driver_parameters
 from haulage.site.fleet import Truck, read_fleet
 from haulage.site.model import Site
 from haulage.site.truck import TruckModel
+from haulage.vehicle.interface import load_vehicle_interface
 from haulage_ros import topics
 
 
@@ -50,3 +51,9 @@ def scheduler_settings(name: str) -> dict[str, str]:
         if isinstance(load_scheduler(name), PaperScheduler):
             raise InputError("the paper's scheduler is for `simulate`, where trucks are points")
     return {"scheduler": name}
+
+
+def vehicle_settings(name: str) -> dict[str, str]:
+    if name:
+        load_vehicle_interface(name)
+    return {"vehicle": name} if name else {}

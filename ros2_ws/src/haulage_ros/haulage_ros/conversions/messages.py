@@ -44,7 +44,7 @@ def stamp_in(message: Any) -> Any:
 def padded(data: bytes, kind: Any) -> Any:
     """Deserialise a message, with zeros for any fields that are missing at its end."""
     try:
-        return deserialize_message(data + bytes(32), kind)
+        return deserialize_message(data + bytes(64), kind)
     except RuntimeError:
         raise ValueError(f"not a {kind.__name__}") from None
 

@@ -5,11 +5,13 @@ from functools import partial
 from pathlib import Path
 
 from haulage.errors import InputError
+from haulage.runtime.stop_relay import StopRelay
 from haulage_ros import topics
 from haulage_ros.bag import Bag
+from haulage_ros.conversions.messages import padded
 from haulage_ros.host import host
 from haulage_ros.node import OK, Health, TickingNode
-from haulage_ros.topics.driving import POINTS
+from haulage_ros.topics.driving import POINTS, STOP, STOP_ALL
 
 AWAITED = (topics.ODOMETRY, topics.DRIVE_COMMAND, topics.STATUS, topics.PERMIT, topics.ROUTE)
 """Every graph has these. With one from each process, the bag misses no start."""
@@ -31,10 +33,18 @@ class Recorder(TickingNode):
         self._bag = Bag(out / "bag", recorded)
         self._scanned_s: dict[str, float] = {}
         awaited = {topic.of(truck.name) for truck in self.fleet for topic in AWAITED}
+        buttons = {STOP_ALL.name, *(STOP.of(truck.name).name for truck in self.fleet)}
+        self._stops = StopRelay(self, self.get_fully_qualified_name(), buttons)
         for topic in recorded:
             callback = self._on_scan if topic.type is POINTS.type else self._on_message
+            callback = self._on_stop if topic.name in buttons else callback
             is_awaited = topic in awaited or topic in (topics.CLOCK, topics.ASSIGNMENTS)
             self.subscribe(topic, partial(callback, topic.name), raw=True, optional=not is_awaited)
+
+    def _on_stop(self, topic: str, data: bytes) -> None:
+        """A publisher that leaves after its first subscriber may have reached this node alone."""
+        self._stops.on_button(topic, padded(data, STOP.type).data)
+        self._on_message(topic, data)
 
     def _on_scan(self, topic: str, data: bytes) -> None:
         if abs(self.now_s - self._scanned_s.get(topic, -math.inf)) >= self._scan_period_s:

@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rosgraph_msgs.msg import Clock
 
 from haulage.api import SimulationResult
 from haulage.cli.terminal import progress
 from haulage.errors import InputError
+from haulage.messages import DriveCommand
 from haulage.runtime import stack
 from haulage.runtime import topics as wired
 from haulage.sim import simulator
@@ -28,10 +29,15 @@ from haulage_ros.simulation.lockstep import Lockstep
 from haulage_ros.simulation.radios import RadioPorts
 from haulage_ros.viz.markers import site_markers, truck_markers
 
+if TYPE_CHECKING:
+    from can import BusABC
+
 STEPS_PER_PICTURE = 10
 REPEAT_S = 0.5
 """Of wall time. A step that has had no answer for this long is sent again."""
 PATIENCE_S = 30.0
+CAN_WAIT_S = 0.5
+"""Of wall time, for a command that the gate has given to arrive over CAN."""
 
 
 class Simulator(SiteNode):
@@ -45,11 +51,14 @@ class Simulator(SiteNode):
         self._driver = self.setting("driver", "tracker", "What drives, for the summary.")
         self._scheduler = self.setting("scheduler", "default", "What schedules, for the summary.")
         folder = self.setting("radios", "", "The folder for links to the emulated radios' ports.")
+        self._can_folder = self.setting("can_ports", "", "The folder for links to the CAN buses.")
+        self._commands: dict[str, DriveCommand] = {}
         self.component = mine = simulator.Simulator(self)
         self._fidelity = "sensors" if mine.is_whole else "vehicle"
         self._world, self._is_running = mine.world, False
         self._last_step = max(round(mine.duration_s / STEP_S), 1)
-        processes = *stack.stack(list(mine.rigs), mine.is_whole), stack.RECORDER
+        stacked = stack.stack(list(mine.rigs), mine.is_whole, bool(mine.controllers))
+        processes = *stacked, stack.RECORDER
         self._lockstep = Lockstep([n for each in processes for n in each.full_names], mine.rigs)
         self._radios = mine.hazards and RadioPorts(mine.hazards.air, mine.hazards.ports, folder)
         self._cameras = [
@@ -71,11 +80,26 @@ class Simulator(SiteNode):
     ) -> Callable[[], bool]:
         def on_command(command: Any) -> None:
             callback(command)
+            self._commands[truck] = command
             self._lockstep.answered(truck, self.stamp_s)
             self._step_if_ready()
 
         take = on_command if topic is wired.DRIVE_COMMAND else callback
         return super().reader(topic, truck, take, optional)
+
+    def open_can(self, interface: str, channel: str, bitrate: int) -> "BusABC":
+        from haulage_ros.simulation.can_ports import SlcanTerminal
+
+        return SlcanTerminal(Path(self._can_folder or self._out, topics.namespace(channel)))
+
+    def _await_frames(self) -> None:
+        """In lockstep, the trucks get each step's commands before they move."""
+        commands, self._commands, now_s = self._commands, {}, self._world.now_s
+        for truck, controller in self.component.controllers.items():
+            is_coming = truck in commands and not self._pace
+            controller.receive(now_s)
+            while is_coming and not controller.has(commands[truck], now_s):
+                is_coming = controller.receive(now_s, CAN_WAIT_S)
 
     def _on_heartbeat(self, message: msg.Heartbeat) -> None:
         self._lockstep.heard(message.node, seconds_of(message.stamp), message.period_s)
@@ -96,6 +120,7 @@ class Simulator(SiteNode):
         if self.is_done:
             return
         if self._is_running:
+            self._await_frames()
             self.component.move()
             if self._radios and world.steps % STEPS_PER_TICK == 1:  # The nodes have just ticked.
                 self._radios.terminals.listen(world.now_s - STEP_S)
@@ -103,8 +128,12 @@ class Simulator(SiteNode):
                 self._radios.deliver(world.now_s)
         self._is_running, self._stepped_s = True, time.monotonic()
         self.is_done = world.steps >= self._last_step
-        self._clocks.publish(Clock(clock=(stamp := stamp_of(world.now_s))))
-        self.component.sense(scans_first=bool(self._pace))
+        clock = Clock(clock=(stamp := stamp_of(world.now_s)))
+        if is_polled := bool(self.component.controllers):  # CAN is read when the clock steps.
+            self.component.sense()
+        self._clocks.publish(clock)
+        if not is_polled:
+            self.component.sense(scans_first=bool(self._pace))
         for cameras in self._cameras:
             cameras.publish(stamp)
         if world.steps % STEPS_PER_PICTURE == 0:
@@ -145,6 +174,7 @@ class Simulator(SiteNode):
             result = SimulationResult.of(mine, self._driver, mine.seed, wall_s, not self.is_done)
             result.summary.update(scheduler=self._scheduler, fidelity=self._fidelity)
             result.save(self._out)
+        mine.handles.close()
         if self._radios:
             self._radios.close()
 
