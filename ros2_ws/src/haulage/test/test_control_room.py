@@ -315,7 +315,8 @@ def test_a_released_store_opens_whole_and_a_newer_one_is_refused(tmp_path, pit, 
     def contents():
         with closing(sqlite3.connect(path)) as sql:
             tables = "site", "requests", "loads", "trucks"
-            return [sql.execute(f"SELECT * FROM {table}").fetchall() for table in tables]
+            rows = [sql.execute(f"SELECT * FROM {table}").fetchall() for table in tables]
+            return [[row[:15] for row in table] for table in rows]  # Later columns are new.
 
     path = tmp_path / "requests.db"
     with closing(sqlite3.connect(path)) as sql:
@@ -328,6 +329,6 @@ def test_a_released_store_opens_whole_and_a_newer_one_is_refused(tmp_path, pit, 
         site.act("stop_all")
         assert site.web.get("/api/requests/ore").json()["delivered_t"] == 120
     with closing(sqlite3.connect(path)) as sql:
-        sql.executescript("UPDATE control_room SET version = 2")
-    with pytest.raises(InputError, match="version 2 is newer"):
+        sql.executescript("UPDATE control_room SET version = 3")
+    with pytest.raises(InputError, match="version 3 is newer"):
         Site(path, pit, model)

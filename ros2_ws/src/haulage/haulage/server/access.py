@@ -1,10 +1,11 @@
-"""The request server's address, and the bearer token that every change needs."""
+"""The request server's address, its shared token, and the settings that protect it."""
 
 import os
 import re
 import secrets
 import socket
 from dataclasses import dataclass
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Self
 from urllib.parse import urlsplit
@@ -16,21 +17,33 @@ LOOPBACK = "127.0.0.1"
 PORT = 8642
 DEFAULT_URL = f"http://{LOOPBACK}:{PORT}"
 FLEET_PATH = "/api/fleet/call"
+USUAL_PORTS = {"http": 80, "https": 443}
 
 
 def address(url: str) -> tuple[str, int]:
-    """Return the host and the port of `http://HOST:PORT`."""
+    """Return the host and the port of `http://HOST:PORT` or `https://HOST:PORT`."""
     try:
         parts = urlsplit(url)
-        if parts.scheme == "http" and parts.hostname and parts.path in ("", "/"):
-            return parts.hostname, 80 if parts.port is None else parts.port
+        if parts.scheme in USUAL_PORTS and parts.hostname and parts.path in ("", "/"):
+            return parts.hostname, USUAL_PORTS[parts.scheme] if parts.port is None else parts.port
     except ValueError:
         pass
-    raise InputError(f"server {quoted(url)} must be written as http://HOST:PORT")
+    raise InputError(f"server {quoted(url)} must be written as http://HOST:PORT, or with https")
 
 
-def url_of(host: str, port: int) -> str:
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+def is_https(url: str) -> bool:
+    return urlsplit(url).scheme == "https"
+
+
+def url_of(host: str, port: int, scheme: str = "http") -> str:
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
 
 
 def link(url: str, token: str, page: str = "") -> str:
@@ -45,16 +58,46 @@ def read_token(path: Path) -> str:
     return token
 
 
-def own_token(path: Path) -> str:
-    """Read a token, after making one that only its owner can read if there is none."""
+def write_token(path: Path, token: str) -> None:
+    """Write a new file that only its owner can read."""
     try:
-        if not path.exists():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-                file.write(secrets.token_urlsafe(24) + "\n")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+            file.write(token + "\n")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def own_token(path: Path) -> str:
+    """Read a token, after making one if there is none."""
+    if not os.path.exists(path):  # noqa: PTH110 (unlike Path.exists, it never raises)
+        write_token(path, secrets.token_urlsafe(24))
     return read_token(path)
+
+
+@dataclass(frozen=True)
+class Security:
+    """`tls_key` may be left out if the key is in the certificate's file.
+
+    With `closed_reading`, reading needs a credential too. Without `shared_token`, only accounts
+    and trucks' own credentials are accepted.
+    """
+
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    closed_reading: bool = False
+    shared_token: bool = True
+
+    def warning(self, host: str) -> str:
+        """Say what a server that listens on this address leaves open, if anything."""
+        gaps = []
+        if not self.tls_cert:
+            gaps.append("without TLS, so passwords and tokens are not encrypted")
+        if not self.closed_reading:
+            gaps.append("without closed reading, so anyone who reaches it can read")
+        if is_loopback(host) or not gaps:
+            return ""
+        return f"the server listens on {host}, beyond loopback, {', and '.join(gaps)}"
 
 
 @dataclass(frozen=True)

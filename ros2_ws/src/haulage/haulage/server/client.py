@@ -2,10 +2,12 @@
 
 import http.client
 import json
+import ssl
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TypeVar
@@ -14,7 +16,9 @@ from pydantic import TypeAdapter
 
 from haulage.dispatch.agent import Agent
 from haulage.dispatch.protocol import Call, Reply
-from haulage.server.access import FLEET_PATH, address, read_token
+from haulage.errors import InputError, quoted
+from haulage.server.access import FLEET_PATH, address, is_https, read_token
+from haulage.server.tls import client_context
 
 MOST_BYTES = 16 * 2**20
 CALLS, REPLIES = TypeAdapter(Call), TypeAdapter(Reply)
@@ -36,10 +40,22 @@ def in_background(job: Callable[[], Result]) -> Future[Result]:
     return future
 
 
+def connection(url: str, ca_file: Path | None, timeout_s: float) -> http.client.HTTPConnection:
+    """An https server must show a certificate that `ca_file` vouches for, or else the system."""
+    host, port = address(url)
+    if is_https(url):
+        context = client_context(ca_file)
+        return http.client.HTTPSConnection(host, port, timeout=timeout_s, context=context)
+    if ca_file:
+        raise InputError(f"{ca_file}: is for TLS, but the server {quoted(url)} is not https")
+    return http.client.HTTPConnection(host, port, timeout=timeout_s)
+
+
 class Client:
     """It carries an agent's calls, one at a time. `trouble` says why the last one failed.
 
     The token's holder keeps its connection, since TCP takes most of a lease to mend a lost opening.
+    `token_file` holds the truck's own credential, or the shared token.
     With `send`, that carries the calls in place of HTTP.
     """
 
@@ -49,10 +65,13 @@ class Client:
         url: str,
         token_file: Path,
         send: Callable[[Call], Future[Reply]] | None = None,
+        ca_file: Path | None = None,
     ) -> None:
         self.trouble = ""
+        self._connection = partial(connection, url, ca_file)
+        self._connection(0.0)  # It opens nothing yet, but refuses a bad address or file.
         self._send = send or (lambda call: in_background(lambda: self._post(call)))
-        self._agent, self._address, self._token_file = agent, address(url), token_file
+        self._agent, self._token_file = agent, token_file
         self._reply: Future[Reply] | None = None
         self._deadline_s = 0.0
         self._open: SimpleQueue[http.client.HTTPConnection] = SimpleQueue()
@@ -71,9 +90,9 @@ class Client:
 
     def _post(self, call: Call) -> Reply:
         """The server may have closed an open connection. Any call can safely come twice."""
-        with suppress(Empty, BrokenPipeError, ConnectionResetError):
+        with suppress(Empty, BrokenPipeError, ConnectionResetError, ssl.SSLError):
             return self._post_on(self._open.get_nowait(), call)
-        return self._post_on(http.client.HTTPConnection(*self._address, timeout=call.lease_s), call)
+        return self._post_on(self._connection(call.lease_s), call)
 
     def _post_on(self, line: http.client.HTTPConnection, call: Call) -> Reply:
         with ExitStack() as stack:

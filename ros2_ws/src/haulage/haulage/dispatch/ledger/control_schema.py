@@ -26,7 +26,32 @@ CREATE VIEW latest_actions AS SELECT * FROM actions
 CREATE TABLE deliveries (serial INTEGER PRIMARY KEY REFERENCES loads, at_s REAL NOT NULL);
 CREATE INDEX deliveries_in_time ON deliveries (at_s);
 """
-MIGRATIONS = (LOG,)
+LOCKS = """
+ALTER TABLE actions ADD verified INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE actions ADD key TEXT NOT NULL DEFAULT '';
+CREATE UNIQUE INDEX actions_by_key ON actions (key) WHERE key != '';
+CREATE TABLE locks (number INTEGER PRIMARY KEY REFERENCES actions);
+CREATE VIEW orders_in_force AS SELECT * FROM locks JOIN actions USING (number);
+INSERT INTO locks
+    SELECT max(number) FROM actions AS given
+    WHERE verb IN ('stop', 'stop_all', 'take_out', 'close') AND NOT EXISTS (
+        SELECT 1 FROM actions WHERE verb != matter AND number > given.number
+        AND (matter, subject, other) = (given.matter, given.subject, given.other)
+    )
+    GROUP BY matter, subject, other, operator;
+CREATE TABLE alarms (
+    number INTEGER PRIMARY KEY,
+    cause TEXT NOT NULL,
+    text TEXT NOT NULL,
+    urgent INTEGER NOT NULL,
+    raised_s REAL NOT NULL,               -- Unix time, as are the two below.
+    ended_s REAL,
+    acknowledged_s REAL,
+    acknowledged_by TEXT NOT NULL
+);
+"""
+"""Each operator's last order on a subject becomes a lock, unless the subject was released since."""
+MIGRATIONS = (LOG, LOCKS)
 """The script at index N takes the tables from version N to the next."""
 
 

@@ -18,6 +18,7 @@ class State(StrEnum):
     LOADED = "driving loaded"
     LOADING = "loading"
     DUMPING = "dumping"
+    REFUELLING = "refuelling"
     WAITING = "waiting"
     IDLE = "no work"
     OUT = "out of service"
@@ -85,6 +86,8 @@ def _stop(gate: GateState | None, age_s: float, stop: Action) -> Activity:
 def _work(
     status: TruckStatus, permit: Permit | None, gate: GateState | None, out: bool
 ) -> Activity:
+    if status.phase is Phase.REFUELLING:
+        return Activity(State.REFUELLING, f"At {status.node}")
     if status.phase.is_being_served:
         state = State.LOADING if status.phase is Phase.LOADING else State.DUMPING
         return Activity(state, f"At {status.node}, with {status.payload_t:.0f} t on board")
@@ -107,6 +110,8 @@ def _way(status: TruckStatus, permit: Permit | None, gate: GateState | None) -> 
     text = f"To {goal}" if goal else "To the end of its permit"
     if status.destination not in ("", goal):
         text += f", on its way to {status.destination}"
+    if status.phase is Phase.TO_FUEL:
+        text += ", to refuel"
     if gate and gate.action == SLOW and gate.reason:
         return f"{text}. Its gate slows it: {gate.reason}"
     return f"{text}. It may have to wait for {permit.reason}" if permit and permit.reason else text

@@ -1,17 +1,23 @@
 """Operator alarms. A cause must persist for a while, so that a brief one raises no alarm."""
 
-from collections import deque
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
+from haulage.dispatch.ledger.database import Database
 from haulage.server.control.activity import Activity, State, in_words
 from haulage.server.control.telemetry import STALE_S, Part, TelemetryCache
 
 URGENT_S, WARNING_S = 2.0, 10.0
 SILENT_NODE_S = 15.0
 """A node reports its health every 2 s."""
-MOST_ENDED = 20
+RESTORED_S = 20.0
+"""After a restart, an alarm's cause has this long to show itself again."""
+MOST_ENDED, MOST_UNACKNOWLEDGED, MOST_STORED = 20, 500, 10_000
 TRAFFIC = Part("traffic")
 EXPECTED = {
     TRAFFIC: "no permit grows, and no closure takes effect",
@@ -21,7 +27,10 @@ EXPECTED = {
 
 
 class Cause(NamedTuple):
-    """Its `key` stays the same while it lasts, though its text may not."""
+    """Its `key` stays the same while it lasts, though its text may not.
+
+    The key's `repr` is stored, so it must be the same after a restart.
+    """
 
     key: Hashable
     text: str
@@ -31,42 +40,151 @@ class Cause(NamedTuple):
 
 @dataclass(frozen=True)
 class Alarm:
-    """`age_s` is since it began, or since it ended."""
+    """`age_s` is since it began, or since it ended. The other times are Unix times."""
 
     text: str
     urgent: bool
     age_s: float
+    number: int = 0
+    raised_s: float = 0.0
+    acknowledged_s: float | None = None
+    acknowledged_by: str = ""
+
+
+@dataclass(frozen=True)
+class _Row:
+    """A row of the store's table."""
+
+    number: int
+    cause: str
+    text: str
+    urgent: bool
+    raised_s: float
+    ended_s: float | None = None
+    acknowledged_s: float | None = None
+    acknowledged_by: str = ""
 
 
 class Alarms:
-    def __init__(self) -> None:
-        self._since_s: dict[Hashable, float] = {}
-        self._sounding: dict[Hashable, Cause] = {}
-        self._ended: deque[tuple[Cause, float]] = deque(maxlen=MOST_ENDED)
+    """An alarm stays on show until it has both ended and been acknowledged, as in ISA-18.2.
+
+    Any thread may call it. Only `save` writes to the `database`. `now_s` is a steady clock's.
+    """
+
+    def __init__(
+        self, database: Database | None = None, clock: Callable[[], float] = time.time
+    ) -> None:
+        self._database, self._clock = database, clock
+        self._lock, self._saving = threading.Lock(), threading.Lock()
+        self._since_s: dict[str, float] = {}
+        self._first_s: float | None = None
+        self._rows = {row.number: row for row in _stored(database)} if database else {}
+        self._number = max(self._rows, default=0)
+        self._changed_s: dict[int, float] = {}
+        """When each began or ended, on the steady clock, if that was in this run."""
+        self._unsaved: dict[int, _Row] = {}
+        self._restored = {row.cause for row in self._rows.values() if row.ended_s is None}
+        """Causes that were active when the server stopped, and have not been seen since."""
+        self._trim()
 
     def review(self, causes: Iterable[Cause], now_s: float) -> None:
-        present = {cause.key: cause for cause in causes}
-        self._since_s = {key: self._since_s.get(key, now_s) for key in present}
-        self._ended.extendleft((c, now_s) for k, c in self._sounding.items() if k not in present)
-        self._sounding = {k: c for k, c in present.items() if now_s - self._since_s[k] >= c.after_s}
+        present = {repr((cause.key, cause.is_urgent)): cause for cause in causes}
+        with self._lock:
+            self._first_s = now_s if self._first_s is None else self._first_s
+            is_starting = now_s - self._first_s < RESTORED_S
+            self._restored = self._restored - present.keys() if is_starting else set()
+            self._since_s = {key: self._since_s.get(key, now_s) for key in present}
+            active = {row.cause: row for row in self._rows.values() if row.ended_s is None}
+            for key, row in active.items():
+                if key in present:
+                    self._rows[row.number] = replace(row, text=present[key].text)
+                elif key not in self._restored:
+                    self._put(replace(row, ended_s=self._clock()))
+                    self._changed_s[row.number] = now_s
+            for key, cause in present.items():
+                if key not in active and (age_s := now_s - self._since_s[key]) >= cause.after_s:
+                    self._number += 1
+                    began_s = self._clock() - age_s
+                    self._put(_Row(self._number, key, cause.text, cause.is_urgent, began_s))
+                    self._changed_s[self._number] = self._since_s[key]
+            self._trim()
+
+    def acknowledge(self, numbers: Collection[int], operator: str) -> None:
+        with self._lock:
+            for row in filter(None, map(self._rows.get, numbers)):
+                if row.acknowledged_s is None:
+                    self._put(replace(row, acknowledged_s=self._clock(), acknowledged_by=operator))
 
     def sounding(self, now_s: float) -> list[Alarm]:
-        """The urgent first, and then the newest."""
-        alarms = (
-            Alarm(cause.text, cause.is_urgent, now_s - self._since_s[key])
-            for key, cause in self._sounding.items()
-        )
-        return sorted(alarms, key=lambda alarm: (not alarm.urgent, alarm.age_s))
+        """Return the active alarms: the unacknowledged first, then the urgent, then the newest."""
+        alarms = self._shown(now_s, have_ended=False)
+        return sorted(alarms, key=lambda a: (a.acknowledged_s is not None, not a.urgent, a.age_s))
 
     def ended(self, now_s: float) -> list[Alarm]:
-        return [Alarm(cause.text, cause.is_urgent, now_s - at_s) for cause, at_s in self._ended]
+        """Return those that nobody has acknowledged, and the last of the rest, the latest first."""
+        return sorted(self._shown(now_s, have_ended=True), key=lambda alarm: alarm.age_s)
+
+    def save(self) -> None:
+        """Write what has changed. If the store fails, that is left for the next call."""
+        with self._saving, suppress(sqlite3.Error):
+            with self._lock:
+                rows = list(self._unsaved.values())
+            if rows and self._database:
+                with self._database.transaction() as sql:
+                    query = "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+                    sql.executemany(query, map(astuple, rows))
+                    query = "DELETE FROM alarms WHERE ended_s IS NOT NULL AND number < ?"
+                    sql.execute(query, (self._number - MOST_STORED,))
+            with self._lock:
+                for row in rows:
+                    if self._unsaved[row.number] is row:
+                        del self._unsaved[row.number]
+
+    def _put(self, row: _Row) -> None:
+        self._rows[row.number] = self._unsaved[row.number] = row
+
+    def _trim(self) -> None:
+        """A cause that comes back replaces its own ended alarm, so it cannot flood the list."""
+        latest = {row.cause: row for row in self._rows.values()}.values()
+        ended = sorted((row for row in latest if row.ended_s), key=lambda row: -(row.ended_s or 0))
+        dropped = [row for row in ended if row.acknowledged_s is not None][MOST_ENDED:]
+        dropped += [row for row in ended if row.acknowledged_s is None][MOST_UNACKNOWLEDGED:]
+        kept = {row.number for row in latest} - {row.number for row in dropped}
+        self._rows = {number: row for number, row in self._rows.items() if number in kept}
+        self._changed_s = {n: at_s for n, at_s in self._changed_s.items() if n in kept}
+
+    def _shown(self, now_s: float, have_ended: bool) -> list[Alarm]:
+        def age_s(row: _Row) -> float:
+            if row.number in self._changed_s:
+                return now_s - self._changed_s[row.number]
+            return max(self._clock() - (row.ended_s or row.raised_s), 0.0)
+
+        with self._lock:
+            return [
+                Alarm(
+                    row.text,
+                    bool(row.urgent),
+                    age_s(row),
+                    row.number,
+                    row.raised_s,
+                    row.acknowledged_s,
+                    row.acknowledged_by,
+                )
+                for row in self._rows.values()
+                if (row.ended_s is not None) == have_ended
+            ]
+
+
+def _stored(database: Database) -> list[_Row]:
+    with database.transaction() as sql:
+        return [_Row(*row) for row in sql.execute("SELECT * FROM alarms ORDER BY number")]
 
 
 def truck_causes(doings: Mapping[str, Activity]) -> Iterator[Cause]:
     for truck, (state, why, _) in doings.items():
         if state in (State.UNCONFIRMED, State.FAULT, State.SILENT):
             after_s = 0.0 if state is State.SILENT else URGENT_S
-            yield Cause(("truck", truck), f"{truck}: {why}", after_s=after_s)
+            yield Cause(("truck", truck, state.value), f"{truck}: {why}", after_s=after_s)
 
 
 def node_causes(news: TelemetryCache, now_s: float) -> Iterator[Cause]:

@@ -10,7 +10,7 @@ from haulage.messages import Hazard, Load, Permit, Restriction, TruckStatus
 from haulage.messages.control import GateState
 from haulage.paths.survey import Stretch
 from haulage.server.actions import Verb
-from haulage.server.control.activity import Activity, doing
+from haulage.server.control.activity import Activity, State, doing
 from haulage.server.control.alarms import Alarms, Cause, node_causes, truck_causes
 from haulage.server.control.fleet_view import (
     FleetView,
@@ -48,27 +48,28 @@ class ControlRoom:
         is_linked: bool = True,
         steady: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.desk, self._is_linked, self._steady = desk, is_linked, steady
-        self._telemetry, self._alarms = TelemetryCache(), Alarms()
+        self.desk, self._is_linked, self.steady = desk, is_linked, steady
+        self._telemetry, self.alarms = TelemetryCache(), Alarms(desk.database)
+        self._started_s = steady()
         self._geometry, self._lock = PermitGeometry(stretches), threading.Lock()
 
     def on_status(self, status: TruckStatus) -> None:
         with self._lock:
-            self._telemetry.statuses.put(status.truck, status, self._steady())
+            self._telemetry.statuses.put(status.truck, status, self.steady())
 
     def on_permit(self, permit: Permit) -> None:
         with self._lock:
-            self._telemetry.permits.put(permit.truck, permit, self._steady())
+            self._telemetry.permits.put(permit.truck, permit, self.steady())
 
     def on_gate(self, gate: GateState) -> None:
         with self._lock:
-            self._telemetry.gates.put(gate.truck, gate, self._steady())
+            self._telemetry.gates.put(gate.truck, gate, self.steady())
             if math.isfinite(gate.x + gate.y + gate.yaw + gate.speed_mps):
-                self._telemetry.poses.put(gate.truck, gate, self._steady())
+                self._telemetry.poses.put(gate.truck, gate, self.steady())
 
     def on_health(self, part: Part, level: int, text: str) -> None:
         with self._lock:
-            self._telemetry.health.put(part, Health(level, text), self._steady())
+            self._telemetry.health.put(part, Health(level, text), self.steady())
 
     def on_hazards(self, hazards: Sequence[Hazard]) -> None:
         self._telemetry.hazards = [
@@ -94,20 +95,23 @@ class ControlRoom:
     def review(self) -> None:
         """Call this periodically, so that alarms are recorded while no page is open."""
         with self._lock:
-            self._review(self._steady())
+            self._review(self.steady())
+        self.alarms.save()
+        self.desk.actions.save()
 
     def picture(self, can_act: bool = False) -> FleetView:
         store, actions, mine_s = self.desk.store, self.desk.actions, self.desk.clock()
         loads, closures = store.loads_in_hand(), actions.closures()
         with self._lock:
-            now_s = self._steady()
+            now_s = self.steady()
             activities = self._review(now_s)
             trucks = [
                 self._truck(truck, activities[truck.name], loads.get(truck.name), now_s, mine_s)
                 for truck in self.desk.fleet
             ]
             roads = list(self._roads({**self._telemetry.restrictions, ISSUER: closures}, now_s))
-            alarms = self._alarms.sounding(now_s), self._alarms.ended(now_s)
+            alarms = self.alarms.sounding(now_s), self.alarms.ended(now_s)
+        self.alarms.save()
         return FleetView(
             mine_s,
             can_act,
@@ -120,6 +124,7 @@ class ControlRoom:
             Tonnes(*store.dumped(mine_s, HOURS)),
             *alarms,
             actions.latest(MOST_LOGGED),
+            actions.locks(),
         )
 
     def _review(self, now_s: float) -> dict[str, Activity]:
@@ -134,19 +139,26 @@ class ControlRoom:
             )
             for name in (truck.name for truck in self.desk.fleet)
         }
-        causes = [*truck_causes(activities), *node_causes(telemetry, now_s)]
+        has_listened = now_s - self._started_s > STALE_S
+        judged = {t: a for t, a in activities.items() if has_listened or a.state != State.SILENT}
+        causes = [*truck_causes(judged), *node_causes(telemetry, now_s)]
+        causes += [
+            Cause(("hazard", hazard.id), f"Hazard: {hazard.what}", hazard.kind == "rock", 0.0)
+            for hazard in self.hazards()
+        ]
         if not self._is_linked:
             causes = [Cause(UNLINKED, UNLINKED, after_s=0.0)]
         if actions.unsaved:
             text = "The store cannot be written, so a restart of the server may release a stop"
             causes.append(Cause(text, text, after_s=0.0))
-        self._alarms.review(causes, now_s)
+        self.alarms.review(causes, now_s)
         return activities
 
     def _truck(
         self, truck: Truck, activity: Activity, load: Load | None, now_s: float, mine_s: float
     ) -> TruckView:
         name, gate = truck.name, self._telemetry.gates.words.get(truck.name)
+        status = self._telemetry.statuses.words.get(name)
         return TruckView(
             name,
             (truck.model.length_m, truck.model.width_m),
@@ -157,6 +169,7 @@ class ControlRoom:
             bool(gate and gate.held),
             self.desk.actions.standing(Verb.STOP, name),
             self.desk.actions.standing(Verb.TAKE_OUT, name),
+            bool(load and status.load == load.id and status.loaded) if status else None,
         )
 
     def _place(self, truck: Truck, now_s: float) -> Place | None:

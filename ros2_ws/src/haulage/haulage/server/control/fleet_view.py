@@ -1,6 +1,6 @@
 """All that the control room's page shows, as it is sent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from haulage.messages import Load
 from haulage.server.actions import Action
@@ -37,7 +37,10 @@ class Trip:
 
 @dataclass(frozen=True)
 class TruckView:
-    """`stop` is this truck's own, not a stop of all. `held` is as its gate reports."""
+    """`stop` is the newest of its own, not a stop of all. `held` is as its gate reports.
+
+    `loaded` says whether its `load` is on board, as far as its last status tells.
+    """
 
     name: str
     size_m: tuple[float, float]
@@ -50,11 +53,12 @@ class TruckView:
     held: bool
     stop: Action | None
     out: Action | None
+    loaded: bool | None = None
 
 
 @dataclass(frozen=True)
 class RoadView:
-    """A restriction. `order` is the control room's, where the restriction is.
+    """A restriction. `order` is the newest of the control room's, where the restriction is.
 
     For a road that is closed, `users` are on it or may still enter it, and `unknown` may be too.
     """
@@ -92,7 +96,10 @@ class Tonnes:
 
 @dataclass(frozen=True)
 class FleetView:
-    """`now_s` is the mine's time. `can_act` says whether the call had the server's token."""
+    """`now_s` is the mine's time. `can_act` says whether the caller may give orders.
+
+    `locks` are all the stops, closures and take-outs in force, one for each holder.
+    """
 
     now_s: float
     can_act: bool
@@ -106,3 +113,4 @@ class FleetView:
     alarms: list[Alarm]
     ended_alarms: list[Alarm]
     log: list[Action]
+    locks: list[Action] = field(default_factory=list)
