@@ -32,14 +32,21 @@ def serve(
         Path | None,
         typer.Option(help="Made if it is missing.", show_default="the store's name, with .token"),
     ] = None,
+    tls_cert: Annotated[Path | None, typer.Option(help="Serve https, with this PEM file.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(help="The certificate's private key.")] = None,
+    closed_reading: Annotated[
+        bool, typer.Option("--closed-reading", help="Reading needs a credential too.")
+    ] = False,
+    shared_token: Annotated[
+        bool, typer.Option(help="Accept the token file's token, beside accounts and trucks' own.")
+    ] = True,
     as_json: Json = False,
 ) -> None:
     """Serve the page and the API without ROS, until interrupted. It prints the page's link."""
-    from haulage.server.access import link, own_token
+    from haulage.server.access import Security, link, own_token
     from haulage.server.control.control_room import ControlRoom
     from haulage.server.control.routes import control_routes
     from haulage.server.intake import RequestIntake
-    from haulage.server.middleware import is_loopback
     from haulage.server.serving import Server
     from haulage.site.fleet import read_fleet
     from haulage.site.geojson import load_site
@@ -53,13 +60,15 @@ def serve(
         if requests:
             rows, new = intake.submit_table(requests)
             note(f"{requests}: {counted(rows, 'request')}, {new:,} new")
-        server = Server(
-            intake, token, host, port, [control_routes(ControlRoom(intake, is_linked=False))]
-        )
+        security = Security(tls_cert, tls_key, closed_reading, shared_token)
+        routers = [control_routes(ControlRoom(intake, is_linked=False))]
+        server = Server(intake, token, host, port, routers, security)
         closing.callback(server.close)
-        if not is_loopback(host):
-            note("warning: HTTP is not encrypted, and anyone who reaches this address can read")
+        if warning := security.warning(host):
+            note(f"warning: {warning}")
         found = {"url": server.url, "link": link(server.url, token), "token": token}
+        if not shared_token:
+            found |= {"link": server.url, "token": ""}
         print(json.dumps(found) if as_json else found["link"], flush=True)
         while server.is_running:
             time.sleep(0.5)

@@ -2,7 +2,7 @@
 
 from math import inf, isfinite
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
 from haulage.dispatch.ledger.store import UnknownError
@@ -11,6 +11,7 @@ from haulage.errors import InputError, quoted
 from haulage.server.access import FLEET_PATH
 from haulage.server.intake import RequestIntake
 from haulage.server.request_routes import NEEDS_TOKEN
+from haulage.server.roles import caller_of
 from haulage.site.model import Kind
 
 LONGEST_LEASE_S = 60.0
@@ -69,8 +70,9 @@ def fleet_routes(desk: RequestIntake) -> APIRouter:
         return _fleet(desk)
 
     @router.post(FLEET_PATH, dependencies=NEEDS_TOKEN)
-    def claim_or_use_the_leader_token(call: Call) -> Reply:
+    def claim_or_use_the_leader_token(call: Call, http: Request) -> Reply:
         """For the trucks' dispatch nodes."""
+        caller_of(http.scope).check_speaks_for(call.truck)
         if not 0 < call.lease_s <= LONGEST_LEASE_S:
             raise InputError(f"lease_s must be above 0 and at most {LONGEST_LEASE_S:g}")
         if not call.truck or (desk.fleet and all(t.name != call.truck for t in desk.fleet)):

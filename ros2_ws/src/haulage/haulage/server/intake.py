@@ -111,11 +111,12 @@ class RequestIntake:
         what = f"{cleanup.what}, between {cleanup.source} and {cleanup.target}"
         self.store.call_out(request, replace(cleanup, what=what), self._refusal(request))
 
-    def clear(self, action: Action) -> Action:
+    def clear(self, action: Action, is_expired: Callable[[], bool] = lambda: False) -> Action:
         """Record an operator's report that a hazard is gone, and close its clean-up request."""
+        action = self.actions.record(action, is_expired=is_expired)
         with suppress(UnknownError):
             self.store.clear(f"{CLEANUP}-{action.subject}")
-        return self.actions.record(action)
+        return action
 
     def cleared(self, most: int) -> list[Cleanup]:
         """Return the hazards that operators last reported as gone.

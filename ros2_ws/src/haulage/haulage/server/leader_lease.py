@@ -108,7 +108,7 @@ def _record_reasons(sql: Connection, waiting: Mapping[str, str], now_s: float) -
 
 def _unavailable(sql: Connection, fleet: Iterable[str]) -> list[str]:
     """Return the trucks that the control room has stopped or taken out of service."""
-    query = "SELECT subject FROM latest_actions WHERE verb IN ('stop', 'stop_all', 'take_out')"
+    query = "SELECT subject FROM orders_in_force WHERE verb IN ('stop', 'stop_all', 'take_out')"
     named = {truck for (truck,) in sql.execute(query)}
     return sorted(named.union(fleet if "" in named else ()) - {""})
 

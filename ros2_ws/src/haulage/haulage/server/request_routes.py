@@ -13,13 +13,13 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator
 
 from haulage.dispatch.ledger.selection import Selection, Sort, StateFilter
-from haulage.dispatch.ledger.store import Progress, State
+from haulage.dispatch.ledger.store import ConflictError, Progress, State
 from haulage.dispatch.ledger.submission import Outcome
 from haulage.dispatch.request import MAX_TONNES, Request
 from haulage.errors import JobError, quoted
 from haulage.server.actions import Action, Verb
 from haulage.server.intake import CLEANUP, LONGEST_ID, RequestIntake
-from haulage.server.middleware import address_of
+from haulage.server.middleware import IS_EXPIRED, signed
 from haulage.server.request_table import as_text, exported
 from haulage.site.grades import grade_fault, grade_name
 from haulage.site.model import Kind
@@ -212,10 +212,11 @@ def request_routes(desk: RequestIntake) -> APIRouter:
     @router.put("/cleared/{id:path}", dependencies=NEEDS_TOKEN)
     def close_a_call_to_clean_up(id: str, http: Http) -> Shown:
         """Report that the hazard is gone."""
-        store.clear(id)
-        hazard, what = id.removeprefix(f"{CLEANUP}-"), f"cleared {shown(id).what}"
-        who = "the requests page", address_of(http.scope)
-        desk.actions.record(Action(Verb.CLEAR, hazard, "", what, *who))
+        if not (what := shown(id).what):
+            raise ConflictError(f"{quoted(id)} is not a clean-up request")
+        hazard, key = id.removeprefix(f"{CLEANUP}-"), http.headers.get("Idempotency-Key", "")
+        action = Action(Verb.CLEAR, hazard, what=f"cleared {what}", key=key[:100])
+        desk.clear(signed(action, http.scope, "the requests page"), http.scope[IS_EXPIRED])
         return shown(id)
 
     return router
