@@ -15,6 +15,8 @@ from haulage.site.model import Floats
 MOST_CITIES = 5_000
 MAX_BYTES = 64 * 2**20
 LARGEST = 1e12
+ONE_LINE_HEADER = re.compile(r"\S+\s+([A-Z]+(?:_[23]D)?)(?:\s+[0-9]+){1,2}")
+"""The min-max benchmark's files begin with a name, a metric, and counts that are not needed."""
 Lines = list[tuple[int, list[str]]]
 
 
@@ -77,7 +79,10 @@ def _parts(path: Path) -> tuple[dict[str, str], dict[str, Lines]]:
         key, colon, value = (part.strip() for part in line.upper().partition(":"))
         if key == "EOF":
             break
-        if key.endswith("_SECTION"):
+        if not (header or sections) and (short := ONE_LINE_HEADER.fullmatch(key)):
+            header["EDGE_WEIGHT_TYPE"] = short[1]
+            lines = sections.setdefault("NODE_COORD_SECTION", [])
+        elif key.endswith("_SECTION"):
             lines = sections.setdefault(key, [])
         elif colon:
             header[key] = (value.split() or [""])[0]
