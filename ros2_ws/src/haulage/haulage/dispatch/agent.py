@@ -99,6 +99,8 @@ class Agent:
             return
         if reply.term != self.term:
             self.term, self._won_s, self._call_s = reply.term, now_s, -inf
+            if self.planner:  # Its orders from an earlier term may have been carried out.
+                self.planner.refuelling.errands = {}
         self._renewed_s, self.ledger = now_s, reply.ledger or self.ledger
         if self.planner and call.term == self.term:
             self._decide(self.planner, call, reply.now_s, now_s)

@@ -1,6 +1,7 @@
 """Dispatch from one process, with no leader election and no request server."""
 
 import weakref
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import inf
@@ -12,8 +13,8 @@ from haulage.dispatch.ledger.database import Database
 from haulage.dispatch.planner import Planner
 from haulage.dispatch.protocol import Report
 from haulage.dispatch.request import Request
-from haulage.dispatch.work import Decision, LoadBook, Work
-from haulage.messages import Load, Restriction, TruckStatus
+from haulage.dispatch.work import RECENT_S, Decision, Dumped, LoadBook, Work
+from haulage.messages import Load, Phase, Restriction, TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.model import Site
 
@@ -47,6 +48,8 @@ class Dispatcher:
         self._statuses: dict[str, TruckStatus] = {}
         self._work: dict[str, Work] = {}
         self._worked_s: dict[str, float] = {}
+        self._delivered: list[Load] = []
+        self._dumped: deque[Dumped] = deque()
 
     @property
     def open_requests(self) -> int:
@@ -74,8 +77,13 @@ class Dispatcher:
             with self._database.transaction() as sql:
                 loads.settle(sql, report)
                 self._refresh(sql, load.request)
+            self._delivered += [load] if load.id == status.delivered else []
             del self.loads[status.truck]
             self.planner.due_s = -inf
+        if status.phase is Phase.REFUELLING and self._worked_s.get(status.truck):
+            with self._database.transaction() as sql:
+                loads.settle(sql, Report(status.truck, status.phase))
+                self._refresh(sql)
 
     def restrict(self, site: Site, restrictions: Iterable[Restriction]) -> None:
         """Take all the restrictions that are in force."""
@@ -92,14 +100,25 @@ class Dispatcher:
             planner.report(self._statuses.popitem()[1], now_s)
         if len(planner.states) < len(planner.fleet) and now_s < GATHERING_S:
             return []
+        self._note_deliveries(now_s)
         changed: list[Load] = []
         while planner.due_s <= now_s:
             work = sorted(self._work.values(), key=lambda entry: entry.turn)
-            decision = planner.decide(now_s, LoadBook(work, self.loads, self._worked_s))
+            grades = {it.request: self._requests[it.request].grades for it in self.loads.values()}
+            books = LoadBook(work, self.loads, self._worked_s, (), self._dumped, grades)
+            decision = planner.decide(now_s, books)
             self.waiting = dict(decision.waiting)
             if decision.grants or decision.recalls:
                 changed += self._apply(decision, now_s)
         return changed
+
+    def _note_deliveries(self, now_s: float) -> None:
+        while self._delivered:
+            load = self._delivered.pop(0)
+            grades = self._requests[load.request].grades
+            self._dumped.append(Dumped(now_s, load.source, load.target, load.tonnes, grades))
+        while self._dumped and self._dumped[0].at_s < now_s - RECENT_S:
+            self._dumped.popleft()
 
     def _apply(self, decision: Decision, now_s: float) -> list[Load]:
         """Write a decision to the ledger, and return the loads that it changed."""

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from haulage.dispatch.load_record import SCALE_ERROR, LoadRecord
-from haulage.messages import Load, Permit, TruckStatus
+from haulage.dispatch.load_record import PARK, REFUEL, SCALE_ERROR, LoadRecord
+from haulage.messages import Load, Permit, Phase, TruckStatus
 
 __all__ = ["SCALE_ERROR", "Executor", "Journey"]
 
@@ -21,6 +21,7 @@ class Executor:
 
     It names the node where the truck should be. Traffic decides how it gets there, and may send
     it to a bay first. The truck's own scales say when loading and dumping are done.
+    Between loads it may be sent to park, or through TO_FUEL and REFUELLING.
     After a restart it goes on from the `custody` and the `journey` that it last had.
     """
 
@@ -38,6 +39,10 @@ class Executor:
         self.custody = custody or LoadRecord(truck)
         self.fault = ""
         """Why the truck is out of service, if it is. Dispatch then asks for its load back."""
+        self.errand: Load | None = None
+        """Its order to refuel or to park. Dispatch repeats it, so it is not stored."""
+        self.is_refuelling = False
+        """Its host calls `finish_refuelling`."""
         self._progress_m = journey.progress_m
 
     @property
@@ -47,7 +52,17 @@ class Executor:
 
     def assign(self, load: Load) -> None:
         """Take a load, or give back a recalled one, as far as the truck's custody allows."""
-        self.custody = self.custody.offered(load)
+        if self.is_refuelling:
+            return
+        if load.request or load.id not in (REFUEL, PARK):
+            self.custody = self.custody.offered(load)
+        elif load.truck == self.custody.truck:
+            self.errand = load
+        if self.custody.load:
+            self.errand = None
+
+    def finish_refuelling(self) -> None:
+        self.errand, self.is_refuelling = None, False
 
     def offer(self, permit: Permit) -> bool:
         """Take a permit and say so, unless it is another truck's, the same again, or older."""
@@ -72,16 +87,17 @@ class Executor:
             self._progress_m = max(self._progress_m, progress_m)
         custody = self.custody.weighed(payload_t)
         # A truck never pulls away from under the shovel, or with its body raised.
-        is_free = self._node and not custody.phase.is_being_served
+        is_free = self._node and not custody.phase.is_being_served and not self.is_refuelling
         if self._offered.trip > self.permit.trip and is_free:
             self.permit, self._progress_m = self._offered, 0.0
         self.custody = custody = custody.standing_at(self._node)
+        phase, destination = self._run_errand() or (custody.phase, custody.destination)
         return TruckStatus(
             truck=self.permit.truck,
-            phase=custody.phase,
+            phase=phase,
             load=custody.load.id if custody.load else "",
             delivered=custody.delivered,
-            destination=custody.destination,
+            destination=destination,
             node=self._node,
             trip=self.permit.trip,
             progress_m=self._progress_m,
@@ -90,6 +106,17 @@ class Executor:
             returned=custody.returned,
             fault=self.fault,
         )
+
+    def _run_errand(self) -> tuple[Phase, str] | None:
+        if self.errand is None:
+            return None
+        node = self.errand.source
+        if self.errand.id == REFUEL:
+            self.is_refuelling = self._node == node
+            return Phase.REFUELLING if self.is_refuelling else Phase.TO_FUEL, node
+        if self._node == node:
+            self.errand = None
+        return self.errand and (Phase.IDLE, node)
 
     @property
     def _node(self) -> str:

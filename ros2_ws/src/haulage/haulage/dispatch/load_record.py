@@ -6,6 +6,12 @@ from haulage.messages import Load, Phase
 
 SCALE_ERROR = 0.02
 """A truck's scales are good to about this share of its load."""
+REFUEL, PARK = "refuel", "park"
+
+
+def errand(what: str, truck: str, node: str) -> Load:
+    """Return an order to `REFUEL` or to `PARK`. It is sent as a load of no request."""
+    return Load(what, "", truck, node, node, 0.0)
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,13 +12,11 @@ from haulage.dispatch.problem_builder import TruckStart, pose
 from haulage.dispatch.request import Request
 from haulage.dispatch.solvers.lookahead import NONE, LookaheadProblem, look_ahead
 from haulage.dispatch.solvers.problem import NEVER_S
-from haulage.dispatch.work import PATIENCE_S
+from haulage.dispatch.work import PATIENCE_S, RESCUE_EVERY
 
 HAULS_AHEAD = 3
 """A longer horizon gains nothing, since it is all replanned whenever a truck becomes free."""
 STEPS = 1_200
-RESCUE_EVERY = 10
-"""At most one load in so many goes to the most overdue request, whatever its priority."""
 RANK_WORTH = 3.0
 """A tonne is worth this many of the next lower priority."""
 
@@ -33,11 +31,9 @@ class LookaheadPolicy(DispatchPolicy):
         self._search(DispatchState(0.0, trucks, {}, {}, (), (), times, rng), [visit], is_all=True)
 
     def assign(self, state: DispatchState) -> dict[str, str]:
+        if (pinned := state.pinned) is not None:  # There is no choice.
+            return pinned
         free = [start.truck.name for start in state.free]
-        pinned = {entry.request.truck: entry.request.id for entry in state.work}
-        if None not in pinned and len(pinned) == len(state.work):  # There is no choice.
-            return {name: pinned[name] for name in free if name in pinned}
-
         hauls = {
             e.request.id: Haul(e.request, e.left_t, (e.request.priority,)) for e in state.shortlist
         }

@@ -26,7 +26,7 @@ def pose(trucks: Sequence[TruckStart], work: Sequence[Haul], times: TravelTimes)
     sources = dict.fromkeys(haul.request.source for haul in work)
     origins = dict.fromkeys([*(t.node for t in trucks), *(haul.request.target for haul in work)])
     index = {node: number for number, node in enumerate(sources | origins)}
-    paces = [(start.truck.top_speed_mps, start.truck.slowness) for start in trucks]
+    paces = [(start.truck.pace(False), start.truck.slowness) for start in trucks]
     models = {pace: start.truck for pace, start in zip(paces, trucks, strict=True)}
     empty_s = np.full((len(models), len(index), len(sources)), NEVER_S)
     for table, truck in zip(empty_s, models.values(), strict=True):

@@ -16,6 +16,7 @@ COLUMNS = Columns(
     required=("id", "from", "to", "tonnes"),
     optional=("priority", "created", "needs", "material"),
     numeric=("tonnes", "priority", "created"),
+    extra=grade_name,
 )
 MAX_TONNES = 1e9
 PRIORITY_WORDS = {"low": -1, "normal": 0, "no": 0, "high": 1, "yes": 1, "urgent": 2}

@@ -34,4 +34,5 @@ class TruckState:
 
 def essence(status: TruckStatus) -> tuple[object, ...]:
     """Return the fields of a status that can change a decision."""
-    return status.phase, status.node, status.load, status.delivered, status.returned, status.fault
+    outcomes = status.delivered, status.returned
+    return status.phase, status.node, status.load, *outcomes, status.fault, status.gauged

@@ -8,6 +8,8 @@ from haulage.messages import Load
 
 PATIENCE_S = 1800.0
 """A request that has had no load for this long is overdue."""
+RESCUE_EVERY = 10
+"""At most one load in so many goes to the most overdue request, whatever its priority."""
 RECENT_S = 3600.0
 """A load book has the loads that were dumped in this long."""
 

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 
 from haulage.dispatch.agent import SILENCE_S, Agent
@@ -14,7 +15,7 @@ from haulage.dispatch.policy import DispatchPolicy
 from haulage.dispatch.protocol import LEASE_S
 from haulage.dispatch.request import Arrivals, Request, read_requests
 from haulage.errors import InputError
-from haulage.messages import Restriction, TruckStatus
+from haulage.messages import Load, Restriction, TruckStatus
 from haulage.messages.dispatch import Assignments
 from haulage.messages.traffic import Restrictions
 from haulage.plugins import load_plugin
@@ -42,13 +43,19 @@ class Dispatch(Component):
         if self._policy != "default":
             load_plugin(self._policy, DispatchPolicy, "haulage.dispatch_policies", "default")
         self._issued: dict[str, Sequence[Restriction]] = {}
+        self._stations = host.stations
+        self._outages: dict[str, Sequence[Restriction]] = {}
+        self._errands: dict[str, Load] = {}
+        self._alarms: list[str] = []
         self._assignments = self.publisher(topics.ASSIGNMENTS)
         self.subscribe(topics.RESTRICTIONS, self._on_restrictions)
+        self.subscribe(topics.OUTAGES, self._on_outages)
         for truck in self.fleet:
             self.subscribe(topics.STATUS, self._on_status, truck.name, optional=is_aboard)
 
     def new_planner(self) -> Planner:
-        planner = make_planner(self._policy, self.fleet, self.host.network())
+        network = self.host.network()
+        planner = make_planner(self._policy, self.fleet, network, 0, self._stations, self.site)
         planner.warm_up()
         return planner
 
@@ -56,10 +63,28 @@ class Dispatch(Component):
         self._issued[message.issuer] = message.restrictions
         self._restrict()
 
+    def _on_outages(self, message: Restrictions) -> None:
+        self._outages[message.issuer] = message.restrictions
+        self._restrict()
+
     def _restrict(self) -> None:
+        """Tell the planner, if there is one yet, of the closed roads and stations."""
         if planner := self._planner():
             planner.restrict(self.site, [r for rules in self._issued.values() for r in rules])
+            planner.take_down(r for rules in self._outages.values() for r in rules)
             self.host.wake()
+
+    def _review(self, planner: Planner | None) -> bool:
+        """Raise the planner's new alarms, and say whether its orders to refuel or park changed."""
+        errands = dict(planner.refuelling.errands) if planner else {}
+        if (alarms := planner.alarms if planner else []) != self._alarms:
+            self._alarms = alarms
+            self.host.diagnose(self.host.now_s, at_once=True)
+        has_changed, self._errands = errands != self._errands, errands
+        return has_changed
+
+    def _with_alarms(self, level: int, text: str) -> Health:
+        return max(level, WARN if self._alarms else OK), "; ".join([text, *self._alarms])
 
     def _planner(self) -> Planner | None:
         raise NotImplementedError
@@ -109,14 +134,16 @@ class CentralDispatch(Dispatch):
         if self._silence_s < math.inf:
             silent = (t for t, at_s in self._heard_s.items() if now_s - at_s > self._silence_s)
             dispatcher.planner.pass_over(silent)
-        if dispatcher.update(shift_s) or self.is_repeat_due(now_s):
-            loads, refused = dict(dispatcher.loads), dict(dispatcher.refused)
+        changed = dispatcher.update(shift_s)
+        if self._review(dispatcher.planner) or changed or self.is_repeat_due(now_s):
+            loads, refused = self._errands | dispatcher.loads, dict(dispatcher.refused)
             self._assignments(Assignments(loads, dispatcher.open_requests, refused), now_s)
         self.host.wake(start_s + self._arrivals.next_s)
 
     def health(self) -> Health:
         open_, refused = self.dispatcher.open_requests, len(self.dispatcher.refused)
-        return WARN if refused else OK, f"{open_} requests open, {refused} refused"
+        text = f"{open_} requests open, {refused} refused"
+        return self._with_alarms(WARN if refused else OK, text)
 
 
 class ElectedDispatch(Dispatch):
@@ -151,7 +178,8 @@ class ElectedDispatch(Dispatch):
 
     def tick(self, now_s: float) -> None:
         if self.agent.holds(self.host.steady_s()):
-            self._assignments(self._message, now_s)
+            loads = {**self._errands, **self._message.loads}
+            self._assignments(replace(self._message, loads=loads), now_s)
 
     def is_ready(self) -> bool:
         now_s = self.host.steady_s()
@@ -175,7 +203,8 @@ class ElectedDispatch(Dispatch):
         if not agent.planner and self._building and self._building.done():
             agent.planner = self._building.result()
             self._restrict()
-        if agent.term and (ledger := agent.ledger).version != self._version:
+        has_changed = self._review(agent.planner if agent.term else None)
+        if agent.term and ((ledger := agent.ledger).version != self._version or has_changed):
             state = ledger.books.loads, ledger.open_requests, ledger.refused
             self._version = ledger.version
             self._message = Assignments(*state, agent.truck, agent.term)
@@ -185,7 +214,8 @@ class ElectedDispatch(Dispatch):
         agent, now_s = self.agent, self.host.steady_s()
         if agent.holds(now_s):
             open_ = agent.ledger.open_requests
-            return OK, f"holds the token in term {agent.term}; {open_} requests open"
+            text = f"holds the token in term {agent.term}; {open_} requests open"
+            return self._with_alarms(OK, text)
         for other in agent.election.others(now_s):
             if other.term:
                 return OK, f"{other.truck} holds the token in term {other.term}"

@@ -17,8 +17,9 @@ from haulage.paths.blocks import permit_route
 from haulage.paths.drivable_area import footprints
 from haulage.paths.onboard.reserved_area import ReservedAreas
 from haulage.runtime import topics
-from haulage.runtime.component import ERROR, OK, Component, Health, NodeMemory
+from haulage.runtime.component import ERROR, OK, WARN, Component, Health, NodeMemory
 from haulage.runtime.host import Host
+from haulage.site.energy import fuel_alarm
 from haulage.site.network import Move
 from haulage.site.path import Path as Line
 
@@ -29,6 +30,8 @@ SURE_M = 2.0
 """A pose with a larger standard deviation confirms nothing."""
 DISPUTE_M, DISPUTE_S = 10.0, 3.0
 """Progress that leads the pose so far, for so long, is an error."""
+FULL, REFUEL_S = 0.98, 120.0
+"""Refuelling ends at this level of the gauge, if there is one, and takes at least so long."""
 
 
 def confirmed_m(
@@ -78,6 +81,8 @@ class Executor(Component):
         self._agreed_s, self._routed, self._gear = math.inf, (0, 0), 1
         self._moved: set[str] = set()
         """The nodes whose spots have been moved."""
+        self._level: float | None = None
+        self._fuel_alarm, self._refuelled_s = "", math.inf
         self._line: Line | None = None
         self._pose: tuple[float, Odometry] | None = None
         self._statuses, self._permits, self._routes, self._paths = map(
@@ -87,14 +92,15 @@ class Executor(Component):
         self.subscribe(topics.PERMIT, self._on_permit)
         self.subscribe(topics.PROGRESS, self._on_progress)
         self.subscribe(topics.CHASSIS, self._on_chassis)
+        self.subscribe(topics.FUEL, self._on_fuel)
         self.subscribe(topics.SPOTTING, lambda it: self._moved.update([it.node] * it.moved))
         self._has_odometry = self.subscribe(topics.ODOMETRY, self._on_odometry)
 
     def _on_assignments(self, assignments: Assignments) -> None:
         if load := assignments.loads.get(self.truck_name):
-            before = self.tasks.custody
+            before = self.tasks.custody, self.tasks.errand
             self.tasks.assign(load)
-            if self.tasks.custody is not before:
+            if (self.tasks.custody, self.tasks.errand) != before:
                 self.host.wake()
 
     def _is_surveyed(self, permit: Permit) -> bool:
@@ -123,6 +129,26 @@ class Executor(Component):
     def _on_chassis(self, chassis: Chassis) -> None:
         if (chassis.payload_t, chassis.fault) != (self._payload_t, self.tasks.fault):
             self._payload_t, self.tasks.fault = chassis.payload_t, chassis.fault
+            self.host.wake()
+
+    def _on_fuel(self, level: float) -> None:
+        if not 0 <= level <= 1.05:
+            raise ValueError(f"the level of fuel must be from 0 to 1, not {level:g}")
+        self._level = level
+        if (alarm := fuel_alarm(self.truck_name, self._truck.model, level)) != self._fuel_alarm:
+            self._fuel_alarm = alarm
+            self.host.diagnose(self.host.now_s, at_once=True)
+        self.host.wake()
+
+    def _refuel(self, now_s: float) -> None:
+        if not self.tasks.is_refuelling:
+            self._refuelled_s = math.inf
+        elif now_s < (end_s := min(self._refuelled_s, now_s + REFUEL_S)) - 1e-6:
+            self._refuelled_s = end_s
+            self.host.wake(end_s)
+        elif self._level is None or self._level >= FULL:
+            self._refuelled_s = math.inf
+            self.tasks.finish_refuelling()
             self.host.wake()
 
     def _on_odometry(self, odometry: Odometry) -> None:
@@ -174,7 +200,10 @@ class Executor(Component):
             self.status,
             self.tasks.update(self.tasks.permit.trip, progress_m, self._payload_t),
         )
+        if self._level is not None:
+            status = replace(status, gauged=True, fuel_level=self._level)
         self.status = status = replace(status, located=True, x=pose.x, y=pose.y) if pose else status
+        self._refuel(now_s)
         if self._journal:
             self._journal.keep(self.tasks.custody)
         if self._memory.is_kept:
@@ -192,4 +221,5 @@ class Executor(Component):
     def health(self) -> Health:
         if fault := self._fault or self._dispute:
             return ERROR, fault
-        return OK, f"{self.status.phase.name} {self.status.destination}".strip()
+        doing = f"{self.status.phase.name} {self.status.destination}".strip()
+        return (WARN, f"{self._fuel_alarm}; {doing}") if self._fuel_alarm else (OK, doing)
