@@ -7,7 +7,18 @@ from importlib.metadata import entry_points
 
 import typer
 
-from haulage.cli import allocate, bench, drive, hazards, radio, requests, schedule, simulate, site
+from haulage.cli import (
+    accounts,
+    allocate,
+    bench,
+    drive,
+    hazards,
+    radio,
+    requests,
+    schedule,
+    simulate,
+    site,
+)
 from haulage.errors import exit_on_error
 
 
@@ -22,7 +33,7 @@ def make_app() -> typer.Typer:
         app.command(entry.name)(entry.load())
     for command in (simulate.simulate, schedule.schedule, allocate.allocate, bench.bench):
         app.command()(command)
-    for group in (site, requests, drive, hazards, radio):
+    for group in (site, requests, accounts, drive, hazards, radio):
         app.add_typer(group.app, name=group.__name__.rpartition(".")[2])
     return app
 

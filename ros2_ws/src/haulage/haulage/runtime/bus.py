@@ -29,6 +29,7 @@ from haulage.runtime.links import Faults, Links
 from haulage.runtime.parameters import EVERY_NODE, Sections
 from haulage.runtime.stack import SIMULATOR, WIRING, Process
 from haulage.runtime.topics import Topic
+from haulage.server.access import Security
 from haulage.server.client import Client
 from haulage.server.control.control_room import ControlRoom
 from haulage.site.fleet import Truck
@@ -371,7 +372,9 @@ class BusHost(Host):
     def connect(self, agent: Agent, url: str, token_file: Path) -> Client:
         return Client(agent, url, token_file, self.bus.call)
 
-    def serve(self, room: ControlRoom, url: str, token_file: Path) -> AbstractContextManager[Any]:
+    def serve(
+        self, room: ControlRoom, url: str, token_file: Path, security: Security | None = None
+    ) -> AbstractContextManager[Any]:
         self.bus.server = self, room
         return nullcontext(SimpleNamespace(url="the bus", is_running=True))
 

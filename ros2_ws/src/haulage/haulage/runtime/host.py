@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from haulage.dispatch.agent import Agent
     from haulage.paths.survey import Survey
     from haulage.radio.xbee import XBee
+    from haulage.server.access import Security
     from haulage.server.client import Client
     from haulage.server.control.control_room import ControlRoom
 
@@ -171,13 +172,16 @@ class Host:
         """Return a dispatch agent's client of the request server."""
         from haulage.server.client import Client
 
-        return Client(agent, url, token_file)
+        ca = self.setting("tls_ca", "", "Vouches for an https server, if the system's CAs do not.")
+        return Client(agent, url, token_file, ca_file=Path(ca) if ca else None)
 
-    def serve(self, room: "ControlRoom", url: str, token_file: Path) -> AbstractContextManager[Any]:
+    def serve(
+        self, room: "ControlRoom", url: str, token_file: Path, security: "Security | None" = None
+    ) -> AbstractContextManager[Any]:
         """Start the request server. What the context gives has `url` and `is_running`."""
         from haulage.server.access import address, own_token
         from haulage.server.control.routes import control_routes
         from haulage.server.serving import Server
 
         routers = [control_routes(room)]
-        return closing(Server(room.desk, own_token(token_file), *address(url), routers))
+        return closing(Server(room.desk, own_token(token_file), *address(url), routers, security))

@@ -50,6 +50,7 @@ class Computer(Arguments):
 
 class TruckArguments(Driving, Computer):
     truck: str = Field(description="This truck's name in the fleet table.")
+    tls_ca: Path | None = Field(None, description="Vouches for an https server, as PEM.")
     driver: str = Field(
         "tracker",
         description="tracker, fusion, MODULE:CLASS or an entry point. "
@@ -58,6 +59,10 @@ class TruckArguments(Driving, Computer):
 
 
 class SiteArguments(Computer):
+    tls_cert: Path | None = Field(None, description="The certificate of an https server, as PEM.")
+    tls_key: Path | None = Field(None, description="The certificate's private key.")
+    closed_reading: bool = Field(False, description="Reading needs a credential too.")
+    shared_token: bool = Field(True, description="Accept token_file's token, beside accounts.")
     requests: Path | None = Field(None, description="A table of haul requests to start with.")
     scheduler: Scheduler = "default"
     rviz: Rviz = False

@@ -71,6 +71,7 @@ def truck(arguments: TruckArguments) -> LaunchPlan:
     settings = driving_settings(arguments.driver, arguments.weights, make)
     settings |= dispatch_settings(arguments.dispatch)
     settings |= vehicle_settings(arguments.vehicle)
+    settings |= {"tls_ca": str(arguments.tls_ca.resolve())} if arguments.tls_ca else {}
     processes = graph.aboard(arguments.truck, bool(arguments.vehicle))
     return _plan(arguments, mine, names, processes, settings)[0]
 
@@ -80,6 +81,9 @@ def site(arguments: SiteArguments) -> LaunchPlan:
     if arguments.requests:
         read_requests(arguments.requests, mine)
         settings["requests"] = str(arguments.requests.resolve())
+    security = {"tls_cert", "tls_key", "closed_reading", "shared_token"}
+    for name, value in arguments.model_dump(include=security, exclude_defaults=True).items():
+        settings[name] = str(value.resolve()) if isinstance(value, Path) else value
     plan, state = _plan(arguments, mine, names, [*graph.SITE, graph.VIEWER], settings)
     view = rviz.write_config(state / rviz.SHIPPED.name, mine, names)
     notes = [*plan.notes, f"The control room is at {arguments.server.rstrip('/')}/control"]
