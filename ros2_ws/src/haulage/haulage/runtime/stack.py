@@ -34,7 +34,7 @@ WIRING = {
         "runtime.truck.dispatch:dispatch",
         "planning",
         reads=(t.STATUS, t.TOKEN),
-        optional=(t.RESTRICTIONS, t.OUTAGES, t.FUEL),
+        optional=(t.RESTRICTIONS, t.OUTAGES),
         writes=(t.ASSIGNMENTS, t.TOKEN),
     ),
     "executor": Wiring(

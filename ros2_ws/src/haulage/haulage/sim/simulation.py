@@ -153,7 +153,8 @@ class Simulation:
         silence_s = SILENCE_S + setup.links.longest_delay_s if repeats else math.inf
         if self.dispatcher is None:
             policy = setup.parameters.get("dispatch", "default")
-            planner = make_planner(policy, setup.fleet, network, setup.seed)
+            known = setup.stations, network.site
+            planner = make_planner(policy, setup.fleet, network, setup.seed, *known)
             self.dispatcher = Dispatcher(setup.fleet, network, planner=planner)
         central = self.dispatcher, setup.requests or (), math.inf, 0.0
         return {
