@@ -48,7 +48,7 @@ WIRING = {
         "runtime.truck.paths:Paths",
         "planning",
         reads=(t.ROUTE, t.HELD_PERMIT, t.PROGRESS, t.CHASSIS, t.ODOMETRY),
-        optional=(t.STATUS, t.HAZARDS, t.MACHINES, t.SPOTTING, t.TARGETS),
+        optional=(t.STATUS, t.HAZARDS, t.MACHINES, t.SPOTTING, t.TARGETS, t.RESTRICTIONS),
         writes=(t.PLANNED_ROUTE, t.INSPECTED, t.RESTRICTIONS),
     ),
     "hazards": Wiring(
