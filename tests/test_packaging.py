@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 
 import pytest
 from ament_index_python.packages import get_packages_with_prefixes
+from packaging.requirements import Requirement
 from support import ROOT
 
 from haulage.errors import JobError
@@ -88,3 +89,11 @@ def test_each_ros_package_that_the_nodes_import_is_declared():
     ours = {*get_packages_with_prefixes(), "launch", "launch_ros"} - {"haulage_ros"}
     assert "rclpy" in imported & ours
     assert imported & ours <= declared
+
+
+@pytest.mark.parametrize(("machine", "wanted"), [("x86_64", "open3d-cpu"), ("aarch64", "open3d")])
+def test_the_lock_gives_each_processor_the_open3d_that_has_a_wheel_for_it(machine, wanted):
+    lines = (ROOT / "requirements" / "base.txt").read_text().splitlines()
+    pins = [Requirement(line.rstrip("\\ ")) for line in lines if line.startswith("open3d")]
+    here = {"platform_machine": machine, "sys_platform": "linux"}
+    assert [pin.name for pin in pins if not pin.marker or pin.marker.evaluate(here)] == [wanted]
