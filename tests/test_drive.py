@@ -1,6 +1,7 @@
 """`haulage drive`, real scans, and spconv as an oracle."""
 
 import json
+import platform
 import sys
 
 import numpy as np
@@ -25,6 +26,8 @@ SCANS = {
 
 @pytest.fixture(scope="module")
 def peer():
+    if platform.machine() != "x86_64":
+        pytest.skip("spconv has wheels for x86-64 only")
     sys.path.insert(0, str(ROOT))
     from benchmarks.driving import _spconv
 
