@@ -5,9 +5,9 @@ import socket
 from types import SimpleNamespace
 
 import pytest
+from examples.vehicle_interface import JsonOverUdp
 from test_runtime import REQUEST
 
-from examples.vehicle_interface import JsonOverUdp
 from haulage.messages import DriveCommand
 from haulage.runtime import topics
 from haulage.runtime.component import ERROR, OK
