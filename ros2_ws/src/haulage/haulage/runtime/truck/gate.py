@@ -2,8 +2,10 @@
 
 import logging
 import math
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from haulage.driving.gate import gate
 from haulage.driving.gate.checkpoint import GateCheckpoint
@@ -17,6 +19,7 @@ from haulage.messages.driving import Chassis, Odometry
 from haulage.runtime import topics
 from haulage.runtime.component import ERROR, OK, WARN, Component, Health, LatencyLog, NodeMemory
 from haulage.runtime.host import Host
+from haulage.runtime.stop_relay import StopRelay
 from haulage.runtime.truck.sole_writer import SoleWriter
 from haulage.site.schema import validated
 
@@ -72,8 +75,11 @@ class Gate(Component):
             self.subscribe(topics.TRUE_OBSTACLES, lambda it: inputs.on_obstacles(host.stamp_s, it))
         else:
             self.subscribe(topics.POINTS, lambda scan: inputs.on_scan(host.stamp_s, scan))
-        for button in (topics.STOP_ALL, topics.STOP):
-            self.subscribe(button, partial(self._on_button, button.of(truck.name)))
+        self._buttons = {stop.of(truck.name): stop for stop in (topics.STOP_ALL, topics.STOP)}
+        self._relay = StopRelay(host, truck.name, self._buttons, inputs.buttons)
+        for button, topic in self._buttons.items():
+            self.subscribe(topic, partial(self._on_stop, partial(self._relay.on_button, button)))
+        self.subscribe(topics.RELAYED_STOPS, partial(self._on_stop, self._relay.on_relay))
         self.subscribe(topics.ORDERS, self._on_orders)
         host.every(5 * WATCH_S if host.is_simulated else WATCH_S, self.watch)
 
@@ -89,9 +95,14 @@ class Gate(Component):
         self._hold.on_orders(orders)
         self._inputs.is_held = self._hold.is_held
 
-    def _on_button(self, button: str, is_pressed: bool) -> None:
-        self._inputs.emergency(button, is_pressed)
-        if is_pressed and not self.host.is_simulated:
+    def _on_stop(self, take: Callable[[Any], None], message: Any) -> None:
+        before = self._inputs.buttons
+        take(message)
+        for button in self._buttons:
+            self._inputs.emergency(button, self._relay.is_pressed(button))
+        if self._inputs.buttons == before:
+            return
+        if self._inputs.is_emergency and not self.host.is_simulated:
             self._decide(now_s := self.host.now_s, now_s)
         self.tick(self.host.now_s)
 
