@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haulage.compiled import compiled
-from haulage.perception.airborne import Flags, find_airborne
-from haulage.perception.ground import Indices, heights_above_ground
+from haulage.perception.airborne import find_airborne
+from haulage.perception.ground import Flags, Indices, heights_above_ground
 from haulage.site.model import Floats, Singles
 
 NEAREST_M, FARTHEST_M = 0.1, 250.0
