@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Sequence
 from pathlib import Path
 
-from haulage.errors import JobError
+from haulage.errors import InputError, JobError
 from haulage.messages import Cleanup
 from haulage.messages.control import Diagnosis
 from haulage.messages.hazards import Cleanups
@@ -14,7 +14,7 @@ from haulage.runtime import topics
 from haulage.runtime.component import OK, WARN, Component, Health
 from haulage.runtime.host import Host
 from haulage.runtime.site import base_station
-from haulage.server.access import DEFAULT_URL
+from haulage.server.access import DEFAULT_URL, Security, address, is_https
 from haulage.server.actions import Action, Verb
 from haulage.server.control.control_room import ISSUER, ControlRoom
 from haulage.server.control.telemetry import Part
@@ -34,6 +34,7 @@ class RequestServer(Component):
         url = host.setting("server", DEFAULT_URL, "Where to listen.")
         store = host.setting("store", "", "The SQLite file.", required=True)
         token_file = host.setting("token_file", f"{store}.token", "Made if it is missing.")
+        security = _security(host, url)
         table = host.setting("requests", "", "A table of requests to start with.")
         self.intake = intake = RequestIntake(
             Path(store), self.site, self.fleet, lambda: host.now_s, host.steady_s
@@ -62,7 +63,7 @@ class RequestServer(Component):
         intake.actions.announce = self._announce
         for verb in (Verb.STOP, Verb.CLOSE, Verb.CLEAR):
             self._announce(Action(verb))
-        self._server = self.handles.enter_context(host.serve(room, url, Path(token_file)))
+        self._server = self.handles.enter_context(host.serve(room, url, Path(token_file), security))
 
     def _announce(self, action: Action) -> None:
         """Publish all the orders of the action's kind that are in force."""
@@ -108,3 +109,20 @@ class RequestServer(Component):
         counts = self.intake.store.counts()
         text = f"{counts['open']} requests open, {counts['refused']} refused, at {self._server.url}"
         return WARN if counts["refused"] else OK, text
+
+
+def _security(host: Host, url: str) -> Security:
+    cert = host.setting("tls_cert", "", "The certificate of an https server, as PEM.")
+    key = host.setting("tls_key", "", "Its private key, unless tls_cert holds that too.")
+    listens_on, _ = address(url)
+    if is_https(url) != bool(cert):
+        raise InputError(f"{host.name}: give both an https server and tls_cert, or neither")
+    security = Security(
+        Path(cert) if cert else None,
+        Path(key) if key else None,
+        host.setting("closed_reading", False, "Whether reading needs a credential too."),
+        host.setting("shared_token", True, "Whether the token in token_file is accepted."),
+    )
+    if warning := security.warning(listens_on):
+        host.log(logging.WARNING, warning)
+    return security

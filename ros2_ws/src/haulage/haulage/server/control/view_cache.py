@@ -12,7 +12,6 @@ from haulage.server.control.control_room import ControlRoom
 from haulage.server.control.fleet_view import FleetView
 
 VIEWS = TypeAdapter(FleetView)
-VIEW_AGE_HEADER = "Haulage-Age"
 
 
 class ViewCache:
@@ -25,16 +24,13 @@ class ViewCache:
         self._bodies: dict[tuple[bool, bool], bytes] = {}
 
     async def response(self, can_act: bool, max_age_s: float, encodings: str) -> Response:
-        """Its header gives the seconds since the view was taken."""
-        steady, is_zipped = self._room.steady, "gzip" in encodings
-        asked_s = steady()
+        asked_s, is_zipped = self._room.steady(), "gzip" in encodings
         async with self._building:
             is_stale = self._built_s <= asked_s - max_age_s
             if is_stale or (can_act, is_zipped) not in self._bodies:
                 await anyio.to_thread.run_sync(self._build, is_stale, can_act, is_zipped)
-            body, age_s = self._bodies[can_act, is_zipped], steady() - self._built_s
-        headers = {VIEW_AGE_HEADER: f"{age_s:.3f}", "Vary": "Accept-Encoding"}
-        headers |= {"Content-Encoding": "gzip"} if is_zipped else {}
+            body = self._bodies[can_act, is_zipped]
+        headers = {"Content-Encoding": "gzip"} if is_zipped else {}
         return Response(body, media_type="application/json", headers=headers)
 
     def _build(self, is_stale: bool, can_act: bool, is_zipped: bool) -> None:

@@ -1,29 +1,92 @@
 // The control room's map: where the trucks are, how far they may go, and what is closed.
 
-const roadKey = (...ends) => JSON.stringify(ends.sort());
+export const roadKey = (...ends) => JSON.stringify(ends.sort());
+
+const TAP_PX = 22;
+
+function distanceTo(points, x, y) {
+  let least = Infinity;
+  points.slice(1).forEach(([bx, by], index) => {
+    const [ax, ay] = points[index];
+    const along = ((x - ax) * (bx - ax) + (y - ay) * (by - ay)) / ((bx - ax) ** 2 + (by - ay) ** 2 || 1);
+    const share = Math.min(Math.max(along, 0), 1);
+    least = Math.min(least, Math.hypot(ax + share * (bx - ax) - x, ay + share * (by - ay) - y));
+  });
+  return least;
+}
 
 export class LiveMap extends SiteMap {
   namesFrom = 0.55;
   trucks = new Map();
   hazards = new Map();
 
+  // `onRoad` is given the two ends of a road that is tapped.
   constructor(svg, site, covers, onRoad) {
     super(svg, site, covers);
-    this.ways = site.roads.map(([, points, source, target]) => {
+    this.ways = site.roads.map(([, points, ...ends]) => {
       const path = add(this.ground, "path", { class: "way", d: pathThrough(points) });
-      add(path, "title", {}, `${source} – ${target}`);
-      path.onclick = () => onRoad(source, target);
-      return { key: roadKey(source, target), path };
+      return { key: roadKey(...ends), ends, points, path };
     });
+    [this.pointed, this.chosen] = ["pointed", "chosen"].map((kind) => add(this.ground, "path", { class: kind }));
+    [this.chosenEnds, this.restrictedEnds] = [[], []];
+    svg.onclick = (event) => {
+      const way = !this.wasDragged && this.wayAt(event);
+      if (way) onRoad(way.ends);
+    };
+    svg.addEventListener("pointermove", (event) => this.point(event.buttons ? null : this.wayAt(event)));
+    svg.onpointerleave = () => this.point(null);
     this.showWhole();
   }
 
+  // The nearest, since at a junction the drawn roads lie over each other.
+  wayAt(event) {
+    const [x, y] = this.groundAt(...this.fromMiddle(event));
+    const distances = this.ways.map(({ points }) => distanceTo(points, x, y));
+    const least = Math.min(...distances);
+    return least * this.scale <= TAP_PX * this.unit ? this.ways[distances.indexOf(least)] : null;
+  }
+
+  waysBetween(ends) {
+    const wanted = roadKey(...ends);
+    return this.ways.filter(({ key }) => key === wanted);
+  }
+
+  // A road's ends, in the site's own order.
+  endsOf(...ends) {
+    return this.waysBetween(ends)[0]?.ends ?? ends;
+  }
+
+  point(way) {
+    this.pointed.setAttribute("d", pathThrough(way?.points ?? []));
+    this.svg.classList.toggle("on-road", Boolean(way));
+  }
+
+  // Mark the road that a dialog is about, and name its ends. With no ends, mark none.
+  choose(ends = []) {
+    const ways = this.waysBetween(ends);
+    this.chosen.setAttribute("d", ways.map(({ points }) => pathThrough(points)).join(""));
+    this.chosenEnds = ends;
+    this.draw();
+    const [road, frame] = [this.chosen, this.svg].map((part) => part.getBoundingClientRect());
+    const isInView = road.left >= frame.left && road.right <= frame.right && road.top >= frame.top && road.bottom <= frame.bottom;
+    if (ways.length && !isInView) this.lookAtRoad(...ends);
+    if (ways.length) this.svg.scrollIntoView();
+  }
+
+  draw() {
+    const named = new Set([...this.chosenEnds, ...this.restrictedEnds]);
+    for (const [name, mark] of this.nodes) mark.isNamed = named.has(name);
+    super.draw();
+  }
+
   show({ trucks, hazards, roads }) {
-    for (const { key, path } of this.ways) {
-      const rules = roads.filter(({ source, target }) => roadKey(source, target) === key);
-      path.setAttribute("class", `way ${rules.some((rule) => rule.shut) ? "shut" : rules.length ? "limited" : ""}`);
+    const looks = new Map();
+    for (const { source, target, shut } of roads) {
+      const key = roadKey(source, target);
+      looks.set(key, shut ? "shut" : looks.get(key) ?? "limited");
     }
-    for (const [name, mark] of this.nodes) mark.isNamed = roads.some(({ source, target }) => name === source || name === target);
+    for (const { key, path } of this.ways) path.setAttribute("class", `way ${looks.get(key) ?? ""}`);
+    this.restrictedEnds = roads.flatMap(({ source, target }) => [source, target]);
     this.keep(this.hazards, hazards.map((h) => [h.id, h]), ({ kind }) => this.addHazard(kind), (mark, { x, y }) => Object.assign(mark, { x, y }));
     this.keep(this.trucks, trucks.map((t) => [t.name, t]), (truck) => this.addLiveTruck(truck), showTruck);
     this.draw();
@@ -51,7 +114,7 @@ export class LiveMap extends SiteMap {
   }
 
   lookAtRoad(source, target) {
-    const box = this.ways.find(({ key }) => key === roadKey(source, target))?.path.getBBox();
+    const box = this.waysBetween([source, target])[0]?.path.getBBox();
     if (!box) return;
     const scale = 0.6 * Math.min(this.svg.clientWidth / box.width, this.svg.clientHeight / box.height);
     this.lookFrom(box.x + box.width / 2, box.y + box.height / 2, Math.min(scale, 5));

@@ -1,14 +1,14 @@
 // The control room's lists. A row is { key, name, tag, aside, text, note, share, tone, show, actions }.
 
+import { dateAndTime, holders, holdsOne, locksOn, mayLift, mayOverride, signature, signatures } from "./control_locks.js";
+
 const $ = (id) => document.getElementById(id);
 const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const joined = (parts) => parts.filter(Boolean).join(" · ");
 
 export const whole = (value) => Math.round(value).toLocaleString("en");
-export const timeOfDay = (unix) => new Date(unix * 1000).toLocaleTimeString([], { hourCycle: "h23" });
 export const span = (seconds) =>
   seconds < 100 ? `${Math.round(seconds)} s` : seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
-const by = ({ operator, at_s, note }) => `by ${operator} at ${timeOfDay(at_s)}${note && `: ${note}`}`;
 
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
@@ -36,11 +36,28 @@ export function showRows(id, rows, canAct) {
   for (const item of old.values()) item.remove();
 }
 
-export function truckRows({ trucks, stop_all, queue }, orders, map) {
+// The button that lifts these locks, if this person may.
+const lifting = (locks, label, run) => (mayLift(locks) ? [{ label: mayOverride() && !holdsOne(locks) ? "Override" : label, run }] : []);
+
+function cargo({ load, loaded, state }) {
+  if (!load?.tonnes) return load?.request;
+  const tonnes = `${whole(load.tonnes)} t of ${load.request}`;
+  if (loaded) return `Carries ${tonnes}, to ${load.target}`;
+  if (state === "loading") return `Taking on ${tonnes}, for ${load.target}`;
+  return `${loaded === null ? "Assigned" : "Empty, to fetch"} ${tonnes} from ${load.source}`;
+}
+
+export function truckRows(picture, orders, map) {
+  const { trucks, stop_all, queue } = picture;
   const stuck = queue.find(({ reason, what }) => reason && !what);
   return trucks.map((truck) => {
-    const { name, state, place, load, stop, out } = truck;
-    const mayRelease = stop || (truck.held && !stop_all);
+    const { name, state, place } = truck;
+    const [stops, outs] = ["stop", "take_out"].map((verb) => locksOn(picture, verb, name));
+    const release = () => orders.release(name);
+    // Its gate can hold a stop that the store has lost.
+    const isOrphaned = truck.held && !stops.length && !stop_all;
+    const service = holdsOne(outs) ? { label: "Put back", run: () => orders.putBack(name) } : { label: "Take out", run: () => orders.takeOut(name) };
+    const stop = { label: stops.length ? "Add my stop" : stop_all ? "Keep stopped" : "Stop", run: () => orders.stop(name), look: "stop" };
     return {
       key: name,
       name,
@@ -49,18 +66,15 @@ export function truckRows({ trucks, stop_all, queue }, orders, map) {
       aside: place && !place.stale && Math.abs(place.speed_mps) > 0.15 ? `${whole(Math.abs(place.speed_mps) * 3.6)} km/h` : "",
       text: state === "no work" && stuck ? `${truck.why}. ${sentence(stuck.reason)}, for ${stuck.id}` : truck.why,
       note: joined([
+        stops.length && `Stopped by ${holders(stops)}`,
+        outs.length && `Taken out by ${holders(outs)}`,
         place ? place.stale && `Its position is ${span(place.age_s)} old` : "Its position is not known",
-        stop && `Stopped ${by(stop)}`,
-        out && `Taken out of service ${by(out)}`,
-        load && (load.tonnes ? `${whole(load.tonnes)} t of ${load.request}, ${load.source} to ${load.target}` : load.request),
+        cargo(truck),
       ]),
       show: place && (() => map.followTruck(name)),
-      actions: [
-        mayRelease
-          ? { label: "Release", run: () => orders.release(truck) }
-          : { label: stop_all ? "Keep stopped" : "Stop", run: () => orders.stop(truck), look: "stop" },
-        out ? { label: "Put back", run: () => orders.putBack(truck) } : { label: "Take out", run: () => orders.takeOut(truck) },
-      ],
+      actions: holdsOne(stops)
+        ? [{ label: "Release", run: release }, service]
+        : [stop, isOrphaned ? { label: "Release", run: release } : lifting(stops, "Release", release)[0] ?? service],
     };
   });
 }
@@ -97,35 +111,66 @@ function traffic({ shut, users, unknown }) {
   return joined(notes) || "No truck has a permit to drive on it";
 }
 
-export function roadRows({ roads, hazards }, orders, map) {
+function roadRow(picture, road, orders, map) {
+  const ends = map.endsOf(road.source, road.target);
+  const locks = road.order ? locksOn(picture, "close", ...ends) : [];
+  const adding = road.order && !holdsOne(locks) ? [{ label: "Add mine", run: () => orders.addLock(map, ends) }] : [];
+  return {
+    key: JSON.stringify([road.issuer, road.source, road.target, road.rule]),
+    name: (road.order ? ends : [road.source, road.target]).join(" – "),
+    tag: road.rule,
+    tone: road.shut ? "urgent" : "warning",
+    text: traffic(road),
+    note: road.order ? signatures(locks) : joined([`By ${road.issuer}`, road.reason]),
+    show: () => map.lookAtRoad(...ends),
+    actions: [...adding, ...lifting(locks, "Open", () => orders.open(map, ends))],
+  };
+}
+
+function truckLockRows(picture, verb, tag, label, lift) {
+  const trucks = new Set(picture.locks.filter((lock) => lock.verb === verb).map(({ subject }) => subject));
+  return [...trucks].map((name) => {
+    const locks = locksOn(picture, verb, name);
+    return { key: `${verb} ${name}`, name, tag, tone: tag, note: signatures(locks), actions: lifting(locks, label, () => lift(name)) };
+  });
+}
+
+// What people have locked comes first, with every holder, and then what the trucks have found.
+export function roadRows(picture, orders, map) {
+  const roads = (areOurs) => picture.roads.filter(({ order }) => Boolean(order) === areOurs).map((road) => roadRow(picture, road, orders, map));
   return [
-    ...hazards.map((hazard) => ({
+    ...roads(true),
+    ...truckLockRows(picture, "stop", "stop ordered", "Release", (name) => orders.release(name)),
+    ...truckLockRows(picture, "take_out", "out of service", "Put back", (name) => orders.putBack(name)),
+    ...picture.hazards.map((hazard) => ({
       key: hazard.id,
       name: sentence(hazard.what),
-      note: hazard.cleared && `Marked cleared ${by(hazard.cleared)}. The base station still has it`,
+      note: hazard.cleared && `Marked cleared by ${signature(hazard.cleared)}. The base station still has it`,
       show: () => map.lookAt(hazard.x, hazard.y),
       actions: [{ label: "Cleared", run: () => orders.clear(hazard) }],
     })),
-    ...roads.map((road) => ({
-      key: JSON.stringify([road.issuer, road.source, road.target, road.rule]),
-      name: `${road.source} – ${road.target}`,
-      tag: road.rule,
-      tone: road.shut ? "urgent" : "warning",
-      text: traffic(road),
-      note: road.order ? sentence(by(road.order)) : joined([`By ${road.issuer}`, road.reason]),
-      show: () => map.lookAtRoad(road.source, road.target),
-      actions: road.order ? [{ label: "Open", run: () => orders.open(road) }] : [],
-    })),
+    ...roads(false),
   ];
 }
 
-export function alarmRows(alarms, haveEnded) {
-  return alarms.map(({ text, urgent, age_s }) => ({
-    name: text,
-    aside: haveEnded ? `${span(age_s)} ago` : span(age_s),
-    tone: haveEnded ? "" : urgent ? "urgent" : "warning",
+export const isUnacknowledged = (alarm) => alarm.acknowledged_s === null;
+
+export function alarmRows(alarms, haveEnded, orders) {
+  return alarms.map((alarm) => ({
+    key: alarm.number,
+    name: alarm.text,
+    note: joined([
+      haveEnded ? `Ended ${span(alarm.age_s)} ago` : `For ${span(alarm.age_s)}`,
+      !isUnacknowledged(alarm) && `acknowledged by ${alarm.acknowledged_by}, ${dateAndTime(alarm.acknowledged_s)}`,
+    ]),
+    tone: haveEnded ? "" : `${alarm.urgent ? "urgent" : "warning"}${isUnacknowledged(alarm) ? "" : " acknowledged"}`,
+    actions: isUnacknowledged(alarm) ? [{ label: "Acknowledge", run: () => orders.acknowledge([alarm]) }] : [],
   }));
 }
 
 export const logRows = (log) =>
-  log.map(({ number, at_s, operator, what, note }) => ({ key: number, name: `${operator} ${what}`, aside: timeOfDay(at_s), note }));
+  log.map(({ number, at_s, operator, verified, what, note }) => ({
+    key: number,
+    name: `${operator} ${what}`,
+    note: joined([dateAndTime(at_s), !verified && "name not verified", note]),
+  }));

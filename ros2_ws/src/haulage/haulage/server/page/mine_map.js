@@ -9,6 +9,7 @@ const SMALLEST_TRUCK_PX = 18;
 const RANKS = { truck: 0, terminal: 1, hazard: 2, minor: 3 };
 const BEARINGS = [[1, -1], [1, 1], [-1, -1], [-1, 1], [1, 0], [-1, 0], [0, -1], [0, 1]];
 const CELL_PX = 64;
+const DRAG_PX = 8;
 
 // Text always goes in as text, so nothing in a user's file is ever markup.
 function add(parent, tag, attributes = {}, text = "") {
@@ -105,22 +106,48 @@ class SiteMap {
     const svg = this.svg;
     svg.onwheel = (event) => {
       event.preventDefault();
-      const box = svg.getBoundingClientRect();
-      const right = event.clientX - box.left - box.width / 2;
-      this.zoom(Math.exp(-event.deltaY / 400), right, event.clientY - box.top - box.height / 2);
+      this.zoom(Math.exp(-event.deltaY / 400), ...this.fromMiddle(event));
     };
-    // A press becomes a drag only once it has moved, so that things on the map can be clicked.
-    let pressed = null;
-    svg.onpointerdown = (event) => (pressed = event);
-    svg.onpointerup = svg.onpointercancel = () => (pressed = null);
+    // The ground follows the middle of the fingers that are down, and zooms with their spread.
+    const pointers = new Map();
+    const grip = () => {
+      const points = [...pointers.values()];
+      const [right, down] = [0, 1].map((axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length);
+      return { right, down, spread: points.reduce((sum, [x, y]) => sum + Math.hypot(x - right, y - down), 0) };
+    };
+    svg.onpointerdown = (event) => {
+      if (event.isPrimary) pointers.clear();
+      pointers.set(event.pointerId, this.fromMiddle(event));
+      this.wasDragged = pointers.size > 1;
+    };
+    svg.onpointerup = svg.onpointercancel = (event) => pointers.delete(event.pointerId);
     svg.onpointermove = (event) => {
-      if (!pressed || !event.buttons) return;
-      const [right, down] = [event.clientX - pressed.clientX, event.clientY - pressed.clientY];
-      if (!svg.hasPointerCapture(event.pointerId) && Math.hypot(right, down) < 5) return;
+      if (!pointers.has(event.pointerId) || !event.buttons) return;
+      const [before, at] = [grip(), this.fromMiddle(event)];
+      // A press becomes a drag only once it has moved, so that things on the map can be tapped.
+      if (!this.wasDragged && Math.hypot(at[0] - before.right, at[1] - before.down) < DRAG_PX) return;
+      this.wasDragged = true;
       svg.setPointerCapture(event.pointerId);
-      pressed = event;
-      this.lookFrom(this.x - right / this.scale, this.y + down / this.scale, this.scale);
+      pointers.set(event.pointerId, at);
+      const after = grip();
+      const scale = this.limited(this.scale * (before.spread && after.spread ? after.spread / before.spread : 1));
+      const [x, y] = this.groundAt(before.right, before.down);
+      this.lookFrom(x - after.right / scale, y + after.down / scale, scale);
     };
+  }
+
+  // An event's place, in pixels to the right of the middle and below it.
+  fromMiddle({ clientX, clientY }) {
+    const box = this.svg.getBoundingClientRect();
+    return [clientX - box.left - box.width / 2, clientY - box.top - box.height / 2];
+  }
+
+  groundAt(right, down) {
+    return [this.x + right / this.scale, this.y - down / this.scale];
+  }
+
+  limited(scale) {
+    return Math.min(Math.max(scale, this.wholeScale / 2), 20 * this.unit);
   }
 
   showWhole() {
@@ -130,7 +157,7 @@ class SiteMap {
 
   // Zoom about a point, given in pixels from the middle.
   zoom(factor, right = 0, down = 0) {
-    const scale = Math.min(Math.max(this.scale * factor, this.wholeScale / 2), 20 * this.unit);
+    const scale = this.limited(this.scale * factor);
     const shift = 1 / this.scale - 1 / scale;
     this.lookFrom(this.x + right * shift, this.y - down * shift, scale, this.followed);
   }
