@@ -202,4 +202,11 @@ def node_causes(news: TelemetryCache, now_s: float) -> Iterator[Cause]:
             yield from (Cause(each, f"Traffic: {each}", level > 1) for each in text.split("; "))
         elif level:
             after_s = URGENT_S if level > 1 else WARNING_S
-            yield Cause((part, level), f"{part}: {text}", level > 1, after_s)
+            for each in text.split("; ") if part.name == "dispatch" else [text]:
+                key = _without_figures(each, news.statuses.words) if part.name == "dispatch" else ""
+                yield Cause((part, level, key), f"{part}: {each}", level > 1, after_s)
+
+
+def _without_figures(text: str, trucks: Collection[str]) -> str:
+    """An alarm stays the same alarm while its counts and measurements change."""
+    return " ".join(word for word in text.split() if word in trucks or not word[0].isdigit())

@@ -54,8 +54,6 @@ export function truckRows(picture, orders, map) {
     const { name, state, place } = truck;
     const [stops, outs] = ["stop", "take_out"].map((verb) => locksOn(picture, verb, name));
     const release = () => orders.release(name);
-    // Its gate can hold a stop that the store has lost.
-    const isOrphaned = truck.held && !stops.length && !stop_all;
     const service = holdsOne(outs) ? { label: "Put back", run: () => orders.putBack(name) } : { label: "Take out", run: () => orders.takeOut(name) };
     const stop = { label: stops.length ? "Add my stop" : stop_all ? "Keep stopped" : "Stop", run: () => orders.stop(name), look: "stop" };
     return {
@@ -72,9 +70,7 @@ export function truckRows(picture, orders, map) {
         cargo(truck),
       ]),
       show: place && (() => map.followTruck(name)),
-      actions: holdsOne(stops)
-        ? [{ label: "Release", run: release }, service]
-        : [stop, isOrphaned ? { label: "Release", run: release } : lifting(stops, "Release", release)[0] ?? service],
+      actions: holdsOne(stops) ? [{ label: "Release", run: release }, service] : [stop, lifting(stops, "Release", release)[0] ?? service],
     };
   });
 }
@@ -135,6 +131,12 @@ function truckLockRows(picture, verb, tag, label, lift) {
   });
 }
 
+// A gate can hold a stop that the store has lost, or whose release has not reached it.
+const orphanRows = ({ trucks, stop_all }, orders) =>
+  trucks
+    .filter(({ held, stop }) => held && !stop && !stop_all)
+    .map(({ name }) => ({ key: `held ${name}`, name, tag: "held by its gate", actions: [{ label: "Release", run: () => orders.release(name) }] }));
+
 // What people have locked comes first, with every holder, and then what the trucks have found.
 export function roadRows(picture, orders, map) {
   const roads = (areOurs) => picture.roads.filter(({ order }) => Boolean(order) === areOurs).map((road) => roadRow(picture, road, orders, map));
@@ -142,6 +144,7 @@ export function roadRows(picture, orders, map) {
     ...roads(true),
     ...truckLockRows(picture, "stop", "stop ordered", "Release", (name) => orders.release(name)),
     ...truckLockRows(picture, "take_out", "out of service", "Put back", (name) => orders.putBack(name)),
+    ...orphanRows(picture, orders),
     ...picture.hazards.map((hazard) => ({
       key: hazard.id,
       name: sentence(hazard.what),
