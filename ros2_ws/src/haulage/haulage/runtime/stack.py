@@ -75,7 +75,7 @@ WIRING = {
         "runtime.truck.localiser:Localiser",
         "driving",
         reads=(t.FIX, t.IMU, t.CHASSIS),
-        optional=(t.TF_STATIC,),
+        optional=(t.TF_STATIC, t.GNSS_HEADING),
         writes=(t.ODOMETRY,),
     ),
     "driver": Wiring(
@@ -123,7 +123,7 @@ WIRING = {
             *(t.HAZARDS, t.SITE_HAZARDS, t.RESTRICTIONS, t.CLEANUPS),
         ),
         writes=(
-            *(*SENSORS, t.ODOMETRY, t.PROGRESS, t.TRUE_OBSTACLES, t.TRUE_HAZARDS),
+            *(*SENSORS, t.GNSS_HEADING, t.ODOMETRY, t.PROGRESS, t.TRUE_OBSTACLES, t.TRUE_HAZARDS),
             *(t.CLEANUPS, t.FUEL, t.OUTAGES),
         ),
     ),

@@ -44,6 +44,7 @@ INSPECTED = Topic("inspected", latched=True)
 CHASSIS = Topic("chassis")
 IMU = Topic("imu")
 FIX = Topic("fix")
+GNSS_HEADING = Topic("gnss_heading")
 POINTS = Topic("points")
 AUX_POINTS = Topic("aux_points")
 """Every LiDAR but the main one. Their frames tell them apart."""

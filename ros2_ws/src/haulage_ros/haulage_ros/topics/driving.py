@@ -16,6 +16,7 @@ OF_THE_SITE = (STOP_ALL, TF_STATIC)
 CHASSIS = typed(wired.CHASSIS, msg.Chassis)
 IMU = typed(wired.IMU, Imu, sensor=True)
 FIX = typed(wired.FIX, NavSatFix, sensor=True)
+GNSS_HEADING = typed(wired.GNSS_HEADING, Imu, sensor=True)
 POINTS = typed(wired.POINTS, PointCloud2, sensor=True)
 AUX_POINTS = typed(wired.AUX_POINTS, PointCloud2, sensor=True)
 ODOMETRY = typed(wired.ODOMETRY, Odometry)
@@ -24,7 +25,7 @@ DRIVE_COMMAND = typed(wired.DRIVE_COMMAND, msg.DriveCommand)
 PROGRESS = typed(wired.PROGRESS, msg.Progress)
 STOP = typed(wired.STOP, Bool)
 OF_EACH_TRUCK = (
-    *(CHASSIS, IMU, FIX, POINTS, AUX_POINTS, ODOMETRY),
+    *(CHASSIS, IMU, FIX, GNSS_HEADING, POINTS, AUX_POINTS, ODOMETRY),
     *(DRIVER_COMMAND, DRIVE_COMMAND, PROGRESS, STOP),
 )
 
