@@ -52,7 +52,7 @@ class Encoder:
 
     @torch.no_grad()
     def encode(self, voxels: Voxels) -> tuple[Keys, Singles]:
-        sparse, corner = tensor(voxels.keys, torch.from_numpy(voxels.features))
+        sparse, corner = tensor(voxels.keys, torch.from_numpy(voxels.inputs))
         before = sparse.features
         for convolution, (convolve, bias) in zip(CONVOLUTIONS, self._layers, strict=True):
             out = convolve(sparse)

@@ -9,6 +9,7 @@ import typer
 
 from haulage.cli.drive_collect import collect
 from haulage.cli.drive_evaluate import Turn, evaluate
+from haulage.cli.drive_obstacles import SCAN_HELP, obstacles
 from haulage.cli.drive_train import train
 from haulage.cli.options import Json, Lidar, Model, Seed, SiteArgument, Weather, Weights, finite
 from haulage.cli.terminal import note
@@ -20,10 +21,13 @@ if TYPE_CHECKING:
 
 __all__ = ["Backend", "Lidar", "Pace", "Turn", "Weather", "Weights", "app", "infer", "sense"]
 
-app = typer.Typer(help="Train, evaluate and inspect the learned driver.", no_args_is_help=True)
+app = typer.Typer(
+    help="The learned driver, and what a truck makes of a scan.", no_args_is_help=True
+)
 app.command()(collect)
 app.command()(train)
 app.command()(evaluate)
+app.command()(obstacles)
 
 
 class Backend(StrEnum):
@@ -40,7 +44,7 @@ class Pace(StrEnum):
 
 @app.command()
 def infer(
-    scan: Annotated[Path, typer.Argument(help="A KITTI .bin, a .pcd, or a PointCloud2 in a .cdr.")],
+    scan: Annotated[Path, typer.Argument(help=SCAN_HELP)],
     weights: Weights = None,
     speed_kmh: Annotated[float, typer.Option(min=0, max=100, callback=finite)] = 20.0,
     turn: Annotated[Turn, typer.Option(help="The lateral command.")] = Turn.STRAIGHT,
@@ -52,12 +56,15 @@ def infer(
     """Run the network on one scan, as on an empty truck without GNSS."""
     from haulage.driving.fusion.inference import infer_scan
     from haulage.driving.fusion.prediction import Lateral, Longitudinal
+    from haulage.perception.cloud_checks import cloud_fault
     from haulage.perception.scan_files import read_scan
 
     points, network = read_scan(scan), _network(weights, backend, device)
     result = infer_scan(
         network, points, speed_kmh / 3.6, Lateral[turn.name], Longitudinal[pace.name]
     )
+    if fault := cloud_fault(points):
+        note(f"warning: {scan}: the cloud {fault}; the gate would stop the truck")
     if not result["points_in_range"]:
         note(f"warning: {scan} has no point in range, so the driver would brake")
     if as_json:

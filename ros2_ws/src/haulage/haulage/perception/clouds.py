@@ -11,7 +11,7 @@ DATATYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8"
 """NumPy's type for each `PointField.datatype`."""
 INTENSITY_NAMES = ("intensity", "reflectivity", "i", "signal")
 UNKNOWN_INTENSITY = 0.5
-"""For a sensor that measures none. It is bright enough that nothing is taken for dust."""
+"""For a sensor that measures none. Intensities are for display: no decision reads them."""
 
 
 def scan_of(cloud: Any) -> Singles:

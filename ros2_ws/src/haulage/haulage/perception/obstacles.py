@@ -11,11 +11,14 @@ from haulage.compiled import compiled
 from haulage.perception.airborne import find_airborne
 from haulage.perception.ground import Flags, Indices, heights_above_ground
 from haulage.site.model import Floats, Singles
+from haulage.site.truck import TruckModel
 
 NEAREST_M, FARTHEST_M = 0.1, 250.0
 """Drivers put a beam with no echo at the LiDAR's origin."""
 GROUND_M = 0.15
 """Returns up to this height are the ground's own roughness."""
+HEADROOM_M = 1.0
+"""Above the truck's roof."""
 
 
 class Label(IntEnum):
@@ -37,6 +40,11 @@ class Classified(NamedTuple):
     @property
     def obstacles(self) -> Flags:
         return np.equal(self.labels, Label.OBSTACLE.value)
+
+
+def classify_for(model: TruckModel, points: Singles, origin_m: Floats) -> Classified:
+    """Classify by what this truck can neither straddle nor pass under."""
+    return classify(points, origin_m, model.belly_m, model.roof_m + HEADROOM_M)
 
 
 def classify(

@@ -47,7 +47,8 @@ class FastNetwork:
 
     def encode(self, voxels: Voxels) -> tuple[Keys, Singles]:
         """Return the voxels of the last level, and features that last until the next call."""
-        level, features, before = Level(voxels.keys), voxels.features, voxels.features
+        level = Level(voxels.keys)
+        features = before = voxels.inputs
         for number, convolution in enumerate(CONVOLUTIONS):
             (weights, bias), into = self.folded[number], self._scratch[number % 3]
             pairs, level = level.halved if convolution.halves else (level.neighbours, level)

@@ -72,7 +72,7 @@ class Network(nn.Module):
 
     def sector_means(self, voxels: Voxels) -> Tensor:
         level = Level(voxels.keys)
-        features = before = torch.from_numpy(voxels.features).to(self.kernels[0])
+        features = before = torch.from_numpy(voxels.inputs).to(self.kernels[0])
         for convolution, weights, norm in zip(CONVOLUTIONS, self.kernels, self.norms, strict=True):
             out = norm(self.convolve(features, weights, level))
             before, features = features, (out + before if convolution.closes else out).relu()

@@ -27,16 +27,13 @@ from haulage.site.truck import TruckModel
 
 SCALES = (0.95, 1.05)
 YAW_SIGMAS_RAD = np.radians([0.5, 2.0, 2.0, 5.0])
-INTENSITY_GAINS = (0.7, 1.4)
 DETOUR_M, DETOUR_RAD = 0.7, math.radians(3)
 STEP_M = 0.5
 
 
 def augmented(frame: Frame, model: TruckModel, rng: np.random.Generator) -> Frame:
     frame = scaled(frame, model, rng.uniform(*SCALES))
-    frame = turned(frame, model, rng.normal(0, rng.choice(YAW_SIGMAS_RAD)))
-    frame.scan[:, 3] *= rng.uniform(*INTENSITY_GAINS)
-    return frame
+    return turned(frame, model, rng.normal(0, rng.choice(YAW_SIGMAS_RAD)))
 
 
 def detoured(frame: Frame, model: TruckModel, rng: np.random.Generator) -> Frame:
@@ -98,11 +95,9 @@ def spoiled(scan: Singles, rng: np.random.Generator) -> Singles:
     range_m, kind = np.linalg.norm(scan[:, :3], axis=1), rng.random()
     if kind < 0.5:
         sight_m, scan = rng.uniform(5, 22), scan.copy()
-        scan[:, 3] *= np.exp(-2 * range_m / sight_m)
         is_false = rng.random(len(scan)) < rng.uniform(0, 0.4)
         false_m = 1 + rng.exponential(rng.uniform(3, 8), is_false.sum())
         scan[is_false, :3] *= (false_m / range_m[is_false].clip(1)).clip(0, 1)[:, None]
-        scan[is_false, 3] = rng.uniform(0, 0.06, is_false.sum())
         return np.asarray(scan[is_false | (range_m < sight_m)])
     if kind < 0.85:
         bearing = np.abs(np.arctan2(scan[:, 1], scan[:, 0]) - rng.uniform(-0.5, 0.5))

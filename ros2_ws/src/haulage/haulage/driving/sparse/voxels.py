@@ -22,6 +22,8 @@ MIDDLE = 1 << AXIS_BITS - 1
 """Added to each coordinate, so that none is negative."""
 FEATURES = 4
 FEATURE_SCALES_M = (20.0, 20.0, 4.0)
+NOMINAL_INTENSITY = 0.2
+"""LiDARs share no scale of intensity. This is the usual one in the shipped weights' training."""
 
 
 class ScanProfile(BaseModel):
@@ -50,6 +52,13 @@ class Voxels(NamedTuple):
     features: Singles
     points_in_range: int
     scans: int = 1
+
+    @property
+    def inputs(self) -> Singles:
+        """What a network is given: the features, with one constant for every intensity."""
+        inputs = self.features.copy()
+        inputs[:, 3] = NOMINAL_INTENSITY
+        return inputs
 
 
 def voxelise(points: Singles, profile: ScanProfile) -> Voxels:
