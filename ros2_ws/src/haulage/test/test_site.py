@@ -98,7 +98,7 @@ def test_oddities_are_warned_of(load):
         "J is a dead end, and trucks may not turn round at a junction",
         "B2 cannot be both reached from the rest of the site and left again",
         "L2 has no road",
-        "the road from B to J has a grade of 51%",
+        "the road from B to J has a grade of 60%",
     ]
 
 

@@ -6,96 +6,58 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from haulage.cli.options import Json, SiteArgument, finite
-from haulage.cli.terminal import MOST_WARNINGS, counted, note
+from haulage.cli import site_figures as figures
+from haulage.cli.options import Json, SiteArgument
+from haulage.cli.site_import import import_
+from haulage.errors import InputError
 
 if TYPE_CHECKING:
     from haulage.site.model import Site
+    from haulage.site.profile import Profile
 
 app = typer.Typer(help="Import, check and draw a site.", no_args_is_help=True)
+app.command("import")(import_)
 
 SurveyModel = Annotated[
     str | None,
     typer.Option(help="Also survey where this truck model can drive: a shipped model or a file."),
 ]
-Nodes = Annotated[list[str] | None, typer.Option(metavar="NODE", help="Make a node of this kind.")]
-Speed = Annotated[
-    float, typer.Option(min=0.1, max=200, callback=finite, help="The default speed limit.")
+Source = Annotated[
+    str | None,
+    typer.Option("--from", metavar="NODE", help="Show the profile of a route from here."),
 ]
-
-
-@app.command("import")
-def import_(
-    file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="FILE",
-            help="GeoJSON road lines, a Nav2 route graph, an Open-RMF building or an NMEA log.",
-        ),
-    ],
-    out: Annotated[Path, typer.Option(metavar="SITE", help="The GeoJSON file to write.")],
-    load: Nodes = None,
-    dump: Nodes = None,
-    bay: Nodes = None,
-    lanes: Annotated[int, typer.Option(min=1, max=2, help="The default number of lanes.")] = 1,
-    empty_kmh: Speed = 30.0,
-    loaded_kmh: Speed = 20.0,
-    snap: Annotated[
-        float | None,
-        typer.Option(
-            min=0,
-            max=100,
-            callback=finite,
-            help="Metres within which a loose end joins a road, or a log's passes are merged.",
-            show_default="2, or 15 for a log",
-        ),
-    ] = None,
-    crs: Annotated[
-        str,
-        typer.Option(help="Such as EPSG:32750, or local for metres.", show_default="the file's"),
-    ] = "",
-    level: Annotated[
-        str, typer.Option(help="An Open-RMF level.", show_default="the one with most lanes")
-    ] = "",
-    as_json: Json = False,
-) -> None:
-    """Convert another program's map to a site, and list what is left to fill in."""
-    from haulage.site.importing.importer import import_site
-    from haulage.site.importing.sketch import Options
-    from haulage.site.model import Kind
-
-    named = (Kind.LOAD, load), (Kind.DUMP, dump), (Kind.BAY, bay)
-    kinds = [(node, kind) for kind, nodes in named for node in nodes or ()]
-    options = Options(crs, level, snap, lanes, empty_kmh, loaded_kmh, kinds)
-    mine, source, assumed, to_do, earlier = import_site(file, out, options)
-    if earlier:
-        note(f"What was in {out} is now in {earlier}")
-    if as_json:
-        print(json.dumps({**_sizes(mine), "source": source, "assumed": assumed, "to_do": to_do}))
-        return
-    print(f"Read {source}.\nWrote {out}: {_in_words(mine)}")
-    for title, texts in (("Assumed", assumed), ("Left to fill in", to_do[:MOST_WARNINGS])):
-        print("".join([f"{title}:\n" * bool(texts), *(f"  - {text}\n" for text in texts)]), end="")
-    if len(to_do) > MOST_WARNINGS:
-        print(f"  and {len(to_do) - MOST_WARNINGS} more, which `haulage site check` lists")
+Target = Annotated[str | None, typer.Option("--to", metavar="NODE", help="Where that route ends.")]
 
 
 @app.command()
-def check(site: SiteArgument, model: SurveyModel = None, as_json: Json = False) -> None:
-    """Validate a site, and list its warnings."""
+def check(
+    site: SiteArgument,
+    model: SurveyModel = None,
+    as_json: Json = False,
+    source: Source = None,
+    target: Target = None,
+) -> None:
+    """Validate a site, and list its grades and its warnings."""
     from haulage.paths.cache import surveyed
     from haulage.site.checks import site_warnings
     from haulage.site.geojson import load_site
     from haulage.site.truck import load_model
 
     mine = load_site(site)
+    found, lines = figures.sizes(mine), ["It is flat"]
+    if mine.has_heights:
+        found["grades"] = figures.grade_figures(mine)
+        lines = list(figures.grade_lines(found["grades"]))
+    if route := _route(mine, source, target):
+        found["profile"] = figures.profile_figures(route)
+        lines[1:] = figures.profile_lines(found["profile"])
     warnings = site_warnings(mine)
     if model:
         warnings += surveyed(mine, load_model(model)).warnings()
     if as_json:
-        print(json.dumps({**_sizes(mine), "warnings": warnings}))
+        print(json.dumps({**found, "warnings": warnings}))
         return
-    print(f"{mine.name}: {_in_words(mine)}")
+    print(f"{mine.name}: {figures.in_words(mine)}", *lines, sep="\n")
     for warning in warnings:
         print(f"warning: {warning}")
 
@@ -105,24 +67,26 @@ def plot(
     site: SiteArgument,
     out: Annotated[Path, typer.Option(help="A PNG, SVG or PDF file.")],
     model: SurveyModel = None,
+    source: Source = None,
+    target: Target = None,
 ) -> None:
-    """Draw a site."""
+    """Draw a site with its grades, and the profile of a route or of the haul that climbs most."""
     from haulage.paths.cache import surveyed
     from haulage.report.site_plot import plot_site
     from haulage.site.geojson import load_site
     from haulage.site.truck import load_model
 
     mine = load_site(site)
-    plot_site(mine, out, surveyed(mine, load_model(model)) if model else None)
+    route = _route(mine, source, target)
+    plot_site(mine, out, surveyed(mine, load_model(model)) if model else None, route)
     print(out)
 
 
-def _sizes(site: "Site") -> dict[str, float]:
-    return {"nodes": len(site.nodes), "roads": len(site.roads), "length_m": round(site.length_m, 2)}
+def _route(site: "Site", source: str | None, target: str | None) -> "Profile | None":
+    from haulage.site.profile import route_profile
 
-
-def _in_words(site: "Site") -> str:
-    from haulage.site.model import Kind
-
-    kinds = ", ".join(counted(len(site.of_kind(kind)), kind.value) for kind in Kind)
-    return f"{counted(len(site.roads), 'road')}, {site.length_m:,.0f} m; {kinds}"
+    if source is None and target is None:
+        return None
+    if source is None or target is None:
+        raise InputError("a profile needs both --from and --to")
+    return route_profile(site, source, target)

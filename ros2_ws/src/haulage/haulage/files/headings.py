@@ -18,7 +18,8 @@ class Columns(NamedTuple):
 
     `extra` says whether some other name, such as `cu_pct`, is that of a grade that is read.
     `aliases` gives other headings for a column. `units` gives the unit of a column whose name does
-    not end in it.
+    not end in it. Unless another program wrote the table, a heading that is nearly a column's is
+    refused as misspelt.
     """
 
     required: tuple[str, ...]
@@ -27,6 +28,7 @@ class Columns(NamedTuple):
     extra: Callable[[str], object] | None = None
     aliases: Mapping[str, str] = MappingProxyType({})
     units: Mapping[str, str] = MappingProxyType({})
+    refuses_misspelt: bool = True
 
     @property
     def known(self) -> tuple[str, ...]:
@@ -68,7 +70,7 @@ def match_headings(cells: Sequence[str], units: Sequence[str], columns: Columns)
         raise ValueError(
             f"no column {', '.join(missing)}; the header must name {', '.join(columns.required)}"
         )
-    absent = [name for name in columns.known if name not in names]
+    absent = [name for name in columns.known if name not in names and columns.refuses_misspelt]
     for name in names:
         if name and not is_read(name, columns) and (hint := suggestion(name, absent)):
             raise ValueError(f"unknown column {quoted(name)}{hint}")

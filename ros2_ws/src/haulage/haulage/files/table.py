@@ -67,10 +67,20 @@ class Row:
             scale = factor(unit, table.unit(column)) if unit else scale
         except ValueError as error:
             raise self.error(f"{column}: {quoted(cell)} is in the wrong unit; {error}") from None
-        if isinstance(cell, Number):
-            return float(text) * scale
+        return self._parsed(column, Number(text) if isinstance(cell, Number) else text) * scale
+
+    def as_written(self, column: str, default: float | None = None) -> float:
+        """Read a number without converting it from its heading's unit."""
+        if default is not None and not self.cells.get(column):
+            return default
+        return self._parsed(column, self.text(column))
+
+    def _parsed(self, column: str, text: str) -> float:
         try:
-            return parse_number(text, table.decimal_marks, table.delimiter not in ("", ";")) * scale
+            if isinstance(text, Number):
+                return float(text)
+            point_is_usual = self.table.delimiter not in ("", ";")
+            return parse_number(text, self.table.decimal_marks, point_is_usual)
         except ValueError as error:
             raise self.error(f"{column}: {error}") from None
 
@@ -278,7 +288,9 @@ class Table:
 
     def _is_sum(self, row: Row, above: list[Row]) -> bool:
         """Whether a row has nothing but numbers, of which one is the sum of its column."""
-        if not above or any(row.text(c, "") for c in self.columns if c not in self._numeric):
+        if not above or set(self._columns.required) <= set(self._numeric):
+            return False
+        if any(row.text(column, "") for column in self.columns if column not in self._numeric):
             return False
 
         def value(of: Row, column: str, mark: str) -> float:

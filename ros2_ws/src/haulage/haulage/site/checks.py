@@ -3,18 +3,42 @@
 from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
+import networkx as nx
 import shapely
 
+from haulage.site.coordinates import looks_like_utm
 from haulage.site.matrix import PathMatrix
 from haulage.site.model import Kind, Site
+from haulage.site.profile import Profile
 
+MOST_PIECES = 8
 STEEPEST_GRADE = 0.2
 """Haul roads are built to about 10%, and underground ramps to about 15%."""
 
 
 def site_warnings(site: Site) -> list[str]:
-    return [*_graph_warnings(site), *_ground_warnings(site)]
+    return [*map_warnings(site), *_graph_warnings(site), *_ground_warnings(site)]
+
+
+def map_warnings(site: Site) -> Iterator[str]:
+    """Yield the faults of the map as a whole."""
+    graph = nx.Graph(list(site.ways))
+    if len(pieces := sorted(nx.connected_components(graph), key=len, reverse=True)) > 1:
+        main = [road for road in site.roads if road.source in pieces[0]]
+        lines = shapely.MultiLineString([road.points[:, :2] for road in main])
+        gaps = [
+            min((lines.distance(shapely.Point(site.nodes[n].position[:2])), n) for n in piece)
+            for piece in pieces[1 : MOST_PIECES + 1]
+        ]
+        yield (
+            f"the map is in {len(pieces)} pieces, which no road joins; the others come nearest to "
+            f"the largest at {', '.join(f'{node} ({gap_m:,.0f} m)' for gap_m, node in gaps)}"
+        )
+    if site.origin is None and looks_like_utm(*site.roads[0].points[0, :2]):
+        yield (
+            "its coordinates look like UTM, but it has no coordinate system; import it with --crs "
+            "EPSG:326zz for zone zz north, EPSG:327zz for south, or the code for another datum"
+        )
 
 
 def _graph_warnings(site: Site) -> Iterator[str]:
@@ -39,8 +63,7 @@ def _graph_warnings(site: Site) -> Iterator[str]:
 def _ground_warnings(site: Site) -> Iterator[str]:
     for road in site.roads:
         name = f"the road from {road.source} to {road.target}"
-        grade = np.abs(np.diff(road.points[:, 2])).sum() / road.length_m
-        if grade > STEEPEST_GRADE:
+        if (grade := abs(Profile([road]).steepest)) > STEEPEST_GRADE:
             yield f"{name} has a grade of {grade:.0%}"
         if site.drivable and not site.outline.covers(shapely.LineString(road.points[:, :2])):
             yield f"{name} leaves the drivable area"

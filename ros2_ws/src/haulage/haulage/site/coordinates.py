@@ -64,3 +64,10 @@ def projection(
             f"past the limit of {MAX_EXTENT_M / 1000:g} km; {LOCAL_HINT}"
         )
     return to_metres, (longitude, latitude, 0.0)
+
+
+def looks_like_utm(x: float, y: float) -> bool:
+    """Whether a point could be an easting and a northing of UTM, in either order."""
+    return any(
+        160e3 <= east <= 840e3 and 100e3 <= north <= 10e6 for east, north in ((x, y), (y, x))
+    )

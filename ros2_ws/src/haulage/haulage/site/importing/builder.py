@@ -1,6 +1,5 @@
 """Building a site's GeoJSON from a sketch."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import count, pairwise
@@ -10,15 +9,14 @@ import numpy as np
 
 from haulage.errors import InputError, quoted, suggestion
 from haulage.site.importing.frames import plane_at
+from haulage.site.importing.marks import MARK_M, Marks
 from haulage.site.importing.roads import Chain, roads_of
 from haulage.site.importing.sketch import Options, Sketch, listed
-from haulage.site.importing.web import SAME_M, Web
+from haulage.site.importing.web import LEVELS_APART_M, SAME_M, Web
 from haulage.site.model import ASSUMED_WIDTH_M, Floats, Kind
 from haulage.site.schema import FORMAT
 
 SNAP_M = 2.0
-MARK_M = 25.0
-"""How far from a road a load point, a dump or a bay may be drawn."""
 PIECE_M = 20.0
 """Where two lines meet end to end there is a node, unless either is only a piece this short."""
 SMALL_M = 100.0
@@ -36,10 +34,9 @@ class Builder:
             raise InputError(
                 f"{path}: no line is longer than {SAME_M} m; check its units, or --crs"
             )
-        self._names: dict[int, str] = {}
-        self._kinds: dict[int, Kind] = {}
         kept = set() if sketch.is_graph else self._snap()
-        self._place_marks()
+        marks = Marks(sketch, web)
+        self._names, self._kinds, self._fuel = marks.names, marks.kinds, marks.fuel
         self._roads = roads_of(web, kept | self._names.keys() | self._kinds.keys())
         self._name_nodes()
         if not sketch.is_graph:
@@ -67,26 +64,9 @@ class Builder:
                 f"loose ends within {snap_m:g} m of a road join it: {len(moved_m)} did, "
                 f"the farthest by {max(moved_m):.2f} m"
             )
+        if sketch.is_design and (joined := web.join_level_crossings(GAP_M)):
+            sketch.assumed.append(f"roads that cross at one height are joined there ({joined})")
         return {end for end, length_m in web.line_ends.items() if length_m >= PIECE_M}
-
-    def _place_marks(self) -> None:
-        sketch, astray, doubled = self._sketch, list[str](), list[str]()
-        for mark in (mark for mark in sketch.marks if mark.name or mark.kind):
-            point, reach_m = mark.points[0], MARK_M if mark.kind else SNAP_M
-            vertex = self._web.vertex_near(point, 0.0, SAME_M)
-            if vertex is None and not sketch.is_graph:
-                vertex = self._web.vertex_near(point * (1, 1, np.nan), reach_m, reach_m)
-            if vertex is None or vertex in self._names or vertex in self._kinds:
-                (astray if vertex is None else doubled).append(mark.name[:40] or f"a {mark.kind}")
-                continue
-            if name := re.sub(r"[>\x00-\x1f]", " ", mark.name)[:90].strip():
-                self._names[vertex] = name
-            if mark.kind:
-                self._kinds[vertex] = mark.kind
-        if astray:
-            sketch.to_do.append(f"these points are on no road, so are left out: {listed(astray)}")
-        if doubled:
-            sketch.assumed.append(f"these points coincide with an earlier node: {listed(doubled)}")
 
     def _name_nodes(self) -> None:
         """Dead ends are E1, E2 and so on, and the other nodes J1, J2."""
@@ -117,17 +97,32 @@ class Builder:
         gaps = sorted((web.gap_m(e, GAP_M), e) for e in web.dead_ends if e not in self._kinds)
         if ends := [f"{names[end]} ({gap_m:.1f} m)" for gap_m, end in gaps if gap_m <= GAP_M]:
             to_do.append(f"these ends stop short of a road; --snap can join them: {listed(ends)}")
+        steps = ((web.step_m(end, SNAP_M), end) for gap_m, end in gaps if gap_m > GAP_M)
+        if ends := [f"{names[end]} ({m:,.0f} m)" for m, end in steps if m > LEVELS_APART_M]:
+            to_do.append(
+                "these ends meet a road in plan, but their heights differ from its, so they are "
+                f"not joined: {listed(ends)}"
+            )
 
     def _choose_kinds(self) -> None:
         vertices = {name.casefold(): vertex for vertex, name in self._names.items()}
         chosen: dict[int, Kind] = {}
-        for name, kind in self._options.kinds:
-            if (vertex := vertices.get(name.casefold())) is None:
+
+        def named(name: str, option: str) -> int:
+            if name.casefold() not in vertices:
                 hint = suggestion(name, self._names.values())
-                raise InputError(f"{self._path}: --{kind}: no node is {quoted(name)}{hint}")
+                raise InputError(f"{self._path}: --{option}: no node is {quoted(name)}{hint}")
+            return vertices[name.casefold()]
+
+        for name, kind in self._options.kinds:
+            vertex = named(name, kind)
             if chosen.setdefault(vertex, kind) is not kind:
                 raise InputError(f"{self._path}: {name} cannot be a {chosen[vertex]} and a {kind}")
         self._kinds |= chosen
+        for vertex in (named(name, "fuel") for name in self._options.fuel):
+            self._fuel.add(vertex)
+            if not self._kinds.get(vertex, Kind.JUNCTION).is_stop:
+                self._kinds[vertex] = Kind.BAY
         if bays := [end for end in self._web.dead_ends if end not in self._kinds]:
             self._kinds |= dict.fromkeys(bays, Kind.BAY)
             names = listed([self._names[bay] for bay in bays])
@@ -137,6 +132,7 @@ class Builder:
         sketch, options, roads = self._sketch, self._options, self._roads
         speeds = f"{options.empty_kmh:g} km/h empty and {options.loaded_kmh:g} loaded"
         widths = f"{ASSUMED_WIDTH_M[1]:g} m for one lane and {ASSUMED_WIDTH_M[2]:g} m for two"
+        widths = f"{options.width_m:g} m" if options.width_m else f"{widths}; --width gives another"
         lanes = "one, which trucks take turns on" if options.lanes == 1 else "two"
         traits = [road.traits for road in roads]
         for what, lacking, value in (
@@ -172,7 +168,8 @@ class Builder:
         points = self._web.points
         for vertex, name in self._names.items():
             kind = self._kinds.get(vertex, Kind.JUNCTION)
-            yield "Point", self._written(points[vertex][None])[0], {"id": name, "kind": kind}
+            said = {"id": name, "kind": kind} | ({"fuel": True} if vertex in self._fuel else {})
+            yield "Point", self._written(points[vertex][None])[0], said
         for road in self._roads:
             line = self._written(np.array([points[vertex] for vertex in road.vertices]))
             yield "LineString", line, self._properties(road)
@@ -190,7 +187,8 @@ class Builder:
             "empty_kmh": empty_kmh,
             "loaded_kmh": traits.loaded_kmh or min(options.loaded_kmh, empty_kmh),
             "oneway": road.oneway,
-            "width_m": traits.width_m,
+            "width_m": traits.width_m or options.width_m,
+            "rolling_resistance": traits.rolling_resistance or options.rolling_resistance,
         }
 
     def _written(self, points: Floats) -> list[list[float]]:

@@ -32,9 +32,14 @@ STOOD_M, STOOD_S = 5.0, 20.0
 
 def read_drive(text: str, path: str, options: Options) -> Sketch:
     rows, counts = read_fixes(text, path)
+    return roads_driven(rows, "an NMEA log", counts, path, options)
+
+
+def roads_driven(rows: Floats, source: str, counts: str, path: str, options: Options) -> Sketch:
+    """`rows` are longitude, latitude, height and seconds. `counts` says how many were read."""
     merge_m = MERGE_M if options.snap_m is None else max(options.snap_m, 1.0)
     longitude, latitude = rows[np.argsort(rows[:, 1])[len(rows) // 2], :2].tolist()
-    sketch = Sketch(f"an NMEA log ({counts})", centre=(longitude, latitude), is_graph=True)
+    sketch = Sketch(f"{source} ({counts})", centre=(longitude, latitude), is_graph=True)
     rows[:, :2] = np.column_stack(plane_at((longitude, latitude))(rows[:, 0], rows[:, 1]))
     if (outliers := _outliers(rows)).any():
         sketch.assumed.append(f"outlying fixes are left out ({outliers.sum():,})")

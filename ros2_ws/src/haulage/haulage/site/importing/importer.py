@@ -1,6 +1,5 @@
 """`site import`, from the file that is read to the one that is written."""
 
-import json
 import re
 from itertools import count
 from pathlib import Path
@@ -11,15 +10,24 @@ import yaml
 
 from haulage.errors import InputError, JobError
 from haulage.files.durable import write_durably
-from haulage.files.text import read_text
-from haulage.site.checks import site_warnings
-from haulage.site.geojson import MAX_BYTES, load_site, parse_json
-from haulage.site.importing import drives, lines, nav2, nmea, rmf
+from haulage.files.text import decoded, read_bytes
+from haulage.site.checks import map_warnings, site_warnings
+from haulage.site.geojson import MAX_BYTES, load_site, parse_json, site_text
+from haulage.site.importing import drives, dxf, gis, lines, nav2, nmea, rmf, strings
 from haulage.site.importing.builder import Builder
 from haulage.site.importing.sketch import Options, Sketch
 from haulage.site.model import Kind, Site
 
-KNOWN = "GeoJSON, a Nav2 route graph, an Open-RMF building file or an NMEA log"
+KNOWN = (
+    "GeoJSON, a Nav2 route graph, an Open-RMF building file, an NMEA log, DXF, a GeoPackage, "
+    "a Shapefile, KML, GPX, or a table of strings whose header names x and y, easting and "
+    "northing, or longitude and latitude"
+)
+ADVICE = {
+    ".dwg": "save it as DXF",
+    ".pbf": "export its lines as GeoJSON, with QGIS or ogr2ogr",
+    **dict.fromkeys((".dbf", ".prj", ".cpg"), "is a part of a Shapefile; give the .shp"),
+}
 GEOMETRIES = ("LineString", "MultiLineString", "GeometryCollection")
 
 
@@ -37,17 +45,17 @@ def import_site(path: Path, out: Path, options: Options) -> Imported:
     if out.is_dir() or (out.exists() and path.exists() and out.samefile(path)):
         raise InputError(f"{out}: is {'a folder' if out.is_dir() else 'the file to be read'}")
     sketch = _read(path, options)
+    if sketch.is_graph and (options.control or options.layers or options.unit_m):
+        raise InputError(f"{path}: --control, --layer and --units are not for {sketch.source}")
     document = Builder(sketch, options, str(path)).document(out.stem)
-    features = ",\n".join(json.dumps(f, ensure_ascii=False) for f in document.pop("features"))
-    text = f'{json.dumps(document, ensure_ascii=False)[:-1]}, "features": [\n{features}\n]}}\n'
-    data = text.encode(errors="replace")
+    data = site_text(document).encode(errors="replace")
     with TemporaryDirectory() as folder:  # Nothing is written that could not be read again.
         (draft := Path(folder, "site.geojson")).write_bytes(data)
         try:
             site = load_site(draft)
         except InputError as error:
             raise InputError(str(error).replace(str(draft), f"{path}: as a site")) from None
-    to_do = [*sketch.to_do, *site_warnings(site)]
+    to_do = list(dict.fromkeys([*map_warnings(site), *sketch.to_do, *site_warnings(site)]))
     if lacking := [kind for kind in (Kind.LOAD, Kind.DUMP) if not site.of_kind(kind)]:
         to_do = [text for text in to_do if not text.startswith("no node is of kind")]
         flags = " ".join(f"--{kind} NODE" for kind in lacking)
@@ -59,7 +67,23 @@ def import_site(path: Path, out: Path, options: Options) -> Imported:
 
 def _read(path: Path, options: Options) -> Sketch:
     """Read the file in the format that its contents show, whatever its name is."""
-    text = _text(path)
+    data = read_bytes(path, gis.MAX_BYTES)
+    if dxf.START.match(data):
+        return dxf.read_dxf(data, path, options)
+    if files := gis.files_of(data, path):
+        return gis.read_gis(files, path, options)
+    if advice := ADVICE.get(path.suffix.lower()):
+        raise InputError(f"{path}: {advice}")
+    try:
+        if data.startswith(b"PK\x03\x04"):
+            return strings.read_strings(data, path, options)
+        return _read_text(read_bytes(path, MAX_BYTES, data), path, options)
+    except strings.NoStringsError:
+        raise InputError(f"{path}: is not {KNOWN}") from None
+
+
+def _read_text(data: bytes, path: Path, options: Options) -> Sketch:
+    text = _text(data, path)
     if re.match(r'\s*(\{\s*("|\}|$)|\[\s*[{\[])', text):
         document = parse_json(text, path)
         if isinstance(document, dict) and "levels" in document:
@@ -72,23 +96,23 @@ def _read(path: Path, options: Options) -> Sketch:
     if nmea.SENTENCE.search(text):
         return drives.read_drive(text, str(path), options)
     if text.lstrip().startswith("<"):
-        raise InputError(f"{path}: is XML; export its lines as GeoJSON, with QGIS or ogr2ogr")
-    raise InputError(f"{path}: is {'not ' + KNOWN if text.strip() else 'empty'}")
+        raise InputError(f"{path}: is XML, but not KML or GPX; convert it with QGIS or ogr2ogr")
+    if not text.strip():
+        raise InputError(f"{path}: is empty")
+    if dxf.START.match(text[:4000].encode()):  # An editor has saved it as UTF-16.
+        return dxf.read_dxf(text.encode(), path, options)
+    if strings.SURPAC_END.search(text):
+        return strings.read_surpac(text, path, options)
+    return strings.read_strings(data, path, options)
 
 
-def _text(path: Path) -> str:
+def _text(data: bytes, path: Path) -> str:
     """A receiver's log may have binary messages, or noise, between its sentences."""
     try:
-        return read_text(path, MAX_BYTES)
-    except InputError as error:
-        try:
-            text = path.read_bytes().decode("latin-1") if path.stat().st_size <= MAX_BYTES else ""
-        except OSError:
-            raise error from None
-        if nmea.SENTENCE.search(text):
+        return decoded(data, path)
+    except InputError:
+        if nmea.SENTENCE.search(text := data.decode("latin-1")):
             return text
-        if path.suffix.lower() in (".shp", ".gpkg", ".pbf", ".dxf"):
-            raise InputError(f"{path}: export its lines as GeoJSON, with QGIS or ogr2ogr") from None
         raise
 
 

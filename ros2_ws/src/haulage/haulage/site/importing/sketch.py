@@ -4,12 +4,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from haulage.site.model import Floats, Kind
+
+_UNITS = {
+    "m": (1.0, "metres"),
+    "ft": (0.3048, "feet"),
+    "usft": (1200 / 3937, "US survey feet"),
+    "yd": (0.9144, "yards"),
+    "in": (0.0254, "inches"),
+    "mm": (1e-3, "millimetres"),
+    "cm": (1e-2, "centimetres"),
+    "km": (1e3, "kilometres"),
+}
+UNITS_M = {symbol: size_m for symbol, (size_m, _) in _UNITS.items()}
 
 
 @dataclass(frozen=True)
 class Options:
-    """The lanes and speeds are defaults, for roads that state none."""
+    """The lanes, speeds, width and rolling resistance are defaults, for roads that state none.
+
+    `layers` are patterns for the only ones whose lines are roads. Each of `control` is a table of
+    a mine grid's control points, or one point as `X,Y=X,Y`.
+    """
 
     crs: str = ""
     level: str = ""
@@ -18,6 +37,14 @@ class Options:
     empty_kmh: float = 30.0
     loaded_kmh: float = 20.0
     kinds: Sequence[tuple[str, Kind]] = ()
+    fuel: Sequence[str] = ()
+    width_m: float | None = None
+    rolling_resistance: float | None = None
+    layers: Sequence[str] = ()
+    skipped_layers: Sequence[str] = ()
+    control: Sequence[str] = ()
+    unit_m: float | None = None
+    height_unit_m: float | None = None
 
 
 class Traits(NamedTuple):
@@ -28,6 +55,7 @@ class Traits(NamedTuple):
     empty_kmh: float | None = None
     loaded_kmh: float | None = None
     limit_kmh: float | None = None
+    rolling_resistance: float | None = None
 
 
 @dataclass
@@ -37,6 +65,11 @@ class Line:
     points: Floats
     oneway: bool = False
     traits: Traits = field(default_factory=Traits)
+    layer: str = ""
+    is_piece: bool = False
+    """Whether it is one of many that make up a road, so that its ends need no nodes."""
+    zeros: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    """Which points had a height of 0 in the file."""
 
 
 @dataclass
@@ -47,6 +80,11 @@ class Mark:
     name: str = ""
     kind: Kind | None = None
     stood_s: float = 0.0
+    fuel: bool = False
+    is_label: bool = False
+    """Whether it is a text that is set beside what it names."""
+    spare_name: str = ""
+    """Its layer's or its block's name, for use if it gets no other."""
 
 
 @dataclass
@@ -71,10 +109,25 @@ class Sketch:
     header: dict[str, Any] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
     to_do: list[str] = field(default_factory=list)
+    is_design: bool = False
+    """Whether it is from a CAD or mine design program, whose lines do not say what they are."""
+    unit_m: float | None = None
+    height_unit_m: float | None = None
+    """The metres in a unit of the file's plan and of its heights, where they are stated."""
 
     @property
     def shapes(self) -> list[Line | Mark | Area]:
         return [*self.lines, *self.marks, *self.areas]
+
+    @property
+    def points(self) -> Floats:
+        """A copy of all the shapes' points."""
+        return np.concatenate([shape.points for shape in self.shapes])
+
+
+def unit_name(unit_m: float) -> str:
+    names = (name for size_m, name in _UNITS.values() if abs(unit_m / size_m - 1) < 1e-7)
+    return next(names, f"units of {unit_m:g} m")
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 from haulage.site.importing.sketch import Traits
 from haulage.site.model import Kind
+from haulage.site.schema import resistance_fraction
 
 Tags = dict[str, str]
 
@@ -27,6 +28,14 @@ KIND_WORDS = {
     Kind.BAY: re.compile(r"bay|parking|passing"),
     Kind.JUNCTION: re.compile(r"junction"),
 }
+FUEL_WORDS = re.compile(r"(re)?fuel(l?ing)?|diesel|bowser|charg(er|ing)")
+WEAK_KIND_WORDS = {
+    Kind.BAY: re.compile(rf"{FUEL_WORDS.pattern}|park|workshop|queue"),
+    Kind.DUMP: re.compile(r"stock(pile)?|rom|hopper|leach|botadero|chancadora?|acopio"),
+    Kind.LOAD: re.compile(r"pala"),
+}
+"""They count only where no other word does: a `stockpile loader` is a load point."""
+MEASURE_WORDS = frozenset(("rl", "el", "elev", "ch", "km", "kmh", "grade", "scale", "max", "min"))
 UNITS = {
     "speed": {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344},
     "length": {"": 1.0, "m": 1.0, "ft": 0.3048, "'": 0.3048},
@@ -99,6 +108,12 @@ def traits_of(tags: Tags, unread: list[str]) -> Traits:
         unread.append(f"{key}={tags[key][:20]}")
         return None
 
+    resistance = None
+    if key := next((key for key in ("rolling_resistance", "rolling_re", "rr") if key in tags), ""):
+        try:  # A Shapefile cuts a name to ten letters.
+            resistance = resistance_fraction(tags[key]) or None
+        except ValueError:
+            unread.append(f"{key}={tags[key][:20]}")
     lanes = number(("lanes",), "count", 1, 20)
     return Traits(
         min(int(lanes), 2) if lanes else None,
@@ -106,10 +121,26 @@ def traits_of(tags: Tags, unread: list[str]) -> Traits:
         number(("empty_kmh",), "speed", 0.1, 200),
         number(("loaded_kmh",), "speed", 0.1, 200),
         number(("maxspeed", "speed_kmh", "speed_limit", "speed"), "speed", 0.1, 200),
+        resistance,
     )
 
 
+def words_in(text: str) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]).lower())
+
+
 def kind_in(text: str) -> Kind | None:
-    words = re.findall(r"[a-z]+", text.lower())
-    kinds = [kind for kind, word in KIND_WORDS.items() if any(map(word.fullmatch, words))]
-    return kinds[0] if kinds else None
+    words = [word for each in words_in(text) for word in (each, each.removesuffix("s"))]
+    patterns = (*KIND_WORDS.items(), *WEAK_KIND_WORDS.items())
+    return next((kind for kind, word in patterns if any(map(word.fullmatch, words))), None)
+
+
+def has_fuel(text: str) -> bool:
+    return any(map(FUEL_WORDS.fullmatch, words_in(text)))
+
+
+def names_a_place(text: str) -> bool:
+    """Whether a drawing's text could be a name, and is no level, grade or remark."""
+    words = text.split()
+    is_measure = "%" in text or bool(MEASURE_WORDS & set(words_in(text))) or not text[:1].isalpha()
+    return 0 < len(words) <= 5 and (bool(kind_in(text)) or not is_measure)

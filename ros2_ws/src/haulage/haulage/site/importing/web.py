@@ -8,6 +8,8 @@ from itertools import pairwise, product
 import networkx as nx
 import numpy as np
 import shapely
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from haulage.site.importing.sketch import Line, Traits
@@ -17,6 +19,7 @@ SAME_M = 0.15
 """Points this near are merged. It is more than the shortest road that a site may have."""
 LEVELS_APART_M = 3.0
 """Lines whose heights differ by more pass over each other."""
+AT_GRADE_M = 1.0
 CELL_M = 50.0
 Edge = tuple[int, int]
 
@@ -35,6 +38,7 @@ class Web:
         for line in lines:
             vertices = [self._vertex(point) for point in line.points]
             length_m = float(np.hypot(*np.diff(line.points[:, :2], axis=0).T).sum())
+            length_m *= not line.is_piece
             for end in (vertices[0], vertices[-1]):
                 self.line_ends[end] = min(length_m, self.line_ends.get(end, math.inf))
             for a, b in pairwise(vertices):
@@ -58,6 +62,7 @@ class Web:
             if target is None or target in (before, end):  # One that touched is now joined.
                 continue
             edge = graph.edges[end, before]
+            self._lend_height(target, point)
             graph.remove_node(end)
             heads = {target if head == end else head for head in edge["heads"]}
             self._join(before, target, edge["traits"], heads)
@@ -106,20 +111,72 @@ class Web:
             if a < b and not (low[a] > high[b] or low[b] > high[a])
         ]
 
+    def join_level_crossings(self, clear_m: float) -> int:
+        """Join segments whose heights show that they cross at grade. Return how many did.
+
+        A crossing within `clear_m` of a loose end is more likely an overshoot, and is left.
+        """
+        joined = 0
+        while pairs := [pair for pair in self.crossings() if self._at_grade(*pair, clear_m)]:
+            before = len(self.points)
+            for one, other in pairs:
+                if self.graph.has_edge(*one) and self.graph.has_edge(*other):
+                    point = self._foot(*one, self._crossing(one, other))
+                    self.split(*one, point)
+                    self.split(*other, point)
+                    joined += 1
+            if len(self.points) == before:
+                break
+        return joined
+
+    def step_m(self, end: int, within_m: float) -> float:
+        """Return how far a loose end is above or below a line that it meets in plan, or 0."""
+        point = self.points[end]
+        feet = self._feet(point * (1, 1, np.nan), within_m, self._own_line(end, within_m))
+        steps_m = (abs(foot[3][2] - point[2]) for foot in feet if foot[0] <= within_m)
+        return float(np.nan_to_num(min(steps_m, default=0.0)))
+
     def fill_heights(self) -> bool:
-        """Give a vertex with no height the nearest that there is. Return whether there is any."""
-        known = np.array([point for point in self.points if math.isfinite(point[2])])
-        if len(known):
-            tree = KDTree(known[:, :2])
-            for point in (point for point in self.points if math.isnan(point[2])):
-                point[2] = known[tree.query(point[:2])[1], 2]
-        return bool(len(known))
+        """Interpolate missing heights along the roads. Return whether there is any height."""
+        graph, points = self.graph, self.points
+        known = np.array([points[v] for v in graph if math.isfinite(points[v][2])])
+        if not len(known):
+            return False
+        tree = KDTree(known[:, :2])
+        for part in nx.connected_components(graph):
+            if all(math.isnan(points[vertex][2]) for vertex in part):  # Level with what is nearest.
+                points[min(part)][2] = known[tree.query(points[min(part)][:2])[1], 2]
+        if len(missing := np.flatnonzero([math.isnan(points[v][2]) for v in graph])):
+            weights = nx.to_scipy_sparse_array(graph, weight="length_m")
+            weights.data = 1 / np.maximum(weights.data, SAME_M)
+            rows, vertices = laplacian(weights).tocsr()[missing], list(graph)
+            pull = rows @ np.nan_to_num([points[vertex][2] for vertex in vertices])
+            for index, height_m in zip(missing, spsolve(rows[:, missing], -pull), strict=True):
+                points[vertices[index]][2] = height_m
+        return True
+
+    def _lend_height(self, vertex: int, point: Floats) -> None:
+        if math.isnan(self.points[vertex][2]):
+            self.points[vertex][2] = point[2]
+
+    def _crossing(self, one: Edge, other: Edge) -> Floats:
+        a, b = (shapely.LineString([self.points[v][:2] for v in edge]) for edge in (one, other))
+        return np.array([*a.intersection(b).coords[0], np.nan])
+
+    def _at_grade(self, one: Edge, other: Edge, clear_m: float) -> bool:
+        point = self._crossing(one, other)
+        apart_m = abs(self._foot(*one, point)[2] - self._foot(*other, point)[2])
+        near = {vertex for edge in self._edges_near(point, clear_m) for vertex in edge}
+        return bool(apart_m <= AT_GRADE_M) and not any(
+            self.graph.degree[v] == 1 and self.apart_m(v, point) <= clear_m for v in near
+        )
 
     def _vertex(self, point: Floats) -> int:
         for cell in _cells(point, SAME_M, 1.0):
             for vertex in self._vertices.get(cell, ()):
                 is_level = not abs(self.points[vertex][2] - point[2]) > LEVELS_APART_M
                 if is_level and self.apart_m(vertex, point) < SAME_M:
+                    self._lend_height(vertex, point)
                     return vertex
         self._vertices[next(_cells(point, 0.0, 1.0))].append(len(self.points))
         self.points.append(point.copy())
