@@ -43,15 +43,15 @@ class Group(NamedTuple):
 class FlowPlan:
     """`loads_per_h` and `gain_s` are by the numbers of a group and a request.
 
-    `gain_s` is what a load gains, from its shovel on, in seconds of its truck. It allows for the
-    shadow prices of terminals and grades, and for the place where the truck is next free.
-    `empty_cost` is, by group, what a second's drive to the shovel takes from that.
+    `gain_s` is what a load gains, in seconds of its truck, before its driving is counted. It allows
+    for the shadow prices of terminals and grades, and for the place where the truck is next free.
+    `drive_cost` is, by group, what a second of driving takes from that.
     `backlog_s` is, by terminal, the work that its assigned trucks should amount to.
     """
 
     loads_per_h: Mapping[tuple[int, int], float]
     gain_s: Mapping[tuple[int, int], float]
-    empty_cost: Sequence[float]
+    drive_cost: Sequence[float]
     backlog_s: Mapping[str, float]
 
 
@@ -94,6 +94,7 @@ class _Haul(NamedTuple):
     request: Request
     tonnes: float
     hours: float
+    driving_h: float
 
 
 class FlowProblem:
@@ -122,9 +123,9 @@ class FlowProblem:
                     (request.source, request.target),
                     min(truck.capacity_t, request.tonnes),
                 )
-                time_s = drive_s(truck, *ends, True, times)
-                time_s += sum(terminals[node].service_s(tonnes) for node in ends)
-                self._hauls[g, r] = _Haul(request, tonnes, time_s / 3600)
+                driving_h = drive_s(truck, *ends, True, times) / 3600
+                served_h = sum(terminals[node].service_s(tonnes) for node in ends) / 3600
+                self._hauls[g, r] = _Haul(request, tonnes, driving_h + served_h, driving_h)
             for dump in dict.fromkeys(requests[r].target for r in numbers):
                 for shovel in dict.fromkeys(requests[r].source for r in numbers):
                     if (time_s := drive_s(truck, dump, shovel, False, times)) < inf:
@@ -141,12 +142,11 @@ class FlowProblem:
             gain, _, entries = program.columns["haul", g, r]
             net[g, r] = gain - sum(prices[k] * v for k, v in entries.items() if k[0] != "balance")
         ahead = self._worth_of_dumps(flows, prices, net, hour)
+        for (g, r), haul in self._hauls.items():
+            net[g, r] += ahead[g, haul.request.target] + hour[g] * haul.driving_h
         return FlowPlan(
             {key: flows["haul", *key] for key in self._hauls},
-            {
-                (g, r): 3600 * (net[g, r] + ahead[g, haul.request.target]) / scale[g]
-                for (g, r), haul in self._hauls.items()
-            },
+            {(g, r): 3600 * gain / scale[g] for (g, r), gain in net.items()},
             [worth / unit for worth, unit in zip(hour, scale, strict=True)],
             self._backlogs_s(flows),
         )
@@ -154,7 +154,7 @@ class FlowProblem:
     def _gains(self) -> tuple[dict[tuple[int, int], float], float]:
         """Return what each load is worth, and the least that an hour of hauling is."""
         rates: dict[int, list[float]] = defaultdict(list)
-        for (g, _), (request, tonnes, hours) in self._hauls.items():
+        for (g, _), (request, tonnes, hours, _) in self._hauls.items():
             back_h = self._returns_h.get((g, request.target, request.source), hours)
             rates[g].append(tonnes / (hours + back_h))
         step = RANK_WORTH * min(max(max(each) / min(each) for each in rates.values()), 10.0)
@@ -173,7 +173,7 @@ class FlowProblem:
             node: bounds(terminal.windows, [r.grades for r in self._requests if r.target == node])
             for node, terminal in self._terminals.items()
         }
-        for (g, r), (request, tonnes, hours) in self._hauls.items():
+        for (g, r), (request, tonnes, hours, _) in self._hauls.items():
             source, target = request.source, request.target
             row: dict[Key, float] = {("fleet", g): hours}
             row |= {("balance", g, source): 1, ("balance", g, target): -1}
@@ -235,7 +235,7 @@ class FlowProblem:
         for node in self._terminals:
             ahead[node] += sum(flows["queue", node, n] * each[1] for n, each in enumerate(QUEUE))
         backlog_s = dict.fromkeys(self._terminals, 0.0)
-        for key, (request, tonnes, hours) in self._hauls.items():
+        for key, (request, tonnes, hours, _) in self._hauls.items():
             source, target = request.source, request.target
             shovel, dump, flow = (
                 self._terminals[source],

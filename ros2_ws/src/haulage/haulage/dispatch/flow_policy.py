@@ -7,26 +7,27 @@ from math import inf
 
 from haulage.dispatch.blending import Blend, Feed
 from haulage.dispatch.flow_plan import FlowPlan, FlowProblem, Group
-from haulage.dispatch.haul_times import CRUMB_T, drive_s
+from haulage.dispatch.haul_times import CRUMB_T, TravelTimes, drive_s, haul_s
 from haulage.dispatch.policy import DispatchPolicy, DispatchState
 from haulage.dispatch.problem_builder import TruckStart
 from haulage.dispatch.request import Request
 from haulage.dispatch.shortlist import MOST_REQUESTS, can_haul, kind_of
 from haulage.dispatch.work import PATIENCE_S, RESCUE_EVERY, Work
+from haulage.site.fleet import Truck
 
 REPLAN_S = 600.0
 """A plan is kept for so long, unless the trucks, the terminals or the kinds of work change."""
-BACKLOG_COST = 1.0
-"""The seconds that a truck is charged for each second by which a terminal is ahead of its plan."""
 
 
 class FlowPolicy(DispatchPolicy):
     """Each free truck takes the load that gains most by the plan, less its terminals' backlogs.
 
-    It decides from the ledger and the trucks' statuses alone, so a new leader carries on.
+    It decides from the ledger and the trucks' statuses alone, so a new leader carries on. Where
+    travel times change by the minute, give it their means as `usual_times`, to plan the flows from.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, usual_times: TravelTimes | None = None) -> None:
+        self._usual_times = usual_times
         self._plan: FlowPlan | None = None
         self._planned_for: object = None
         self._planned_s, self._since_rescue = -inf, 0
@@ -37,22 +38,15 @@ class FlowPolicy(DispatchPolicy):
         free = sorted(state.free, key=lambda start: -start.truck.capacity_t)
         chosen = _visits(state, free)
         streams = _streams(state)
-        able = {
-            start.truck.name: tuple(
-                r
-                for r, stream in enumerate(streams)
-                if can_haul(start, stream[0].request, state.times)
-            )
-            for start in state.trucks
-        }
-        if not (free := [s for s in free if able[s.truck.name] and s.truck.name not in chosen]):
+        requests = [stream[0].request for stream in streams]
+        groups, group_of = _groups(state, requests)
+        if not (free := [s for s in free if s.truck.name in group_of.keys() - chosen.keys()]):
             return chosen
-        groups, group_of = _groups(state.trucks, able)
-        plan = self._current_plan(state, groups, [stream[0].request for stream in streams])
-        pending = _Pending(state, streams)
+        plan, pending = self._current_plan(state, groups, requests), _Pending(state, streams)
         for start in free:
             name, g = start.truck.name, group_of[start.truck.name]
-            options, correcting = pending.options(start, able[name])
+            able = [r for r in groups[g].requests if can_haul(start, requests[r], state.times)]
+            options, correcting = pending.options(start, able)
             if not options:
                 continue
             oldest = min(options, key=lambda r: streams[r][0].since_s)
@@ -62,8 +56,8 @@ class FlowPolicy(DispatchPolicy):
                 options, self._since_rescue = [oldest], 0
             gains_s = {
                 r: plan.gain_s[g, r]
-                - plan.empty_cost[g] * state.empty_s(start, streams[r][0].request)
-                - BACKLOG_COST * pending.ahead_s(streams[r][0].request, plan)
+                - plan.drive_cost[g] * _driving_s(state, start, requests[r])
+                - pending.ahead_s(requests[r], plan)
                 for r in correcting or options
             }
             chosen[name] = pending.take(start, max(gains_s, key=gains_s.__getitem__))
@@ -78,7 +72,8 @@ class FlowPolicy(DispatchPolicy):
         inputs = [(g.truck.name, *g[1:]) for g in groups], kinds, terminals
         is_fresh = inputs == self._planned_for and 0 <= state.now_s - self._planned_s < REPLAN_S
         if self._plan is None or not is_fresh:
-            self._plan = FlowProblem(groups, requests, terminals, state.times).solve()
+            times = self._usual_times or state.times
+            self._plan = FlowProblem(groups, requests, terminals, times).solve()
             self._planned_for, self._planned_s = inputs, state.now_s
         return self._plan
 
@@ -167,6 +162,11 @@ class _Pending:
         return min(start.truck.capacity_t, entry.left_t)
 
 
+def _driving_s(state: DispatchState, start: TruckStart, request: Request) -> float:
+    loaded_s = drive_s(start.truck, request.source, request.target, True, state.times)
+    return state.empty_s(start, request) + loaded_s
+
+
 def _visits(state: DispatchState, free: Sequence[TruckStart]) -> dict[str, str]:
     """A request for no tonnes has no flow, and gets the nearest free truck at once."""
     chosen: dict[str, str] = {}
@@ -198,12 +198,29 @@ def _streams(state: DispatchState) -> list[deque[Work]]:
 
 
 def _groups(
-    trucks: Sequence[TruckStart], able: dict[str, tuple[int, ...]]
+    state: DispatchState, requests: Sequence[Request]
 ) -> tuple[list[Group], dict[str, int]]:
     """Return the groups of trucks that are alike, and the number of each truck's group."""
-    alike: dict[object, list[TruckStart]] = defaultdict(list)
-    for start in trucks:
-        if requests := able[(truck := start.truck).name]:
-            alike[truck.capacity_t, truck.pace(True), truck.slowness, requests].append(start)
-    groups = [Group(s[0].truck, len(s), able[s[0].truck.name]) for s in alike.values()]
-    return groups, {s.truck.name: g for g, each in enumerate(alike.values()) for s in each}
+    named, times = {request.truck for request in requests}, state.times
+    served: dict[object, tuple[int, ...]] = {}
+    alike: dict[tuple[object, tuple[int, ...]], list[Truck]] = defaultdict(list)
+    for truck, node, _ in state.trucks:
+        kind = truck.capacity_t, truck.pace(True), truck.slowness
+        key = kind, truck.sensors, truck.name in named and truck.name, node, truck.start
+        if key not in served:
+            served[key] = tuple(
+                r
+                for r, request in enumerate(requests)
+                if haul_s(truck, request, times) < inf
+                and any(
+                    drive_s(truck, at, request.source, False, times) < inf
+                    for at in (node, truck.start)
+                )
+            )
+        if numbers := served[key]:
+            alike[kind, numbers].append(truck)
+    groups, group_of = list[Group](), dict[str, int]()
+    for (_, numbers), trucks in alike.items():
+        group_of |= {truck.name: len(groups) for truck in trucks}
+        groups.append(Group(trucks[0], len(trucks), numbers))
+    return groups, group_of
