@@ -1,0 +1,1 @@
+"""Studies: many simulations, over fleet sizes, variants of a site, and seeds."""
