@@ -34,12 +34,21 @@ class Claim(NamedTuple):
     lag_s: float = 0.0
 
 
+class Sweep(NamedTuple):
+    """Between these distances along a move, the body is on the road with these sorted ends."""
+
+    road: tuple[str, str]
+    enter_m: float
+    leave_m: float
+
+
 class Place(NamedTuple):
     """A standing position at a node. A truck that stands there takes the resource `hold`."""
 
     node: str
     kind: Kind
     hold: int
+    sweeps: tuple[Sweep, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +69,8 @@ class Move:
     back: str = ""
     ways: tuple[tuple[str, str], ...] = ()
     under_way: bool = False
+    sweeps: tuple[Sweep, ...] = ()
+    """Where its body swings into a road that it does not drive on."""
 
     @property
     def length_m(self) -> float:
