@@ -236,7 +236,7 @@ class Table:
         """Return the headings, with the units of any row beside them, and the rows of data."""
         at = self._header_in(records)[1]
         self._header_line, cells = records[at] if records else (1, [])
-        body, units = records[at + 1 :], []
+        body, units = records[at + 1 :], list[str]()
         if len(body) > MAX_ROWS:
             raise InputError(f"{self.place}: more than the limit of {MAX_ROWS:,} rows")
         if body and self._holds_units(body[0][1]):

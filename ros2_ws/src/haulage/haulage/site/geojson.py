@@ -142,9 +142,9 @@ def _roads(
             raise InputError(f"{feature.place}: {fault}; put a junction along the way")
         joined |= ways
         line = _line(to_metres(feature.parts[0]), nodes[ends[0]], nodes[ends[1]], feature.place)
-        speeds_mps = given.empty_kmh / 3.6, given.loaded_kmh / 3.6
+        built = line, given.lanes, given.empty_kmh / 3.6, given.loaded_kmh / 3.6
         optional = given.oneway, given.width_m, given.rolling_resistance
-        roads.append(Road(*ends, line, given.lanes, *speeds_mps, *optional))
+        roads.append(Road(given.source, given.target, *built, *optional))
     return tuple(roads)
 
 
