@@ -10,7 +10,9 @@ from haulage.site.model import Floats
 GRAIN_M = 0.25
 """The cell size of the roughness table, which repeats. Its side is a power of two."""
 EDGE_M = 2.0
-"""The cell size of the table of distances beyond the road's edge."""
+"""The cell size of the tables of distances beyond the road's edge, and of the site's heights."""
+STEEPEST = 0.2
+"""No graded ground rises faster than this."""
 BERM_M, BERM_SLOPE = 1.5, 0.75
 FARTHEST_M = 60.0
 ROCK, HOLE, TRENCH, BOX = range(4)
@@ -64,31 +66,53 @@ def _solid_m(thing: Floats, ray: Floats, base_m: float) -> float:
 
 
 @compiled
-def _ground_m(ray: Floats, rough: Floats, edges: Floats, corner: Floats, things: Floats) -> float:
+def _graded_m(heights: Floats | None, corner: Floats, x: float, y: float) -> float:
+    if heights is None:
+        return 0.0
+    return _bilinear(heights, (x - corner[0]) / EDGE_M, (y - corner[1]) / EDGE_M)
+
+
+@compiled
+def _ground_m(
+    ray: Floats,
+    rough: Floats,
+    edges: Floats,
+    corner: Floats,
+    things: Floats,
+    heights: Floats | None,
+) -> float:
     """Return the range to the ground, by marching in steps too short to pass through it."""
     range_m, before_m, above_m = 0.0, 0.0, 0.0
+    closing = max(0.06 + (0.0 if heights is None else STEEPEST) - ray[5], 0.06)
     while range_m < FARTHEST_M:
         x, y, z = ray[0] + range_m * ray[3], ray[1] + range_m * ray[4], ray[2] + range_m * ray[5]
         out_m = _bilinear(edges, (x - corner[0]) / EDGE_M, (y - corner[1]) / EDGE_M)
         berm_m = max(BERM_M - abs(BERM_SLOPE * out_m - BERM_M), 0.0)
         gap_m = z - berm_m - _bilinear(rough, x / GRAIN_M, y / GRAIN_M)
+        gap_m -= _graded_m(heights, corner, x, y)
         dug_m = _hole_depth_m(things, x, y) if gap_m < 0.1 else 0.0
         if gap_m <= dug_m:
             share = float(dug_m - gap_m) / (above_m + float(dug_m - gap_m) + 1e-9)
             return range_m - share * (range_m - before_m)
         before_m, above_m = range_m, gap_m - dug_m
-        open_m = min(max(-out_m, 0.0), gap_m / (abs(ray[5]) + 0.06))
-        range_m += max(open_m, gap_m / (abs(ray[5]) + BERM_SLOPE + 0.06), 0.1)
+        open_m = min(max(-out_m, 0.0), gap_m / closing)
+        range_m += max(open_m, gap_m / (closing + BERM_SLOPE), 0.1)
     return math.inf
 
 
 @compiled
 def cast(
-    frames: Floats, angles_rad: Floats, rough: Floats, edges: Floats, corner: Floats, things: Floats
+    frames: Floats,
+    angles_rad: Floats,
+    rough: Floats,
+    edges: Floats,
+    corner: Floats,
+    things: Floats,
+    heights: Floats | None = None,
 ) -> Floats:
     """`frames` has, for each scan, the scanner's place and its forward and left axes.
 
-    `things` has a table for each scan, since trucks move.
+    `things` has a table for each scan, since trucks move. Without `heights`, the site is level.
     """
     ranges_m, ray = np.empty((frames.shape[0], angles_rad.shape[0])), np.empty(6)
     for beam in range(angles_rad.shape[0]):
@@ -98,10 +122,11 @@ def cast(
                 ray[axis] = frames[scan, 0, axis]
                 ray[3 + axis] = cos * frames[scan, 1, axis] + sin * frames[scan, 2, axis]
             near = things[scan]
-            range_m = _ground_m(ray, rough, edges, corner, near)
+            range_m = _ground_m(ray, rough, edges, corner, near, heights)
             for k in range(near.shape[0]):
                 if near[k, 0] == ROCK or near[k, 0] == BOX:
                     base_m = _bilinear(rough, near[k, 1] / GRAIN_M, near[k, 2] / GRAIN_M)
+                    base_m += _graded_m(heights, corner, near[k, 1], near[k, 2])
                     range_m = min(range_m, _solid_m(near[k], ray, base_m))
             ranges_m[scan, beam] = range_m
     return ranges_m
