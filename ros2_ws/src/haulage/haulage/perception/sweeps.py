@@ -66,7 +66,30 @@ def in_base_link(scan: Singles, mount: Transform, model: TruckModel) -> Singles:
 
     A row is NaN if it is not finite, is at the sensor's origin, or is a return from the truck.
     """
-    return _placed(np.asarray(scan, np.float32), mount.rotation, mount.position_m, body_mask(model))
+    return _placed(
+        np.ascontiguousarray(scan, np.float32), mount.rotation, mount.position_m, body_mask(model)
+    )
+
+
+def deskew(points: Singles, scan: Singles, speed_mps: float, turn_radps: float) -> None:
+    """Move a scan's `points`, which are in `base_link`, to where they were at its stamp.
+
+    A scan without times is left as it is.
+    """
+    times_s = getattr(scan, "times_s", None)
+    if times_s is not None and speed_mps and len(times_s) == len(points):
+        _deskew(points, times_s, float(speed_mps), float(turn_radps))
+
+
+def levelled(
+    scan: Singles, mount: Transform, model: TruckModel, speed_mps: float, turn_radps: float
+) -> Singles:
+    """Return a scan as a level LiDAR that faced ahead, at the same place, would take it at once."""
+    if not any(mount[3:]) and getattr(scan, "times_s", None) is None:
+        return np.asarray(scan)
+    points = in_base_link(scan, mount, model)
+    deskew(points, scan, speed_mps, turn_radps)
+    return points[~np.isnan(points[:, 0])] - np.array([*mount[:3], 0], np.float32)
 
 
 @lru_cache(16)
@@ -95,3 +118,12 @@ def _placed(scan: Singles, rotation: Floats, position_m: Floats, boxes: Floats) 
         else:
             points[row, 0], points[row, 1], points[row, 2], points[row, 3] = x, y, z, scan[row, 3]
     return points
+
+
+@compiled
+def _deskew(points: Singles, times_s: Singles, speed_mps: float, turn_radps: float) -> None:
+    for row in range(len(points)):
+        sin, moved_m = turn_radps * times_s[row], speed_mps * times_s[row]  # A small angle.
+        cos, x, y = 1 - sin * sin / 2, points[row, 0], points[row, 1]
+        points[row, 0] = cos * x - sin * y + moved_m
+        points[row, 1] = sin * x + cos * y + moved_m * sin / 2

@@ -105,6 +105,17 @@ class SensorLayout(_Table):
         """Return a frame's pose in `base_link`, if the layout has it."""
         return TransformTree(self.links).pose(frame)
 
+    def fitted(self, rear_m: float, front_m: float, width_m: float) -> "SensorLayout":
+        """Drop a nominal layout that is for a truck of another size, as in an edited copy."""
+        if not (self.nominal and self.body):
+            return self
+        drawn_m = (
+            -min(box.min_m[0] for box in self.body),
+            max(box.max_m[0] for box in self.body),
+            2 * max(box.max_m[1] for box in self.body),
+        )
+        return self if math.dist(drawn_m, (rear_m, front_m, width_m)) < 0.25 else SensorLayout()
+
     def with_urdf(self, folder: Path) -> "SensorLayout":
         """Take in the joints of the URDF, whose path starts at `folder`. The file's own win."""
         if not self.urdf:

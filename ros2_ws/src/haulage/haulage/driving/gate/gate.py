@@ -18,19 +18,24 @@ from haulage.compiled import compiled
 from haulage.driving.gate import stop_trajectory
 from haulage.driving.gate.edges import Edges
 from haulage.driving.gate.inputs import Inputs
+from haulage.driving.gate.lidars import Lidars
 from haulage.driving.gate.limits import Limits
 from haulage.driving.gate.obstacle_detector import ObstacleDetector
 from haulage.driving.gate.speed_governor import Governor
 from haulage.driving.pedals import STANDSTILL_MPS, acceleration_mps2, pedals
 from haulage.driving.route_progress import RouteProgress
 from haulage.messages import DriveCommand, Motion
+from haulage.perception.sweeps import Sweep
 from haulage.site.model import Floats
 from haulage.site.path import Path, Route
+from haulage.site.sensor_layout import SensorLayout
 from haulage.site.truck import TruckModel
 
 CREEP_MPS = 0.3
 """Below this the brake may come on at once, since there is no speed to jerk."""
 TOUCHING_M = 0.05
+IDLE_LOOK_S = 1.0
+"""While the truck is to stand in any case, each LiDAR's scans are classified only this often."""
 
 
 class Action(IntEnum):
@@ -46,18 +51,23 @@ class Verdict(NamedTuple):
 
 
 class Gate:
-    """Pass every message to `inputs`, and call `decide` at least once in each period."""
+    """Pass every message to `inputs`, and call `decide` at least once in each period.
+
+    `lidar_m` is the main LiDAR's place, or its whole pose. `lidars.mount` takes any other's.
+    """
 
     def __init__(
         self,
         model: TruckModel,
         outline: BaseGeometry,
         limits: Limits | None = None,
-        lidar_m: tuple[float, float, float] | None = None,
+        lidar_m: tuple[float, ...] | None = None,
     ) -> None:
         self.limits = limits or Limits()
         self.inputs = Inputs(self.limits)
-        self.lookout = ObstacleDetector(model, lidar_m or model.lidar_m)
+        listed = model.sensors.lidars and model.sensors.pose(model.sensors.lidars[0].frame)
+        self.lookout = ObstacleDetector(model, lidar_m or listed or model.lidar_m, self.limits)
+        self.lidars = Lidars(model.sensors, self.lookout.mount)
         self._model, self._build = model, stop_trajectory.Build.of(model)
         self._edges = Edges(outline)
         self._governor = Governor(model, self.limits)
@@ -71,14 +81,32 @@ class Gate:
 
     def warm_up(self) -> None:
         """Compile the kernels now, and not while the truck moves."""
-        spare = Gate(self._model, shapely.box(-50, -50, 50, 50), self.limits)
+        model = self._model.model_copy(update={"sensors": SensorLayout()})
+        spare = Gate(model, shapely.box(-50, -50, 50, 50), Limits(needs_coverage=True))
         poses = np.outer(np.arange(20.0), [1, 0, 0])
         spare.inputs.follow(Route(1, Path(poses), np.zeros(20), np.full(20, 5.0)))
         spare.inputs.permits.add(1, 19.0)
-        spare.inputs.on_odometry(0.0, Motion(0.0, 0.0, 0.0, 1.0))
-        spare.inputs.on_scan(0.0, np.full((9, 4), 20, np.float32))
-        spare.inputs.on_command(0.0, DriveCommand())
-        spare.decide(0.0)
+        for at_s in (0.0, 2.0):
+            scan = np.random.default_rng(int(at_s)).uniform(-30, 30, (200, 4)).astype(np.float32)
+            spare.lookout.remember(np.full((1, 3), 15.0))
+            spare.inputs.on_odometry(at_s, Motion(at_s, 0.0, 0.0, 1.0))
+            spare.inputs.on_scan(at_s, Sweep.of(scan, "", np.zeros(200, np.float32)))
+            spare.inputs.on_command(at_s, DriveCommand())
+            spare.decide(at_s)
+
+    @property
+    def needs_coverage(self) -> bool:
+        """Whether it keeps off unseen ground. With one LiDAR it only warns of that, by default."""
+        return self.limits.needs_coverage or len(self.lidars.needed) > 1
+
+    def blind_zone(self) -> str:
+        """Name the ground next to the truck that its LiDARs do not see, if there is any."""
+        coverage = self.lookout.coverage
+        if not coverage.views or self.lidars.are_starting:
+            return ""
+        sides = zip(coverage.blind_m(), ("ahead of", "behind"), strict=True)
+        zones = [f"{depth_m:g} m {side} it" for depth_m, side in sides if depth_m > 0.5]
+        return f"blind zone: a person is unseen within {' and '.join(zones)}" if zones else ""
 
     def decide(self, now_s: float) -> Verdict:
         inputs, step_s = self.inputs, now_s - self._decided_s
@@ -87,7 +115,7 @@ class Gate:
             self._knows_steering = True
             self._last = replace(self._last, steering_rad=inputs.motion.steering_rad)
         if inputs.is_emergency:  # Whoever releases it has inspected the ground round the truck.
-            self.lookout.forget()
+            self._note_inspection(now_s)
         held, since_s = self._intervention
         if not 0 <= now_s - since_s < self.limits.clear_s - 1e-6:
             held = held._replace(action=Action.PASS)
@@ -96,7 +124,8 @@ class Gate:
         else:
             motion = inputs.motion_at(now_s, self._model)
             verdict = self._check(now_s, step_s, motion, held.action is Action.STOP)
-        if inputs.is_emergency or inputs.is_held or inputs.is_starting:  # These end at once.
+        is_starting = inputs.is_starting or self.lidars.are_starting
+        if inputs.is_emergency or inputs.is_held or is_starting:  # These end at once.
             self._intervention = verdict, -math.inf
         elif verdict.reason and verdict.action >= held.action:
             self._intervention = verdict, now_s
@@ -105,21 +134,29 @@ class Gate:
         self._last, self._decided_s = verdict.command, now_s
         return verdict
 
+    def _note_inspection(self, now_s: float) -> None:
+        self.lookout.forget()
+        self.lidars.reset(now_s, self.limits.stale_scan_s)
+        if not self.inputs.pose_fault(now_s):
+            self.lookout.coverage.inspect(now_s, self.inputs.motion_at(now_s, self._model))
+
     def _check(self, now_s: float, step_s: float, motion: Motion, keeps_stop: bool) -> Verdict:
         """With `keeps_stop` it brakes in any case, and gives a reason only if one remains."""
         inputs, standing = self.inputs, abs(motion.speed_mps) < STANDSTILL_MPS
         asked, place, fault = inputs.command, inputs.locate(motion), inputs.fault(now_s)
         if standing:
             self._last_mps2 = 0.0
-        if not fault and standing and asked.throttle == 0 and asked.brake == 1:
+        is_parked = standing and asked.throttle == 0 and asked.brake == 1
+        self._update_obstacles(now_s, place, motion, is_parked or (standing and bool(fault)))
+        fault = fault or self.lidars.fault(now_s, self.limits.stale_scan_s)
+        if not fault and is_parked:
             return Verdict(self._steerable(asked, step_s))
         if place is None:
             return Verdict(_braking(self._last), Action.STOP, fault or "it has no route")
         braking_mps2 = self._governor.braking_mps2(place, motion)
         reason = fault or self._state_fault(place, motion, asked, braking_mps2)
-        if not reason:
-            self._update_obstacles(place, motion)
-            reason = "its LiDAR sees nothing ahead" if self.lookout.sight_m <= 0 else ""
+        if not reason and self.lookout.sight_m <= 0:
+            reason = "its LiDAR sees nothing ahead"
         if not reason:
             verdict, wanted_mps2 = self._govern(now_s, place, motion, step_s, braking_mps2)
             if verdict.action is Action.STOP:
@@ -145,14 +182,30 @@ class Gate:
             return "it is off the road"
         return "the brakes could not hold it, loaded, on this descent" if braking_mps2 <= 0 else ""
 
-    def _update_obstacles(self, place: RouteProgress, motion: Motion) -> None:
-        if (points := self.inputs.take_obstacles()) is not None:
-            self.lookout.replace(points)
-        elif unseen := self.inputs.take_scan():
-            at_s, scan = unseen
-            way, aside_m = self._governor.way(place, motion)
-            then = self.inputs.motion_at(at_s, self._model)
-            self.lookout.look(at_s, scan, then, place.gear, way, aside_m)
+    def _update_obstacles(
+        self, now_s: float, place: RouteProgress | None, motion: Motion, is_idle: bool
+    ) -> None:
+        inputs, lookout = self.inputs, self.lookout
+        if not is_idle and (points := inputs.take_obstacles()) is not None:
+            lookout.replace(points)
+        while taken := inputs.take_scan():
+            at_s, scan = taken
+            if self.lidars.add(at_s, getattr(scan, "frame_id", ""), scan, motion.speed_mps):
+                lookout.forget()
+                lookout.coverage.forget()
+        way = None
+        for lidar in self.lidars.heard.values():
+            at_s, due_s = lidar.scanned_s, IDLE_LOOK_S if is_idle else 0.0
+            is_fresh = abs(now_s - at_s) <= self.limits.stale_scan_s + 1e-6
+            if lidar.pending is None or not is_fresh or abs(at_s - lidar.looked_s) < due_s:
+                continue
+            way = way or (self._governor.way(place, motion) if place else (np.empty((0, 2)), 0.0))
+            then, gear = inputs.motion_at(at_s, self._model), place.gear if place else 1.0
+            seen = lookout.look(at_s, lidar.pending, then, gear, *way, lidar.mount)
+            lidar.mount_check.add(*seen, then)
+            lidar.pending, lidar.looked_s = None, at_s
+        if place:
+            lookout.face(place.gear)
 
     def _govern(
         self, now_s: float, place: RouteProgress, motion: Motion, step_s: float, braking_mps2: float
@@ -162,6 +215,12 @@ class Gate:
         command = self._steerable(asked, step_s)
         limit = self.inputs.speed_limit(now_s)
         cap = self._governor.cap(place, motion, self.inputs, self.lookout, braking_mps2, limit)
+        if self.needs_coverage and self.lookout.sight_m < math.inf:
+            coverage, limit_m = self.lookout.coverage, self.inputs.limit_m
+            unseen = self._governor.cap_unseen(
+                now_s, place, motion, limit_m, coverage, braking_mps2
+            )
+            cap = min(cap, unseen or cap)
         asked_mps2 = acceleration_mps2(self._model, motion, asked)
         if speed_mps < CREEP_MPS and cap.speed_mps < CREEP_MPS / 2 and asked.brake < 1:
             return Verdict(_braking(command), Action.STOP, cap.reason), 0.0

@@ -35,7 +35,7 @@ class Inputs:
         """While this is not empty, the gate stops the truck and gives it as the reason."""
         self._limits = limits
         self._commanded_s = self._moved_s = self._scanned_s = -math.inf
-        self._scan: Singles | None = None
+        self._scans: dict[str, tuple[float, Singles]] = {}
         self._obstacles: Floats | None = None
         self._speed_limit = self._previous_limit = math.inf, ""
         self._limited_s = -math.inf
@@ -59,13 +59,15 @@ class Inputs:
             self._is_rejoining = abs(at_s - self._woken_s) < REJOINING_S
 
     def on_scan(self, at_s: float, scan: Singles) -> None:
-        self._scan, self._obstacles, self._scanned_s = scan, None, at_s
+        """Take a scan in its LiDAR's frame. With several LiDARs, a `Sweep` names that frame."""
+        self._scans[getattr(scan, "frame_id", "")] = at_s, scan
+        self._obstacles, self._scanned_s = None, at_s
 
     def on_obstacles(self, at_s: float, points: Floats) -> None:
         """Take exact rows of map x, y and height above the ground, in place of a scan."""
         points = np.asarray(points, np.float64).reshape(-1, 3)
         if not len(points) or np.isfinite(points).all():
-            self._scan, self._obstacles, self._scanned_s = None, points, at_s
+            self._scans, self._obstacles, self._scanned_s = {}, points, at_s
 
     def on_speed_limit(self, at_s: float, speed_mps: float, reason: str) -> None:
         """Take the hazard speed limit. Infinity is no limit; NaN or a negative one is ignored."""
@@ -151,8 +153,8 @@ class Inputs:
         return self.motion.after(at_s - self._moved_s, model.wheelbase_m)
 
     def take_scan(self) -> tuple[float, Singles] | None:
-        scan, self._scan = self._scan, None
-        return None if scan is None else (self._scanned_s, scan)
+        """Take one LiDAR's newest scan, while there is any."""
+        return self._scans.pop(next(iter(self._scans))) if self._scans else None
 
     def take_obstacles(self) -> Floats | None:
         points, self._obstacles = self._obstacles, None

@@ -36,6 +36,12 @@ class Limits(BaseModel):
     crawl_mps: PositiveFloat = Field(
         default=1.5, description="Lowest speed that driver uncertainty imposes."
     )
+    needs_coverage: bool = Field(
+        default=False, description="Whether a truck with one LiDAR too must keep off unseen ground."
+    )
+    seen_clear_s: PositiveFloat = Field(
+        default=600.0, description="How long ground that was seen to be clear counts as clear."
+    )
     needs_speed_limit: bool = Field(
         default=False, description="Whether to expect hazard speed limits before the first comes."
     )

@@ -1,4 +1,4 @@
-"""LiDAR obstacle detection: returns that are neither ground nor dust, and too tall to straddle."""
+"""The obstacles in a truck's way, from the scans of all its LiDARs, with a short memory."""
 
 import math
 from collections import deque
@@ -6,29 +6,36 @@ from collections import deque
 import numpy as np
 
 from haulage.compiled import compiled
+from haulage.driving.gate.coverage import Coverage
+from haulage.driving.gate.lidar_view import FEWEST_RETURNS as FEWEST_RETURNS
+from haulage.driving.gate.lidar_view import Flags, LidarView, pose_of
+from haulage.driving.gate.limits import Limits
 from haulage.driving.gate.stop_trajectory import Build
 from haulage.messages import Motion
-from haulage.perception.obstacles import classify
+from haulage.perception.obstacles import Classified, classify
+from haulage.perception.sweeps import deskew, in_base_link
 from haulage.site.model import Floats, Singles
+from haulage.site.transforms import Transform
 from haulage.site.truck import TruckModel
 
 MEMORY_S = 1.0
 """Detections are kept this long, since a sparse scanner hits a rock only now and then."""
-FEWEST_RETURNS = 5
-"""With fewer ahead of it than this, the LiDAR is blind."""
 
 
 class ObstacleDetector:
-    """`mount_m` is the scanner's place: ahead of, left of and above the rear axle."""
+    """`mount_m` is the main LiDAR's place in `base_link`, or its whole pose."""
 
-    def __init__(self, model: TruckModel, mount_m: tuple[float, float, float]) -> None:
+    def __init__(
+        self, model: TruckModel, mount_m: tuple[float, ...], limits: Limits | None = None
+    ) -> None:
         self.sight_m = 0.0
-        """How far beyond the bumper the latest scan saw, in the direction of the gear."""
+        """How far beyond the bumper the latest scans saw, in the direction of the gear."""
+        self.mount = Transform(*map(float, mount_m))
         self._model, self._build = model, Build.of(model)
-        self._mount_m = np.array(mount_m, np.float64)
+        self.coverage = Coverage(self._build, (limits or Limits()).seen_clear_s)
         self._recent: deque[tuple[float, Floats]] = deque()
         self._hidden: Floats = np.empty((0, 3))
-        """Obstacles in the blind zone under the lowest beam, where no scan can clear them."""
+        """Obstacles in a blind zone, where no scan can clear them."""
         self.points = self._hidden
         """Rows of x and y on the map, and of height."""
 
@@ -44,72 +51,74 @@ class ObstacleDetector:
         """Take exact obstacle points in place of all that is remembered, with unlimited sight."""
         if len(points) or len(self.points) or self.sight_m < math.inf:
             self.forget()
+            self.coverage.forget()
             self.points, self.sight_m = points[points[:, 2] > self._model.belly_m], math.inf
 
+    def face(self, gear: float) -> None:
+        """Take `sight_m` from the LiDAR that sees furthest in this gear's direction."""
+        if views := self.coverage.views.values():
+            self.sight_m = max(view.ahead_m if gear > 0 else view.behind_m for view in views)
+
     def look(
-        self, at_s: float, scan: Singles, then: Motion, gear: float, way: Floats, aside_m: float
-    ) -> None:
-        """Detect obstacles within `aside_m` of `way`, the points of the route ahead."""
-        cos, sin = math.cos(then.yaw), math.sin(then.yaw)
-        to_truck, here = np.array([[cos, -sin], [sin, cos]]), np.array([then.x, then.y])
-        returns, lowest, sight_m = _returns(scan, self._mount_m, self._build, gear)
-        heights_m = self._model.belly_m, self._model.roof_m + 1.0
-        tall = returns[classify(returns, self._mount_m, *heights_m).obstacles, :3]
-        tall = _near_way(np.ascontiguousarray(tall), (way - here) @ to_truck, aside_m)
-        tall[:, :2] = tall[:, :2] @ to_truck.T + here
-        self.sight_m = sight_m
+        self,
+        at_s: float,
+        scan: Singles,
+        then: Motion,
+        gear: float,
+        way: Floats,
+        aside_m: float,
+        mount: Transform | None = None,
+    ) -> tuple[Singles, Classified]:
+        """Detect obstacles within `aside_m` of `way`, the points of the route ahead.
+
+        Return the scan in `base_link`, as it was at `at_s`, and its labels.
+        """
+        model, mount = self._model, mount or self.mount
+        points, origin_m = in_base_link(scan, mount, model), mount.position_m
+        turn_radps = then.speed_mps * math.tan(then.steering_rad) / model.wheelbase_m
+        deskew(points, scan, then.speed_mps, turn_radps)
+        found = classify(points, origin_m, model.belly_m, model.roof_m + 1.0)
+        view = LidarView.of(at_s, then, origin_m, points, found.labels, self._build)
+        self.coverage.add(getattr(scan, "frame_id", ""), view)
+        self.face(gear)
+        tall = _near_way(points, found.obstacles, pose_of(then), way, float(aside_m))
+        self._update(at_s, tall)
+        return points, found
+
+    def _update(self, at_s: float, tall: Floats) -> None:
+        """A late LiDAR's scan may be a little older than one that is already here."""
         old = [self._hidden]
-        while self._recent and not 0 <= at_s - self._recent[0][0] < MEMORY_S:
+        while self._recent and not abs(at_s - self._recent[0][0]) < MEMORY_S:
             old.append(self._recent.popleft()[1])
-        self._recent.append((at_s, tall))
-        rest = np.vstack(old)
-        range_m = np.hypot(*((rest[:, :2] - here) @ to_truck - self._mount_m[:2]).T)
-        rest = rest[rest[:, 2] - self._mount_m[2] < 1.02 * lowest * range_m]
+        if len(tall):
+            self._recent.append((at_s, tall))
+        rest = np.vstack(old) if old[1:] else self._hidden
+        for view in self.coverage.views.values():
+            rest = rest[~view.could_show(rest)] if len(rest) else rest
         if len(rest) > len(self._hidden):
-            rest = rest[
-                np.unique((rest[:, 0] * 10).round() + 1j * (rest[:, 1] * 10).round(), True)[1]
-            ]
+            rest = rest[np.unique((rest[:, :2] * 10).round() @ (1, 1j), return_index=True)[1]]
         self._hidden = rest
-        self.points = np.vstack([rest, *(points for _, points in self._recent)])
+        self.points = np.vstack([rest, *(it for _, it in self._recent)]) if self._recent else rest
 
 
 @compiled
-def _returns(
-    scan: Singles, mount_m: Floats, build: Build, gear: float
-) -> tuple[Floats, float, float]:
-    """Return the points off the truck, the lowest beam's slope, and the sight.
-
-    A point is x, y and z in the truck's frame, its intensity and its range.
-    """
-    returns, count, lowest = np.empty((len(scan), 5)), 0, 0.0
-    farthest_m = np.zeros(FEWEST_RETURNS)
-    for point in range(len(scan)):
-        range_m = math.sqrt(float(scan[point, 0]) ** 2 + float(scan[point, 1]) ** 2)
-        if not (0.1 < range_m < 1e3 and abs(scan[point, 2]) < 1e3):
-            continue
-        x, y = scan[point, 0] + mount_m[0], scan[point, 1] + mount_m[1]
-        if -build.rear_m - 0.1 < x < build.front_m + 0.1 and abs(y) < build.side_m + 0.1:
-            continue
-        returns[count, 0], returns[count, 1], returns[count, 4] = x, y, range_m
-        returns[count, 2], returns[count, 3] = scan[point, 2] + mount_m[2], scan[point, 3]
-        count, lowest = count + 1, min(lowest, scan[point, 2] / range_m)
-        beyond_m = x - build.front_m if gear > 0 else -x - build.rear_m
-        if beyond_m > farthest_m[0] and abs(y) < build.side_m + beyond_m / 2:
-            farthest_m[0] = beyond_m
-            for rank in range(FEWEST_RETURNS - 1):
-                if farthest_m[rank] > farthest_m[rank + 1]:
-                    farthest_m[rank], farthest_m[rank + 1] = farthest_m[rank + 1], farthest_m[rank]
-    return returns[:count], lowest, farthest_m[0]
-
-
-@compiled
-def _near_way(points: Floats, way: Floats, aside_m: float) -> Floats:
-    """Return the points within about `aside_m` of a point of `way`."""
-    is_near = np.zeros(len(points), np.bool_)
+def _near_way(
+    points: Singles,
+    is_obstacle: Flags,
+    pose: tuple[float, float, float],
+    way: Floats,
+    aside_m: float,
+) -> Floats:
+    """Return the obstacle points, on the map, that are within `aside_m` of a point of `way`."""
+    near, count, cos, sin = np.empty((len(points), 3)), 0, math.cos(pose[2]), math.sin(pose[2])
     for point in range(len(points)):
+        if not is_obstacle[point]:
+            continue
+        x = pose[0] + cos * points[point, 0] - sin * points[point, 1]
+        y = pose[1] + sin * points[point, 0] + cos * points[point, 1]
         for row in range(len(way)):
-            dx, dy = points[point, 0] - way[row, 0], points[point, 1] - way[row, 1]
-            if dx * dx + dy * dy < aside_m**2:
-                is_near[point] = True
+            if (x - way[row, 0]) ** 2 + (y - way[row, 1]) ** 2 < aside_m**2:
+                near[count, 0], near[count, 1], near[count, 2] = x, y, points[point, 2]
+                count += 1
                 break
-    return points[is_near]
+    return near[:count].copy()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haulage.compiled import compiled
+from haulage.driving.gate.coverage import Coverage
 from haulage.driving.gate.inputs import Inputs
 from haulage.driving.gate.limits import Limits
 from haulage.driving.gate.obstacle_detector import ObstacleDetector
@@ -19,6 +20,9 @@ SPEED_GAIN = 1.5
 SLACK_MPS = 0.3
 GENTLE_SHARE = 0.6
 """A service stop uses at most this share of the deceleration that the gate relies on."""
+SETTING_OFF_MPS = 2.0
+"""Forwards above this speed, the sight distance stands in for the check of unseen ground."""
+UNSEEN_GAP_M = 1.0
 
 
 class Cap(NamedTuple):
@@ -74,10 +78,7 @@ class Governor:
             return Cap(push_mps2, most_mps, reason)
 
         def stop_within(room_m: float, reason: str) -> Cap:
-            lag_mps = gentle_mps2 * self._lag_s
-            curve_mps = math.sqrt(2 * gentle_mps2 * max(room_m, 0.0) + lag_mps**2)
-            push_mps2 = SPEED_GAIN * (curve_mps - lag_mps - speed_mps)
-            return Cap(push_mps2 - gentle_mps2 * speed_mps / curve_mps, curve_mps - lag_mps, reason)
+            return self._stop_within(room_m, reason, speed_mps, gentle_mps2)
 
         # Where the limit rises, a driver may open the throttle early by the pedals' lag.
         at_m = place.at_m, place.at_m + max(speed_mps, 0.0) * self._model.drive_lag_s
@@ -105,6 +106,35 @@ class Governor:
                 room_m = float(ahead_m[touching.argmax()]) - place.at_m - limits.standoff_m
                 caps.append(stop_within(room_m, "an obstacle is in its way"))
         return min(caps)
+
+    def cap_unseen(
+        self,
+        now_s: float,
+        place: RouteProgress,
+        motion: Motion,
+        limit_m: float,
+        coverage: Coverage,
+        braking_mps2: float,
+    ) -> Cap | None:
+        """Stop a truck that sets off or reverses before ground that is not known to be clear."""
+        speed_mps = max(place.gear * motion.speed_mps, 0.0)
+        if place.gear > 0 and speed_mps > SETTING_OFF_MPS:
+            return None
+        gentle_mps2 = min(self._limits.braking_mps2, GENTLE_SHARE * braking_mps2)
+        length_m = speed_mps**2 / (2 * gentle_mps2) + speed_mps * self._lag_s + UNSEEN_GAP_M + 1
+        ahead_m, poses = self._poses(place, min(length_m, place.stop_m(limit_m) - place.at_m), 0.5)
+        if (row := coverage.first_unseen(now_s, motion, poses)) is None:
+            return None
+        side = "ahead of" if place.gear > 0 else "behind"
+        reason = f"it cannot see the ground {side} it, and has not seen it to be clear"
+        room_m = float(ahead_m[row]) - place.at_m - UNSEEN_GAP_M
+        return self._stop_within(room_m, reason, speed_mps, gentle_mps2)
+
+    def _stop_within(self, room_m: float, reason: str, speed_mps: float, gentle_mps2: float) -> Cap:
+        lag_mps = gentle_mps2 * self._lag_s
+        curve_mps = math.sqrt(2 * gentle_mps2 * max(room_m, 0.0) + lag_mps**2)
+        push_mps2 = SPEED_GAIN * (curve_mps - lag_mps - speed_mps)
+        return Cap(push_mps2 - gentle_mps2 * speed_mps / curve_mps, curve_mps - lag_mps, reason)
 
     def _reach_m(self, motion: Motion) -> float:
         """Return the look-ahead: enough for a service stop, or a hard one on a steep descent."""

@@ -12,10 +12,12 @@ from haulage.localisation.readings import Fix
 from haulage.messages import Permit, TruckStatus
 from haulage.messages.driving import Chassis, Odometry, Progress, SpeedLimit
 from haulage.paths.drivable_area import MARGIN_M
+from haulage.perception.sweeps import levelled
 from haulage.plugins import load_plugin
 from haulage.runtime import topics
 from haulage.runtime.component import ERROR, OK, WARN, Component, Health, LatencyLog
 from haulage.runtime.host import Host
+from haulage.runtime.truck.sensor_frames import UnknownFrameError, lidar_frames
 from haulage.runtime.truck.sole_writer import SoleWriter
 from haulage.site.model import Singles
 from haulage.site.truck import TruckModel
@@ -79,7 +81,9 @@ class Driving(Component):
         self.subscribe(topics.SPEED_LIMIT, self._on_speed_limit)
         self.subscribe(topics.CHASSIS, self._on_chassis)
         self.subscribe(topics.ODOMETRY, self._on_odometry)
+        self._odometry, self._frame_fault = Odometry(0.0, 0.0, 0.0), ""
         if self.driver.needs_scans:
+            self._frames = lidar_frames(self, truck)
             self.subscribe(topics.POINTS, self._on_scan)
             self.subscribe(topics.FIX, self._on_fix)
 
@@ -116,21 +120,29 @@ class Driving(Component):
         self._has_gnss = fix is not None
 
     def _on_scan(self, scan: Singles) -> None:
-        self._scan_s = self.host.stamp_s
-        self.driver.on_scan(self._scan_s, scan, self._has_gnss)
+        frame_id, odometry = getattr(scan, "frame_id", ""), self._odometry
+        try:
+            mount, self._frame_fault = self._frames.pose(frame_id), ""
+        except UnknownFrameError as error:
+            self._frame_fault = f"its LiDAR has no mount, since {error}"
+            return
+        self._scan_s, twist = self.host.stamp_s, (odometry.speed_mps, odometry.turn_radps)
+        at_s = self._scan_s - self._frames.latency_s(frame_id)
+        self.driver.on_scan(at_s, levelled(scan, mount, self.driver.model, *twist), self._has_gnss)
 
     def _on_chassis(self, chassis: Chassis) -> None:
         self._chassis = chassis
 
     def _on_odometry(self, odometry: Odometry) -> None:
         driver, at_s, motion = self.driver, self.host.stamp_s, odometry.motion(self._chassis)
-        tracker = driver.tracker
+        tracker, self._odometry = driver.tracker, odometry
         limit_m = self._permits.limit_m(tracker.place.route) if tracker.place else 0.0
         if tracker.is_seeking:
             command = tracker.command(motion, limit_m, self._most_mps)
         elif (command := driver.command(at_s, motion, limit_m, self._most_mps)) is None:
             return  # The gate stops a truck whose driver stays silent.
-        if self._direct and (self._direct.fault(self.host.now_s) or self._chassis.fault):
+        faults = self._chassis.fault or self._frame_fault
+        if self._direct and (self._direct.fault(self.host.now_s) or faults):
             command = replace(command, throttle=0.0, retarder=1.0, brake=1.0)
         if getattr(driver, "is_driving", False):  # First, or the gate's row could be the earlier.
             self._latencies.note(at_s, self._scan_s)
@@ -145,6 +157,8 @@ class Driving(Component):
         tracker, offset_m = self.driver.tracker, abs(self.driver.tracker.offset_m)
         if self._direct and (fault := self._direct.fault(self.host.now_s)):
             return ERROR, f"stopping the truck: {fault}"
+        if self._frame_fault:
+            return ERROR, self._frame_fault
         if tracker.is_seeking:
             return WARN, "stopped, looking for its place on the route after a restart"
         who = "the network drives, " if getattr(self.driver, "is_driving", False) else ""

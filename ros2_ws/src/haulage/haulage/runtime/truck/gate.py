@@ -16,12 +16,16 @@ from haulage.errors import JobError
 from haulage.messages import DriveCommand
 from haulage.messages.control import GateState, Orders
 from haulage.messages.driving import Chassis, Odometry
+from haulage.perception.sweeps import Sweep
 from haulage.runtime import topics
 from haulage.runtime.component import ERROR, OK, WARN, Component, Health, LatencyLog, NodeMemory
 from haulage.runtime.host import Host
 from haulage.runtime.stop_relay import StopRelay
+from haulage.runtime.truck.sensor_frames import UnknownFrameError, lidar_frames
 from haulage.runtime.truck.sole_writer import SoleWriter
+from haulage.site.model import Singles
 from haulage.site.schema import validated
+from haulage.site.transforms import Transform
 
 WATCH_S = 0.02
 STATE_PERIOD_S = 1.0
@@ -43,6 +47,8 @@ class Gate(Component):
         }
         limits = validated(Limits, settings, "gate")
         lidar_m = host.mount("lidar", truck.model.lidar_m)
+        self._frames, self._frame_fault = lidar_frames(self, truck), (-math.inf, "")
+        self._ticks_blind = 0
         self.gate = gate.Gate(truck.model, self.site.outline, limits, lidar_m)
         self.gate.warm_up()
         self._memory = NodeMemory(host, truck.name, GateCheckpoint)
@@ -74,7 +80,8 @@ class Gate(Component):
         if exact:
             self.subscribe(topics.TRUE_OBSTACLES, lambda it: inputs.on_obstacles(host.stamp_s, it))
         else:
-            self.subscribe(topics.POINTS, lambda scan: inputs.on_scan(host.stamp_s, scan))
+            self.subscribe(topics.POINTS, partial(self._on_scan, self._frames.pose))
+            self.subscribe(topics.AUX_POINTS, partial(self._on_scan, self._frames.stated_pose))
         self._buttons = {stop.of(truck.name): stop for stop in (topics.STOP_ALL, topics.STOP)}
         self._relay = StopRelay(host, truck.name, self._buttons, inputs.buttons)
         for button, topic in self._buttons.items():
@@ -90,6 +97,16 @@ class Gate(Component):
 
     def _on_odometry(self, odometry: Odometry) -> None:
         self._odometry = self.host.stamp_s, odometry
+
+    def _on_scan(self, pose_of: Callable[[str], Transform], scan: Singles) -> None:
+        frame_id, frames = getattr(scan, "frame_id", ""), self._frames
+        try:
+            self.gate.lidars.mount(frame := frames.name(frame_id), pose_of(frame_id))
+        except UnknownFrameError as error:
+            self._frame_fault = self.host.now_s, f"a LiDAR has no mount, since {error}"
+            return
+        sweep = Sweep.of(scan, frame, getattr(scan, "times_s", None))
+        self._inputs.on_scan(self.host.stamp_s - frames.latency_s(frame), sweep)
 
     def _on_orders(self, orders: Orders) -> None:
         self._hold.on_orders(orders)
@@ -116,6 +133,14 @@ class Gate(Component):
     def tick(self, now_s: float) -> None:
         if self._memory.is_kept:
             self._memory.try_to_keep(GateCheckpoint.of(self.gate))
+        if self._ticks_blind < 2 and (warning := self._warning()):
+            self._ticks_blind += 1
+            if self._ticks_blind == 2:  # Not at once, since its other LiDARs may be about to start.
+                self.host.log(logging.WARNING, warning)
+
+    def _warning(self) -> str:
+        """Only a truck that may drive into its blind zone is warned of it."""
+        return "" if self.gate.needs_coverage else self.gate.blind_zone()
 
     def watch(self) -> None:
         """Decide, if no command has made it do so. A simulator gives the driver its whole step."""
@@ -132,7 +157,9 @@ class Gate(Component):
                 sigma_m = math.sqrt(abs(odometry.variances[0] + odometry.variances[1]) / 2)
                 inputs.on_odometry(at_s, odometry.motion(chassis), sigma_m)
         breakdown = chassis.fault and f"it has broken down: {chassis.fault}"
-        inputs.external_fault = self._commands.fault(now_s) or breakdown
+        failed_s, unknown = self._frame_fault
+        unknown = unknown if abs(now_s - failed_s) <= self.gate.limits.stale_scan_s else ""
+        inputs.external_fault = self._commands.fault(now_s) or breakdown or unknown
         before, self.verdict, self._decided_s = self.verdict, self.gate.decide(now_s), now_s
         self._commands(self.verdict.command, stamp_s)
         self._latencies.note(stamp_s)
@@ -159,6 +186,7 @@ class Gate(Component):
         _, action, reason = self.verdict
         if action is Action.STOP:
             return ERROR, f"stopping the truck: {reason}"
-        if reason:
-            return WARN, f"slowing the truck: {reason}"
-        return OK, "passing the driver's commands"
+        text = f"slowing the truck: {reason}" if reason else "passing the driver's commands"
+        if warning := self._warning():
+            return WARN, f"{text}; {warning}"
+        return WARN if reason else OK, text

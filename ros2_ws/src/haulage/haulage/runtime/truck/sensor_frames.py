@@ -13,6 +13,7 @@ from haulage.site.transforms import BASE_LINK, Link, Transform, TransformTree
 HOUSING_M = 0.3
 """A chain that is no longer than this is within a sensor, as from `os_sensor` to `os_lidar`."""
 IDENTITY = Transform()
+UNJOINED = "neither /tf_static nor the truck's file joins it{} to " + BASE_LINK
 
 
 class UnknownFrameError(ValueError):
@@ -39,11 +40,12 @@ class SensorFrames:
         self._sensor, self._released = sensor, released
         self._stated = {link.child: self._own_link(link) for link in self._layout.links}
         self._repeats = [*self._stated.values(), Link(BASE_LINK, "lidar", _roof(truck))]
-        self._repeats.append(Link(BASE_LINK, "lidar", _viewers_lidar(owner, truck)))
+        self._repeats.append(Link(BASE_LINK, "lidar", _by_parameters(owner, truck)))
         if sensor and self._layout.nominal and released != usual:
             self._stated[sensor.frame] = Link(BASE_LINK, sensor.frame, released)
         self._published: dict[str, Link] = {}
         self._poses: dict[str, Transform] = {}
+        self._assumed: set[str] = set()
         owner.subscribe(topics.TF_STATIC, self.add)
 
     def name(self, frame_id: str) -> str:
@@ -58,6 +60,7 @@ class SensorFrames:
             if not (is_repeat and published.child.startswith(self._prefix)):
                 self._published[link.child] = link
         self._poses.clear()
+        self._assumed.clear()
 
     def pose(self, frame_id: str) -> Transform:
         """Return a frame's pose in `base_link`. Raises UnknownFrameError."""
@@ -69,6 +72,15 @@ class SensorFrames:
                 raise UnknownFrameError(text) from None
             if len(self._poses) < 100:
                 self._poses[frame_id] = pose
+        return pose
+
+    def stated_pose(self, frame_id: str) -> Transform:
+        """As `pose`, for a sensor that the mount parameters are not for."""
+        pose = self.pose(frame_id)
+        if self.name(frame_id) in self._assumed:
+            raise UnknownFrameError(
+                f"the frame {quoted(frame_id, 80)} is unknown: {UNJOINED.format('')}"
+            )
         return pose
 
     def latency_s(self, frame_id: str) -> float:
@@ -91,9 +103,8 @@ class SensorFrames:
         root, pose = tree.root(frame)
         if is_described or not math.hypot(*pose[:3]) < HOUSING_M:
             end = "" if root == frame else f", or its root {quoted(root, 80)},"
-            raise ValueError(
-                f"neither /tf_static nor the truck's file joins it{end} to {BASE_LINK}"
-            )
+            raise ValueError(UNJOINED.format(end))
+        self._assumed.add(frame)
         return self._released if root == frame else self._released @ pose
 
     def _own_link(self, link: Link) -> Link:
@@ -104,6 +115,12 @@ def _roof(truck: Truck) -> Transform:
     return Transform(*truck.model.lidar_m)
 
 
-def _viewers_lidar(owner: Component, truck: Truck) -> Transform:
-    """Mount parameters that are set for every node reach the viewer too."""
+def _by_parameters(owner: Component, truck: Truck) -> Transform:
+    """The main LiDAR's pose. Parameters that are set for every node reach the viewer too."""
     return Transform(*owner.host.mount("lidar", truck.model.lidar_m))
+
+
+def lidar_frames(owner: Component, truck: Truck) -> SensorFrames:
+    """Declare the main LiDAR's mount parameters, and return the frames of all the LiDARs."""
+    main = next(iter(truck.model.sensors.lidars), None)
+    return SensorFrames(owner, truck, main, _by_parameters(owner, truck), _roof(truck))
