@@ -1,6 +1,5 @@
 """A scan with its frame and the times of its points, and its points on the truck."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from haulage.site.transforms import Transform
 from haulage.site.truck import TruckModel
 
 BODY_MARGIN_M = 0.1
+_MARGINS = np.repeat([-BODY_MARGIN_M, BODY_MARGIN_M], 3)
 TIME_NAMES = ("t", "time", "timestamp", "time_stamp", "offset_time")
 """Of a point's time: Ouster's, Velodyne's, Hesai's and RoboSense's, Autoware's and Livox's."""
 LONGEST_SWEEP_S = 0.25
@@ -92,13 +92,11 @@ def levelled(
     return points[~np.isnan(points[:, 0])] - np.array([*mount[:3], 0], np.float32)
 
 
-@lru_cache(16)
 def body_mask(model: TruckModel) -> Floats:
     """Return boxes, as least and greatest x, y and z: the footprint, and the layout's parts."""
     side_m = model.width_m / 2
     footprint = -model.rear_overhang_m, -side_m, -np.inf, model.front_m, side_m, np.inf
-    boxes = [footprint, *((*box.min_m, *box.max_m) for box in model.sensors.body)]
-    return np.array(boxes) + np.repeat([-BODY_MARGIN_M, BODY_MARGIN_M], 3)
+    return np.array([footprint, *(box.min_m + box.max_m for box in model.sensors.body)]) + _MARGINS
 
 
 @compiled

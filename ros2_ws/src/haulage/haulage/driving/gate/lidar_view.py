@@ -128,13 +128,14 @@ def _states(
             states[place] = CLEAR
             continue
         x, y = x - origin_m[0], y - origin_m[1]
-        if (ring := int(math.sqrt(x * x + y * y) / RING_M)) < RINGS:
+        ring = int(math.sqrt(x * x + y * y) / RING_M)
+        if ring < RINGS:
             bit, own = np.uint64(1) << np.uint64(ring), _sector(x, y)
             for sector in (own - 1, own, (own + 1) % SECTORS):
                 if occupied[sector] & bit:
                     states[place] = OCCUPIED
-                elif crossed[sector] & bit:
-                    states[place] = max(states[place], CLEAR)
+                elif crossed[sector] & bit and states[place] == UNSEEN:
+                    states[place] = CLEAR
     return states
 
 

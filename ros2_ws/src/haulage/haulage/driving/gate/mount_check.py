@@ -3,6 +3,7 @@
 The ground gives its roll, pitch and height, and the motion its yaw.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -15,7 +16,12 @@ from haulage.perception.obstacles import Classified, Label
 from haulage.site.model import Floats, Singles
 from haulage.site.transforms import Transform
 
+Plane = tuple[float, float, float, float]
+"""Its unit normal towards the LiDAR, and the LiDAR's height over it."""
+
 SAMPLE, REACH_M = 256, 45.0
+STEEPEST = math.cos(math.radians(30))
+"""A steeper plane is a berm or a wall, unless it is as far off as the ground should be."""
 SOUND_DEG, WRONG_DEG, PLAINLY_WRONG_DEG = 3.0, 4.0, 8.0
 """Of tilt. The foot of a 12% ramp can show 7°, so less than the last must persist."""
 SOUND_M, WRONG_M = 0.5, 1.0
@@ -49,13 +55,14 @@ class MountCheck:
 
     def add(self, points: Singles, found: Classified, then: Motion) -> None:
         """Take a scan in `base_link`, as its stated mount places it."""
-        self._check_ground(_sampled(points, found.labels, self._origin_m), then)
+        near, span_deg = _sampled(points, found.labels, self._origin_m, self._up)
+        self._is_wide |= span_deg > WIDE_DEG
+        self._check_ground(_ground(near, self._origin_m[2]), then)
         if not self.fault:
             self._check_motion(points, found, pose_of(then))
 
-    def _check_ground(self, sample: Floats, then: Motion) -> None:
-        x, y, z, height_m, span_deg = _ground(sample, self._origin_m[2], self._up)
-        self._is_wide |= span_deg > WIDE_DEG
+    def _check_ground(self, ground: Plane, then: Motion) -> None:
+        x, y, z, height_m = ground
         if math.isnan(height_m):
             return
         tilt_deg, above_m = math.degrees(math.acos(min(z, 1.0))), height_m - self._origin_m[2]
@@ -114,68 +121,73 @@ def _move(
 ) -> tuple[float, complex]:
     """Return the LiDAR's turn, and its displacement along the truck's earlier axes."""
     turn_rad, mount = after[2] - before[2], complex(origin_m[0], origin_m[1])
-    back = complex(math.cos(before[2]), -math.sin(before[2]))
+    back = cmath.rect(1, -before[2])
     moved = complex(after[0] - before[0], after[1] - before[1]) * back
-    return turn_rad, moved + mount * (complex(math.cos(turn_rad), math.sin(turn_rad)) - 1)
+    return turn_rad, moved + mount * (cmath.rect(1, turn_rad) - 1)
 
 
 @compiled
-def _sampled(points: Singles, labels: NDArray[np.uint8], origin_m: Floats) -> Floats:
-    """Return solid returns from all over the scan, relative to the LiDAR."""
-    sample, count = np.empty((SAMPLE, 3)), 0
+def _sampled(
+    points: Singles, labels: NDArray[np.uint8], origin_m: Floats, up: Floats
+) -> tuple[Floats, float]:
+    """Return the nearer of a sample of solid returns, from the LiDAR, and its beams' span in °."""
+    sample, count, total_m, lowest, highest = np.empty((SAMPLE, 4)), 0, 0.0, 1.0, -1.0
     for draw in range(min(len(points), 4 * SAMPLE)):
         row = draw * 1_000_003 % len(points)  # A prime, so that no line or column is favoured.
-        if labels[row] != Label.INVALID.value and labels[row] != Label.AIRBORNE.value:
-            range_m2 = 0.0
+        x, y = points[row, 0] - origin_m[0], points[row, 1] - origin_m[1]
+        z = points[row, 2] - origin_m[2]
+        range_m = math.sqrt(x * x + y * y + z * z)
+        if 0 < range_m < REACH_M and labels[row] != Label.AIRBORNE.value and count < SAMPLE:
+            sample[count, 0], sample[count, 1], sample[count, 2] = x, y, z
+            sample[count, 3], count, total_m = range_m, count + 1, total_m + range_m
+            sine = (x * up[0] + y * up[1] + z * up[2]) / range_m
+            lowest, highest = min(lowest, sine), max(highest, sine)
+    near = 0
+    for row in range(count):
+        if sample[row, 3] <= total_m / count:
             for axis in range(3):
-                sample[count, axis] = points[row, axis] - origin_m[axis]
-                range_m2 += sample[count, axis] ** 2
-            count += range_m2 < REACH_M**2
-            if count == SAMPLE:
-                break
-    return sample[:count]
+                sample[near, axis] = sample[row, axis]
+            near += 1
+    return sample[:near], math.degrees(highest - lowest)
 
 
 @compiled
-def _ground(
-    sample: Floats, stated_m: float, up: Floats
-) -> tuple[float, float, float, float, float]:
-    """Fit a plane to the nearer returns by RANSAC.
-
-    Return its normal, the LiDAR's height over it, and the span of the beams' elevations. The height
-    is NaN if there is no such plane, or if much of the ground is where the stated mount has it.
-    """
-    if len(sample) < 40:
-        return 0.0, 0.0, 1.0, math.nan, 0.0
-    x, y, z = sample[:, 0], sample[:, 1], sample[:, 2]
-    ranges_m = np.sqrt(x * x + y * y + z * z)
-    sines = (x * up[0] + y * up[1] + z * up[2]) / ranges_m
-    near = sample[ranges_m <= ranges_m.mean()]
+def _ground(near: Floats, stated_m: float) -> Plane:
+    """Fit a plane by RANSAC. Its height is NaN if there is none, or if it may not be the ground."""
     most, best, count = 0, (0.0, 0.0, 1.0, math.nan), len(near)
-    for draw in range(48):
-        a, b, c = draw * 7 % count, (draw * 31 + 11) % count, (draw * 53 + 29) % count
-        ux, uy, uz = near[b, 0] - near[a, 0], near[b, 1] - near[a, 1], near[b, 2] - near[a, 2]
-        vx, vy, vz = near[c, 0] - near[a, 0], near[c, 1] - near[a, 1], near[c, 2] - near[a, 2]
-        nx, ny, nz = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
-        if (size := math.sqrt(nx * nx + ny * ny + nz * nz)) < 1.0:
-            continue
-        height_m = -(nx * near[a, 0] + ny * near[a, 1] + nz * near[a, 2]) / size
-        size = math.copysign(size, height_m)
-        nx, ny, nz, height_m = nx / size, ny / size, nz / size, abs(height_m)
-        if nz < 0.87 and abs(height_m - stated_m) > 0.3:  # A berm or a wall.
-            continue
-        inliers = 0
-        for row in range(count):
-            inliers += (
-                abs(nx * near[row, 0] + ny * near[row, 1] + nz * near[row, 2] + height_m) < 0.1
-            )
-        if inliers > most:
-            most, best = inliers, (nx, ny, nz, height_m)
-    as_stated = (np.abs(near[:, 2] + stated_m) < 0.1).sum()
+    for draw in range(48 if count else 0):
+        plane = _through(near, draw * 7 % count, (draw * 31 + 11) % count, (draw * 53 + 29) % count)
+        if plane[2] > STEEPEST or abs(plane[3] - stated_m) < 0.3:
+            inliers = _inliers(near, plane)
+            if inliers > most:
+                most, best = inliers, plane
     is_level = best[2] > math.cos(math.radians(SOUND_DEG)) and abs(best[3] - stated_m) < SOUND_M
-    is_contested = as_stated > (most / 2 if best[2] > 0.87 else count / 10) and not is_level
-    height_m = math.nan if most < max(20, 0.4 * count) or is_contested else best[3]
-    return best[0], best[1], best[2], height_m, math.degrees(sines.max() - sines.min())
+    doubt = most / 2 if best[2] > STEEPEST else count / 10
+    is_contested = not is_level and _inliers(near, (0.0, 0.0, 1.0, stated_m)) > doubt
+    if most < 20 or most < 0.4 * count or is_contested:
+        return 0.0, 0.0, 1.0, math.nan
+    return best
+
+
+@compiled
+def _through(near: Floats, a: int, b: int, c: int) -> Plane:
+    ux, uy, uz = near[b, 0] - near[a, 0], near[b, 1] - near[a, 1], near[b, 2] - near[a, 2]
+    vx, vy, vz = near[c, 0] - near[a, 0], near[c, 1] - near[a, 1], near[c, 2] - near[a, 2]
+    x, y, z = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
+    area, offset = (
+        math.sqrt(x * x + y * y + z * z),
+        x * near[a, 0] + y * near[a, 1] + z * near[a, 2],
+    )
+    scale = math.nan if area < 1.0 else (-1 if offset > 0 else 1) / area
+    return x * scale, y * scale, z * scale, -offset * scale
+
+
+@compiled
+def _inliers(near: Floats, plane: Plane) -> int:
+    (x, y, z, height_m), count = plane, 0
+    for row in range(len(near)):
+        count += abs(x * near[row, 0] + y * near[row, 1] + z * near[row, 2] + height_m) < 0.1
+    return count
 
 
 @compiled
@@ -205,8 +217,8 @@ def _matches(earlier: Floats, later: Floats, turn_rad: float, moved: complex) ->
         i, j = int(earlier[row, 0] / GRID_M + middle), int(earlier[row, 1] / GRID_M + middle)
         for near_i in range(i - 1, i + 2):
             grid[near_i, j - 1] = grid[near_i, j] = grid[near_i, j + 1] = True
-    shifts = moved * np.exp(-2j * np.pi * np.arange(YAWS) / YAWS)
-    counts, tried, turn = np.zeros((3, YAWS)), min(len(later), SAMPLE), np.exp(1j * turn_rad)
+    counts, tried = np.zeros((3, YAWS)), min(len(later), SAMPLE)
+    turn, step = cmath.rect(1.0, turn_rad), cmath.rect(1.0, -math.tau / YAWS)
 
     def is_at(place: complex) -> bool:
         return bool(grid[int(place.real / GRID_M + middle), int(place.imag / GRID_M + middle)])
@@ -215,8 +227,9 @@ def _matches(earlier: Floats, later: Floats, turn_rad: float, moved: complex) ->
         row = draw * 1_000_003 % len(later)
         place = complex(later[row, 0], later[row, 1])
         as_stated, goes_along = is_at(place * turn + moved), is_at(place)
+        shift = moved
         for yaw in range(YAWS):
-            matches = is_at(place * turn + shifts[yaw])
+            matches, shift = is_at(place * turn + shift), shift * step
             counts[0, yaw] += matches and not as_stated and not goes_along
             counts[1, yaw] += as_stated and not matches
             counts[2, yaw] += matches / tried

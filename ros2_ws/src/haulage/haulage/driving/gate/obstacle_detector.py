@@ -4,22 +4,31 @@ import math
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
 from haulage.compiled import compiled
 from haulage.driving.gate.coverage import Coverage
 from haulage.driving.gate.lidar_view import FEWEST_RETURNS as FEWEST_RETURNS
-from haulage.driving.gate.lidar_view import Flags, LidarView, pose_of
+from haulage.driving.gate.lidar_view import LidarView, pose_of
 from haulage.driving.gate.limits import Limits
 from haulage.driving.gate.stop_trajectory import Build
 from haulage.messages import Motion
-from haulage.perception.obstacles import Classified, classify
+from haulage.perception.obstacles import Classified, Label, classify
 from haulage.perception.sweeps import deskew, in_base_link
 from haulage.site.model import Floats, Singles
 from haulage.site.transforms import Transform
 from haulage.site.truck import TruckModel
 
+Rows = NDArray[np.intp]
+
 MEMORY_S = 1.0
 """Detections are kept this long, since a sparse scanner hits a rock only now and then."""
+LOW_M = 2.0
+GRAZING_FROM_M, GRAZING_PER_M, GRAZING_MOST_M = 5.0, 0.05, 0.8
+"""A LiDAR below `LOW_M` sees the ground at a grazing angle, and misjudges its height. Beside a
+higher one, it reports far things only if they are this much taller with range, up to the last."""
+DUSTY, SURE_RETURNS = 8, 5
+"""With so many particles in its scan, it must also see a thing twice, or by so many returns."""
 
 
 class ObstacleDetector:
@@ -34,6 +43,7 @@ class ObstacleDetector:
         self._model, self._build = model, Build.of(model)
         self.coverage = Coverage(self._build, (limits or Limits()).seen_clear_s)
         self._recent: deque[tuple[float, Floats]] = deque()
+        self._candidates: dict[str, Floats] = {}
         self._hidden: Floats = np.empty((0, 3))
         """Obstacles in a blind zone, where no scan can clear them."""
         self.points = self._hidden
@@ -79,9 +89,16 @@ class ObstacleDetector:
         deskew(points, scan, then.speed_mps, turn_radps)
         found = classify(points, origin_m, model.belly_m, model.roof_m + 1.0)
         view = LidarView.of(at_s, then, origin_m, points, found.labels, self._build)
-        self.coverage.add(getattr(scan, "frame_id", ""), view)
+        self.coverage.add(frame := getattr(scan, "frame_id", ""), view)
         self.face(gear)
-        tall = _near_way(points, found.obstacles, pose_of(then), way, float(aside_m))
+        rows = np.flatnonzero(found.obstacles)
+        if is_low := origin_m[2] < LOW_M <= self.mount.z_m:
+            rows = _tall_enough(points, rows, found.height_m, origin_m, model.belly_m)
+        tall = _near_way(points, rows, pose_of(then), way, float(aside_m))
+        if is_low:
+            before, self._candidates[frame] = self._candidates.get(frame, tall[:0]), tall
+            if len(tall) and np.count_nonzero(found.labels == Label.AIRBORNE.value) >= DUSTY:
+                tall = _confirmed(tall, before)
         self._update(at_s, tall)
         return points, found
 
@@ -101,19 +118,38 @@ class ObstacleDetector:
         self.points = np.vstack([rest, *(it for _, it in self._recent)]) if self._recent else rest
 
 
+def _confirmed(points: Floats, before: Floats) -> Floats:
+    """Keep the points whose square metre holds many, or held one in the scan before."""
+    cells, earlier = (each[:, :2].round() @ (1, 1j) for each in (points, before))
+    _, cell_of, counts = np.unique(cells, return_inverse=True, return_counts=True)
+    kept: Floats = points[(counts[cell_of] >= SURE_RETURNS) | np.isin(cells, earlier)]
+    return kept
+
+
+@compiled
+def _tall_enough(
+    points: Singles, rows: Rows, heights_m: Singles, origin_m: Floats, clearance_m: float
+) -> Rows:
+    tall, count = np.empty_like(rows), 0
+    for row in rows:
+        range_m = math.hypot(points[row, 0] - origin_m[0], points[row, 1] - origin_m[1])
+        least_m = min(clearance_m + GRAZING_PER_M * (range_m - GRAZING_FROM_M), GRAZING_MOST_M)
+        tall[count] = row
+        count += heights_m[row] > least_m
+    return tall[:count]
+
+
 @compiled
 def _near_way(
     points: Singles,
-    is_obstacle: Flags,
+    rows: Rows,
     pose: tuple[float, float, float],
     way: Floats,
     aside_m: float,
 ) -> Floats:
     """Return the obstacle points, on the map, that are within `aside_m` of a point of `way`."""
-    near, count, cos, sin = np.empty((len(points), 3)), 0, math.cos(pose[2]), math.sin(pose[2])
-    for point in range(len(points)):
-        if not is_obstacle[point]:
-            continue
+    near, count, cos, sin = np.empty((len(rows), 3)), 0, math.cos(pose[2]), math.sin(pose[2])
+    for point in rows:
         x = pose[0] + cos * points[point, 0] - sin * points[point, 1]
         y = pose[1] + sin * points[point, 0] + cos * points[point, 1]
         for row in range(len(way)):

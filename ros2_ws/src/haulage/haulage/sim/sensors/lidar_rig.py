@@ -1,6 +1,7 @@
 """A truck's LiDARs as they are mounted: in their own frames, blocked, skewed by motion and late."""
 
 import math
+import random
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -60,7 +61,7 @@ class LidarRig:
     """`main` stands in for the profile of the layout's first LiDAR, and gives all their weather."""
 
     def __init__(
-        self, scene: Scene, model: TruckModel, main: Lidar, errors: LidarErrors, seed: int
+        self, scene: Scene, model: TruckModel, main: Lidar, errors: LidarErrors, seed: str
     ) -> None:
         self._scene, self._model, self._errors = scene, model, errors
         first, *others = mounted_lidars(model, main.profile)
@@ -68,8 +69,9 @@ class LidarRig:
         self._stated = _turned(first.mount, 0.0, errors.pitch_deg, 0.0)
         first = first._replace(mount=_turned(self._stated, *errors.mount_error_deg))
         self._scanners = [_Scanner(scene, model, first, main)]
-        for number, each in enumerate(others, seed + 1):
-            lidar = Lidar(scene, each.profile, main.weather, number)
+        rng = random.Random(f"{seed} auxiliary lidars")
+        for each in others:
+            lidar = Lidar(scene, each.profile, main.weather, rng.getrandbits(32))
             self._scanners.append(_Scanner(scene, model, each, lidar))
         self._swept_s = -math.inf
         self._under_way = [deque[Delivery]() for _ in self._scanners]

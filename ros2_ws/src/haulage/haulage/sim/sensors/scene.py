@@ -117,7 +117,7 @@ class Scene:
         half_m = thing.length_m / 2, thing.width_m / 2
         middle, rotation = self.resting(thing.x, thing.y, thing.yaw, *half_m)
         # Only the rays that cross its bounding sphere are cast.
-        first, start = np.atleast_2d(starts)[[0, -1]]
+        first, start = (starts[0], starts[-1]) if starts.ndim > 1 else (starts, starts)
         radius_m = math.hypot(*half_m, thing.height_m) + math.dist(first, start)
         beyond = ((middle - start) ** 2).sum() - radius_m**2
         least_m = math.sqrt(beyond) if beyond > 0 else -math.inf
