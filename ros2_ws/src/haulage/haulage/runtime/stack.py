@@ -120,11 +120,11 @@ WIRING = {
         "simulator",
         reads=(
             *(t.DRIVE_COMMAND, t.STATUS, t.HELD_PERMIT, t.ASSIGNMENTS, t.DIAGNOSTICS),
-            *(t.HAZARDS, t.SITE_HAZARDS, t.RESTRICTIONS, t.CLEANUPS),
+            *(t.HAZARDS, t.SITE_HAZARDS, t.RESTRICTIONS, t.CLEANUPS, t.GATE_STATE),
         ),
         writes=(
             *(*SENSORS, t.GNSS_HEADING, t.ODOMETRY, t.PROGRESS, t.TRUE_OBSTACLES, t.TRUE_HAZARDS),
-            *(t.CLEANUPS, t.FUEL, t.OUTAGES),
+            *(t.CLEANUPS, t.FUEL, t.OUTAGES, t.TF_STATIC),
         ),
     ),
 }

@@ -93,6 +93,10 @@ class SensorRig(Rig):
     ) -> None:
         super().__init__(owner, world, truck, steps_a_scan)
         self.suite, self._latencies = suite, LatencyLog(owner.host, truck)
+        self._lidars = getattr(suite, "lidars", None)  # A stand-in for a suite may only `scan`.
+        self._aux_scans = owner.publisher(topics.AUX_POINTS, truck)
+        if links := self._lidars and self._lidars.links(f"{topics.namespace(truck)}/"):
+            owner.publisher(topics.TF_STATIC, truck)(links, 0.0)
         self._fixes, self._imus, self._scans = (
             owner.publisher(topic, truck) for topic in (topics.FIX, topics.IMU, topics.POINTS)
         )
@@ -106,10 +110,15 @@ class SensorRig(Rig):
         self._chassis = Chassis(true.steering_rad, true.payload_t, speed_mps, self.fault)
 
     def look(self) -> None:
-        if self.is_scan_due:
-            scan = self.suite.scan(*self.view())
-            self._latencies.note(self._world.now_s)
-            self._scans(scan, self._world.now_s)
+        now_s = self._world.now_s
+        if self.is_scan_due and self._lidars:
+            self._lidars.sweep(now_s, *self.view())
+        elif self.is_scan_due:
+            self._scans(self.suite.scan(*self.view()), now_s)
+        for sweep, stamp_s, is_main in self._lidars.arrived(now_s) if self._lidars else ():
+            if is_main:
+                self._latencies.note(stamp_s)
+            (self._scans if is_main else self._aux_scans)(sweep, stamp_s)
 
     def view(self) -> tuple[Motion, list["Solid"]]:
         """Return the truck's true motion, and all else that stands on the ground."""

@@ -14,6 +14,7 @@ from haulage.runtime import topics
 from haulage.runtime.component import ERROR, OK, Component, Health
 from haulage.runtime.host import Host, Writer
 from haulage.sim.hazard_simulation import HazardSimulation
+from haulage.sim.metrics.gate_stops import GateStops
 from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.rigs import OdometryRig, Rig, SensorRig
 from haulage.sim.scenarios.events import EventKind
@@ -117,7 +118,9 @@ class Simulator(BaseSimulator):
         if self.is_whole:
             self.hazards = HazardSimulation(self, world, self.seed, self.duration_s, exact)
         self._disabled: set[str] = set()
+        self.gate_stops = stops = GateStops()
         for name in world.bodies:
+            self.subscribe(topics.GATE_STATE, lambda it: stops.note(self.now_s, it), name, True)
             self.subscribe(topics.DRIVE_COMMAND, partial(self._on_command, name), name)
 
     @property
@@ -165,6 +168,7 @@ class Simulator(BaseSimulator):
         closest_m = self.world.referee.closest_m
         return {
             "closest_gap_m": round(closest_m, 2) if closest_m < math.inf else None,
+            "gate_stops": self.gate_stops.as_json(),
             "deliveries": [
                 d._replace(at_s=round(d.at_s, 1))._asdict() for d in self.log.deliveries
             ],
@@ -183,6 +187,7 @@ class Simulator(BaseSimulator):
 
     def _suites(self) -> dict[str, "Suite"]:
         """Only these load Open3D."""
+        from haulage.sim.sensors.lidar_rig import LidarErrors
         from haulage.sim.sensors.navigation import GnssErrors
         from haulage.sim.sensors.profiles import lidar_profile
         from haulage.sim.sensors.scene import Scene
@@ -196,7 +201,8 @@ class Simulator(BaseSimulator):
         if not 0 <= outages < math.inf:
             raise InputError("simulator: gnss_outages must be from 0 up")
         scene = Scene(self.site, self.seed)
-        conditions = Conditions(lidar, air, GnssErrors(outages_per_hour=outages))
+        gnss, errors = GnssErrors(outages_per_hour=outages), LidarErrors.of_parameters(self.host)
+        conditions = Conditions(lidar, air, gnss, lidar_errors=errors)
         return {
             t.name: Suite(scene, t.model, conditions, f"{self.seed} {t.name}") for t in self.fleet
         }

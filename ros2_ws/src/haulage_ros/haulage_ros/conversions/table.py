@@ -152,6 +152,7 @@ _DECODERS: dict[t.Topic, Callable[[Any], Any]] = {
 _ENCODERS: dict[t.Topic, Callable[[Any, float], Any]] = {
     **dict.fromkeys((t.ROUTE, t.PLANNED_ROUTE), _route_message),
     t.ASSIGNMENTS: _assignments_message,
+    t.TF_STATIC: transforms.links_message,
     t.BELIEFS: lambda data, _: UInt8MultiArray(data=array("B", data)),
     t.FUEL: lambda level, at_s: BatteryState(
         header=Header(stamp=stamp_of(at_s)), percentage=float(level), present=True

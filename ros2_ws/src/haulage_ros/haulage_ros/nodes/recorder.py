@@ -31,7 +31,7 @@ class Recorder(TickingNode):
         if self._scan_period_s < 0:
             raise InputError("recorder: parameter scan_period_s must be 0 or more")
         self._bag = Bag(out / "bag", recorded)
-        self._scanned_s: dict[str, float] = {}
+        self._scanned_s: dict[tuple[str, bytes], float] = {}
         awaited = {topic.of(truck.name) for truck in self.fleet for topic in AWAITED}
         buttons = {STOP_ALL.name, *(STOP.of(truck.name).name for truck in self.fleet)}
         self._stops = StopRelay(self, self.get_fully_qualified_name(), buttons)
@@ -47,8 +47,10 @@ class Recorder(TickingNode):
         self._on_message(topic, data)
 
     def _on_scan(self, topic: str, data: bytes) -> None:
-        if abs(self.now_s - self._scanned_s.get(topic, -math.inf)) >= self._scan_period_s:
-            self._scanned_s[topic] = self.now_s
+        """LiDARs share a topic. In CDR, the frame's length and name follow the header's stamp."""
+        lidar = topic, data[16 : 16 + int.from_bytes(data[12:16], "little")]
+        if abs(self.now_s - self._scanned_s.get(lidar, -math.inf)) >= self._scan_period_s:
+            self._scanned_s[lidar] = self.now_s
             self._on_message(topic, data)
 
     def _on_message(self, topic: str, data: bytes) -> None:

@@ -8,6 +8,7 @@ from functools import cached_property
 from haulage.messages import Motion
 from haulage.sim.sensors.cameras import Camera, Pictures
 from haulage.sim.sensors.lidar import Lidar
+from haulage.sim.sensors.lidar_rig import LidarErrors, LidarRig
 from haulage.sim.sensors.navigation import Gnss, GnssErrors, Odometers
 from haulage.sim.sensors.profiles import PROFILES, LidarProfile
 from haulage.sim.sensors.radar import Radar, Target
@@ -22,6 +23,7 @@ class Conditions:
     lidar: LidarProfile = field(default_factory=lambda: PROFILES["haul16"])
     weather: Weather = field(default_factory=Weather)
     gnss: GnssErrors = field(default_factory=GnssErrors)
+    lidar_errors: LidarErrors = field(default_factory=LidarErrors, kw_only=True)
 
 
 class Suite:
@@ -33,7 +35,11 @@ class Suite:
         self.lidar = Lidar(scene, conditions.lidar, conditions.weather, rng.getrandbits(32))
         self._scene, self._model, self._radar = scene, model, Radar(scene, rng.getrandbits(32))
 
+        errors = conditions.lidar_errors
+        self.lidars = LidarRig(scene, model, self.lidar, errors, seed)
+
     def scan(self, true: Motion, solids: Sequence[Solid]) -> Singles:
+        """Return the ideal scan from the roof. `lidars` gives those that a truck gets."""
         return self.lidar.scan(self._on_the_roof(true), solids)
 
     def pictures(self, true: Motion, solids: Sequence[Solid]) -> Pictures:
