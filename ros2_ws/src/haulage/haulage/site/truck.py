@@ -204,7 +204,8 @@ def load_model(name_or_path: str | Path) -> TruckModel:
         model = validated(TruckModel, _parsed(text, path), str(path))
     except RecursionError:
         raise InputError(too_deep) from None
-    return model.model_copy(update={"sensors": model.sensors.with_urdf(path.parent)})
+    layout = model.sensors.fitted(model.rear_overhang_m, model.front_m, model.width_m)
+    return model.model_copy(update={"sensors": layout.with_urdf(path.parent)})
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
