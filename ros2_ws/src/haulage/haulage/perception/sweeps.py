@@ -71,6 +71,11 @@ def in_base_link(scan: Singles, mount: Transform, model: TruckModel) -> Singles:
     )
 
 
+def viewpoint_m(mount: Transform, model: TruckModel) -> Floats:
+    """Return where a LiDAR is. A cloud in a frame on the ground is taken to be from the roof."""
+    return mount.position_m if abs(mount.z_m) > 0.05 else np.array(model.lidar_m)
+
+
 def deskew(points: Singles, scan: Singles, speed_mps: float, turn_radps: float) -> None:
     """Move a scan's `points`, which are in `base_link`, to where they were at its stamp.
 
@@ -89,7 +94,7 @@ def levelled(
         return np.asarray(scan)
     points = in_base_link(scan, mount, model)
     deskew(points, scan, speed_mps, turn_radps)
-    return points[~np.isnan(points[:, 0])] - np.array([*mount[:3], 0], np.float32)
+    return points[~np.isnan(points[:, 0])] - np.append(viewpoint_m(mount, model), 0).astype("f4")
 
 
 def body_mask(model: TruckModel) -> Floats:

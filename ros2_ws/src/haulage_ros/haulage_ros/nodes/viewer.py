@@ -16,7 +16,7 @@ from haulage_ros.topics.hazards import HAZARDS, SITE_HAZARDS
 from haulage_ros.topics.traffic import RESTRICTIONS
 from haulage_ros.topics.viewing import LAYERS, TF, TF_STATIC
 from haulage_ros.viz.fleet_markers import FleetMarkers, TruckTelemetry
-from haulage_ros.viz.frames import Frames, mounted
+from haulage_ros.viz.frames import Frames, sensor_mounts
 from haulage_ros.viz.markers import site_markers
 
 PERIOD_S = 0.5
@@ -32,8 +32,12 @@ class Viewer(SiteNode):
         self._inputs: list[Any] = []
         self._transforms = self.publisher(TF)
         self._layers = {name: self.publisher(topic) for name, topic in LAYERS.items()}
-        lidar_m = self.mount("lidar", self.fleet[0].model.lidar_m)
-        mounts = [mounted(truck.name, "lidar", lidar_m) for truck in self.fleet]
+        lidar_m = self.mount("lidar", usual_m := self.fleet[0].model.lidar_m)
+        mounts = [
+            each
+            for truck in self.fleet
+            for each in sensor_mounts(truck, truck.model.lidar_m if lidar_m == usual_m else lidar_m)
+        ]
         self.publisher(TF_STATIC).publish(TFMessage(transforms=mounts))
         self.publisher(topics.SITE_MARKERS).publish(site_markers(self.site))
         self.wall_timer(PERIOD_S, self._draw)

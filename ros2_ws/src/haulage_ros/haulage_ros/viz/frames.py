@@ -1,4 +1,4 @@
-"""A truck's transforms, as REP 105 has them: map, then odom, base_link and its LiDAR."""
+"""A truck's transforms, as REP 105 has them: map, then odom, base_link and its sensors."""
 
 import math
 
@@ -9,8 +9,11 @@ from nav_msgs.msg import Odometry
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
+from haulage.site.fleet import Truck
+from haulage.site.transforms import Link
 from haulage_ros import topics
 from haulage_ros.conversions.messages import MAP_FRAME, seconds_of
+from haulage_ros.conversions.transforms import links_message
 
 LONGEST_GAP_S = 1.0
 """Over a longer gap in the odometry, the correction takes up the move."""
@@ -21,8 +24,20 @@ def frame(truck: str, part: str) -> str:
 
 
 def mounted(truck: str, sensor: str, place_m: ArrayLike) -> TransformStamped:
+    """Return the transform to a level sensor that faces ahead."""
     parent, child = frame(truck, "base_link"), frame(truck, sensor)
     return _transform(Time(), parent, child, place_m, Rotation.identity())
+
+
+def sensor_mounts(truck: Truck, lidar_m: tuple[float, float, float]) -> list[TransformStamped]:
+    """Return the frames of its layout. `lidar_m` places a main LiDAR that it leaves open."""
+    layout = truck.model.sensors
+    links = {link.child: link for link in layout.links}
+    is_open = not (layout.lidars or "lidar" in links)
+    if is_open := is_open or (layout.nominal and lidar_m != truck.model.lidar_m):
+        links.pop("lidar", None)
+    named = [Link(frame(truck.name, a), frame(truck.name, b), it) for a, b, it in links.values()]
+    return [*links_message(named).transforms, *[mounted(truck.name, "lidar", lidar_m)] * is_open]
 
 
 class Frames:

@@ -67,7 +67,7 @@ class Gate:
         self.inputs = Inputs(self.limits)
         listed = model.sensors.lidars and model.sensors.pose(model.sensors.lidars[0].frame)
         self.lookout = ObstacleDetector(model, lidar_m or listed or model.lidar_m, self.limits)
-        self.lidars = Lidars(model.sensors, self.lookout.mount)
+        self.lidars = Lidars(model, self.lookout.mount)
         self._model, self._build = model, stop_trajectory.Build.of(model)
         self._edges = Edges(outline)
         self._governor = Governor(model, self.limits)

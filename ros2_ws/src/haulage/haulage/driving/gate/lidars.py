@@ -9,9 +9,10 @@ import numpy as np
 from haulage.driving.gate.mount_check import MountCheck
 from haulage.errors import quoted
 from haulage.perception.cloud_checks import FEWEST_RETURNS, CloudCheck
+from haulage.perception.sweeps import viewpoint_m
 from haulage.site.model import Singles
-from haulage.site.sensor_layout import SensorLayout
 from haulage.site.transforms import Transform
+from haulage.site.truck import TruckModel
 
 MOST_LIDARS = 32
 
@@ -35,7 +36,8 @@ class Lidars:
     that model may have just one. A scan whose frame has no mount is from the `usual` one.
     """
 
-    def __init__(self, layout: SensorLayout, usual: Transform) -> None:
+    def __init__(self, model: TruckModel, usual: Transform) -> None:
+        self._model, layout = model, model.sensors
         self.heard: dict[str, LidarState] = {}
         self._listed, self._usual = [lidar.frame for lidar in layout.lidars], usual
         self._mounts = {frame: pose for frame in self._listed[1:] if (pose := layout.pose(frame))}
@@ -72,7 +74,7 @@ class Lidars:
                 del self.heard[name]
             self._needed -= set(renamed)
             is_moved |= bool(renamed)
-            lidar = self.heard[frame] = LidarState(pose, MountCheck(pose))
+            lidar = self.heard[frame] = LidarState(pose, self._mount_check(pose))
         lidar.scanned_s, lidar.cloud_fault = at_s, lidar.cloud_check.fault(scan, speed_mps)
         if lidar.cloud_fault and frame in self._listed[1:] and _returns(scan) < FEWEST_RETURNS:
             lidar.cloud_fault = ""  # Over a crest it may see only sky. It then covers no ground.
@@ -84,7 +86,7 @@ class Lidars:
         self._needed.clear()
         for frame, lidar in list(self.heard.items()):
             if lidar.mount_check.fault:
-                lidar.mount_check = MountCheck(lidar.mount)
+                lidar.mount_check = self._mount_check(lidar.mount)
             if abs(now_s - lidar.scanned_s) > stale_s and frame not in self._listed:
                 del self.heard[frame]
 
@@ -101,6 +103,9 @@ class Lidars:
                 continue
             return f"its LiDAR{cause}" + (f" (frame {quoted(frame, 80)})" if needed[1:] else "")
         return ""
+
+    def _mount_check(self, mount: Transform) -> MountCheck:
+        return MountCheck(mount, viewpoint_m(mount, self._model))
 
 
 def _returns(scan: Singles) -> int:

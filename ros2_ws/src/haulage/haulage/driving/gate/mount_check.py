@@ -41,8 +41,8 @@ VOTES_AT_FIRST, VOTES_LATER = 3, 20
 class MountCheck:
     """Make one for each stated mount. `fault` completes "its LiDAR ...", or is empty."""
 
-    def __init__(self, mount: Transform) -> None:
-        self._origin_m, self._up = mount.position_m, mount.rotation[:, 2].copy()
+    def __init__(self, mount: Transform, origin_m: Floats) -> None:
+        self._origin_m, self._up = origin_m, mount.rotation[:, 2].copy()
         self._ground_fault = self._yaw_fault = ""
         self._is_wide = self._has_been_level = self._has_faced_right = False
         self._wrong_since: tuple[float, float] | None = None

@@ -14,7 +14,7 @@ from haulage.driving.gate.limits import Limits
 from haulage.driving.gate.stop_trajectory import Build
 from haulage.messages import Motion
 from haulage.perception.obstacles import Classified, Label, classify
-from haulage.perception.sweeps import deskew, in_base_link
+from haulage.perception.sweeps import deskew, in_base_link, viewpoint_m
 from haulage.site.model import Floats, Singles
 from haulage.site.transforms import Transform
 from haulage.site.truck import TruckModel
@@ -84,7 +84,7 @@ class ObstacleDetector:
         Return the scan in `base_link`, as it was at `at_s`, and its labels.
         """
         model, mount = self._model, mount or self.mount
-        points, origin_m = in_base_link(scan, mount, model), mount.position_m
+        points, origin_m = in_base_link(scan, mount, model), viewpoint_m(mount, model)
         turn_radps = then.speed_mps * math.tan(then.steering_rad) / model.wheelbase_m
         deskew(points, scan, then.speed_mps, turn_radps)
         found = classify(points, origin_m, model.belly_m, model.roof_m + 1.0)

@@ -39,8 +39,12 @@ class SensorFrames:
         self._layout, self._prefix = truck.model.sensors, f"{topics.namespace(truck.name)}/"
         self._sensor, self._released = sensor, released
         self._stated = {link.child: self._own_link(link) for link in self._layout.links}
-        self._repeats = [*self._stated.values(), Link(BASE_LINK, "lidar", _roof(truck))]
-        self._repeats.append(Link(BASE_LINK, "lidar", _by_parameters(owner, truck)))
+        roof = Link(BASE_LINK, "lidar", Transform(*truck.model.lidar_m))
+        self._repeats = [*self._stated.values(), roof]
+        """What the viewer publishes for rviz2, if it is given no mount parameters."""
+        self._is_described = not self._layout.nominal and any(
+            BASE_LINK in link[:2] for link in self._stated.values()
+        )
         if sensor and self._layout.nominal and released != usual:
             self._stated[sensor.frame] = Link(BASE_LINK, sensor.frame, released)
         self._published: dict[str, Link] = {}
@@ -57,8 +61,13 @@ class SensorFrames:
             link = self._own_link(published)
             same = (each for each in self._repeats if each[:2] == link[:2])
             is_repeat = any(each.transform.is_close(link.transform) for each in same)
-            if not (is_repeat and published.child.startswith(self._prefix)):
+            may_be_viewers = published.child.startswith(self._prefix)
+            if not (is_repeat and may_be_viewers):
                 self._published[link.child] = link
+                is_by_parameters = link[:2] == (BASE_LINK, "lidar") and not any(link.transform[3:])
+                self._is_described |= BASE_LINK in link[:2] and not (
+                    is_by_parameters and may_be_viewers
+                )
         self._poses.clear()
         self._assumed.clear()
 
@@ -91,11 +100,8 @@ class SensorFrames:
 
     def _find(self, frame: str) -> Transform:
         tree = TransformTree([*self._stated.values(), *self._published.values()])
-        links = [
-            *self._published.values(),
-            *(() if self._layout.nominal else self._stated.values()),
-        ]
-        is_described = any(BASE_LINK in link[:2] for link in links)
+        is_listed = any(each.frame == frame for each in self._layout.sensors)
+        is_described = self._is_described or (is_listed and not self._layout.nominal)
         if (pose := tree.pose(frame)) is not None and (is_described or frame != BASE_LINK):
             if not math.hypot(*pose[:3]) < FARTHEST_M:
                 raise ValueError(f"its transforms give no pose within {FARTHEST_M:.0f} m")
@@ -111,16 +117,8 @@ class SensorFrames:
         return Link(self.name(link.parent), self.name(link.child), link.transform)
 
 
-def _roof(truck: Truck) -> Transform:
-    return Transform(*truck.model.lidar_m)
-
-
-def _by_parameters(owner: Component, truck: Truck) -> Transform:
-    """The main LiDAR's pose. Parameters that are set for every node reach the viewer too."""
-    return Transform(*owner.host.mount("lidar", truck.model.lidar_m))
-
-
 def lidar_frames(owner: Component, truck: Truck) -> SensorFrames:
     """Declare the main LiDAR's mount parameters, and return the frames of all the LiDARs."""
-    main = next(iter(truck.model.sensors.lidars), None)
-    return SensorFrames(owner, truck, main, _by_parameters(owner, truck), _roof(truck))
+    main, usual_m = next(iter(truck.model.sensors.lidars), None), truck.model.lidar_m
+    released = Transform(*owner.host.mount("lidar", usual_m))
+    return SensorFrames(owner, truck, main, released, Transform(*usual_m))

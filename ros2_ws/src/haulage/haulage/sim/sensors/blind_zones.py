@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from haulage.errors import InputError, quoted
 from haulage.sim.sensors.profiles import PROFILES, LidarProfile, lidar_profile
@@ -60,7 +61,7 @@ class BlindZones(NamedTuple):
     lidars: Sequence[MountedLidar]
     x_m: Floats
     y_m: Floats
-    seen: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
+    seen: NDArray[np.bool_]
 
     @classmethod
     def of(cls, model: TruckModel, lidars: Sequence[MountedLidar], reach_m: float) -> "BlindZones":
@@ -99,3 +100,12 @@ class BlindZones(NamedTuple):
         }
         cells = {side: int(rows.cumprod(axis=0).sum(axis=0).max()) for side, rows in sides.items()}
         return {side: round(n and n * CELL_M + PERSON_RADIUS_M, 1) for side, n in cells.items()}
+
+    def summary(self) -> str:
+        reach_m = self.x_m[-1] - self.model.front_m
+        sides = [
+            f"{f'over {reach_m:.0f}' if depth_m >= reach_m else depth_m} m {side}"
+            for side, depth_m in self.depths_m().items()
+            if depth_m
+        ]
+        return f"blind to {', '.join(sides)}" if sides else "no blind zone next to the body"
