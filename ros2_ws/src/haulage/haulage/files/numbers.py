@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from haulage.errors import quoted
 
 GAPS = re.compile(r"(?<=\d)[ '\u2019\xa0\u202f](?=\d{3}(?!\d))")
+SIGNS = {0x2212: "-", **{0xFEE0 + ord(sign): sign for sign in "+,-.0123456789"}}
+"""The minus sign, and the full-width forms of East Asian keyboards."""
 SPELLINGS = {
     mark: re.compile(
         rf"[+-]?(([1-9]\d{{0,2}}([{group}]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?"
@@ -17,7 +19,7 @@ SPELLINGS = {
 
 def readings(text: str) -> dict[str, float]:
     """Return the value of `text` under each decimal mark for which it is a valid number."""
-    text = GAPS.sub("", text).replace("\u2212", "-")
+    text = GAPS.sub("", text.translate(SIGNS))
     return {
         mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
         for mark, spelling in SPELLINGS.items()

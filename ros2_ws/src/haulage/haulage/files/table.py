@@ -259,7 +259,8 @@ class Table:
 
     def _holds_units(self, cells: list[str]) -> bool:
         cells = [cell.strip() for cell in cells]
-        return any(column_name(cell) in UNITS for cell in cells) and not any(
+        words = {column_name(cell) for cell in cells}
+        return bool(words == {""} or words & UNITS.keys()) and not any(
             readings(cell) or cell.casefold() in self._expected for cell in cells
         )
 

@@ -17,7 +17,7 @@ from haulage.site.importing.layers import Role, is_named, role_of
 from haulage.site.importing.lines import Shape, read_shapes
 from haulage.site.importing.sketch import UNITS_M, Options, Sketch, unit_name
 
-START = re.compile(rb"(\xef\xbb\xbf)?\s*(999\s*\n[^\n]*\n\s*)*0\s*\n\s*SECTION|AutoCAD Binary DXF")
+START = re.compile(rb"(\xef\xbb\xbf)?\s*(999\s++[^\r\n]*+\s*+)*0\s+SECTION|AutoCAD Binary DXF")
 INSUNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 21: "usft"}
 CURVES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE")
 SAG_M = 0.05
@@ -59,7 +59,8 @@ def _document(data: bytes, path: Path, sketch: Sketch) -> Any:
         return filemanagement.readfile(path)
     if b"EOF" not in data[-200:]:
         raise InputError(f"{path}: is cut short, since it does not end in EOF")
-    document, auditor = recover.read(io.BytesIO(data.removeprefix(b"\xef\xbb\xbf").lstrip()))
+    lines = data.removeprefix(b"\xef\xbb\xbf").lstrip().splitlines()
+    document, auditor = recover.read(io.BytesIO(b"\n".join(map(bytes.rstrip, lines))))
     if auditor.has_errors:
         sketch.to_do.append(f"it has faults that may have lost lines: {auditor.errors[0].message}")
     return document

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from haulage.errors import InputError
 from haulage.files.table import Columns, Row, Table
+from haulage.files.units import column_name
 from haulage.site.importing import frames
 from haulage.site.importing.heights import NO_DATA
 from haulage.site.importing.lines import Shape, read_shapes
 from haulage.site.importing.sketch import Options, Sketch
 
-SURPAC_END = re.compile(r"^\s*0\s*(,\s*0(\.0*)?\s*){3},\s*END", re.MULTILINE | re.IGNORECASE)
+SURPAC_END = re.compile(r"[\r\n] *0\s*(,\s*0(\.0*)?\s*){3},\s*END", re.IGNORECASE)
 HEADINGS = {
     "z": "rl elevation elev height level altitude alt ele zp z_coord point_z cota",
     "string": "string_id string_no string_number string_name stringid str pvalue join polyline",
@@ -109,7 +110,7 @@ def _strings(table: Table, groups: list[str]) -> list[list[Row]]:
     """Group the rows. A string's name may stand on its first row only."""
     runs: list[tuple[tuple[str, ...], list[Row]]] = []
     for row in table:
-        key = tuple(row.text(column, "") for column in groups)
+        key = tuple(column_name(row.text(column, "")) for column in groups)
         if key[:1] == ("0",) and row.as_written("x", 0) == row.as_written("y", 0) == 0:
             runs.append(((), []))  # Surpac's mark between two strings.
         elif runs and runs[-1][1] and _continues(row, key, *runs[-1]):
