@@ -15,6 +15,7 @@ from haulage.traffic.capacity import check_fleet_size
 from haulage.traffic.execution.deadlock_resolver import DeadlockResolver
 from haulage.traffic.execution.journal import Journal
 from haulage.traffic.execution.make_way import Occupancy
+from haulage.traffic.execution.progress_monitor import halted_by_closures
 from haulage.traffic.mission import Item, Plan
 from haulage.traffic.scheduler import (
     NEAR_FIRST,
@@ -81,7 +82,8 @@ class TrafficController(BaseController):
     @property
     def alarms(self) -> list[str]:
         broken = ["the booked order cannot be carried out"] if self._is_broken else []
-        return [*super().alarms, *self._resolver.alarms, *broken, *self._scheduler_alarms]
+        waiting = dict.fromkeys([*self._resolver.alarms, *halted_by_closures(self._permits)])
+        return [*super().alarms, *waiting, *broken, *self._scheduler_alarms]
 
     def warm_up(self) -> None:
         """Compile the search now, or load it, so that the first replan is as quick as the rest."""

@@ -43,11 +43,15 @@ class Rules:
         return isinstance(other, Rules) and vars(self) == vars(other)
 
     def bar(self, move: Move) -> str:
-        """Say why a move may not be begun, if so. A truck may always leave a road that it is on."""
-        for way in move.ways[move.under_way :] if self.shut else ():
-            if way in self.shut:
-                return self.shut[way]
-        return ""
+        """Say why a move may not be begun, if so. A truck may always leave a road that it is on.
+
+        To swing into a road is to enter it.
+        """
+        if not self.shut:
+            return ""
+        swept = (sweep.road for sweep in move.sweeps if sweep.enter_m > 0)
+        entered = *move.ways[move.under_way :], *swept
+        return next((self.shut[way] for way in entered if way in self.shut), "")
 
     def limit_mps(self, move: Move) -> float:
         return min((self.limits_mps.get(way, inf) for way in move.ways), default=inf)

@@ -16,6 +16,7 @@ from haulage.paths.onboard.active_route import (
     Strike,
 )
 from haulage.paths.onboard.arrival_time import keep_time
+from haulage.paths.onboard.closed_roads import ClosedRoads
 from haulage.paths.onboard.detour import Detour
 from haulage.paths.onboard.line import stations
 from haulage.paths.onboard.reports import Reports
@@ -40,6 +41,7 @@ class Navigator:
         self.doing = "waiting for a route"
         """The status, in words for the operator."""
         self.is_stuck = False
+        self.closed_roads = ClosedRoads(survey)
         self._survey, self._seed, self._generations = survey, seed, generations
         self._areas, self._monitor = ReservedAreas.of(survey), ObstacleMonitor(survey.model)
         self._reports, self._resumption = Reports(), Resumption(survey.model)
@@ -196,7 +198,7 @@ class Navigator:
         oncoming = trip.oncoming(detour.road, held)
         if detour.borrowed and not oncoming:
             detour.borrow("")
-        ground = detour.ground(self._areas, held)
+        ground = self.closed_roads.open_part(detour.ground(self._areas, held), held, active.pose)
         detour.step(now_s, staged(active, trip, window, ground, self._monitor), origin, active)
         plan, names = detour.plan, sorted({thing.id for thing in causes})
         if plan is None:

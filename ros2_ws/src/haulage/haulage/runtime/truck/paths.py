@@ -53,6 +53,7 @@ class Paths(Component):
         self.subscribe(topics.MACHINES, partial(self._update_world, "machines"))
         self.subscribe(topics.TARGETS, partial(self._update_world, "targets"))
         self.subscribe(topics.SPOTTING, self._on_spotting)
+        self.subscribe(topics.RESTRICTIONS, self._on_restrictions)
 
     def _on_route(self, route: Route) -> None:
         self._route = route
@@ -73,6 +74,9 @@ class Paths(Component):
         if spotting.node and spotting.node not in self.site.stops:
             raise ValueError(f"{spotting.node!r} is no terminal or bay of this site")
         self._update_world("spotting", spotting)
+
+    def _on_restrictions(self, message: Restrictions) -> None:
+        self.navigator.closed_roads.restrict(message.issuer, message.restrictions)
 
     def _plan(self, now_s: float) -> None:
         """After a restart, only the executor may know that the trip is under way."""

@@ -48,18 +48,19 @@ def misplacements(issuer: PermitIssuer) -> Iterator[str]:
         )
 
 
+def halted_by_closures(issuer: PermitIssuer) -> Iterator[str]:
+    """Name the trucks whose permits end at a closed road, with no bay to wait in before it."""
+    closures = set(issuer.rules.shut.values())
+    for truck, trip in issuer.trips.items() if closures else ():
+        if trip.begun and trip.permit.reason in closures:
+            yield f"{truck} waits for {trip.permit.reason} on its way to {trip.permit.goal}"
+
+
 def reservations(restrictions: Iterable[Restriction], trips: Mapping[str, Trip]) -> Iterator[str]:
     """Say of each reserved road whether its driver may go on to it yet."""
     for rule in (rule for rule in restrictions if rule.reserved_for):
-        road = {(rule.source, rule.target), (rule.target, rule.source)}
-        users = [
-            truck
-            for truck, trip in trips.items()
-            if not trip.is_over
-            and any(
-                road.intersection(i.move.ways) for i in trip.plan.items[_step(trip) : trip.begun]
-            )
-        ]
+        road = frozenset((rule.source, rule.target))
+        users = [truck for truck, trip in trips.items() if road in trip.roads()]
         state = f"not yet clear of {', '.join(users)}" if users else "clear"
         yield f"the road between {rule.source} and {rule.target} is {state} for {rule.reserved_for}"
 

@@ -52,6 +52,7 @@ class Trip:
             arrive_s=plan.arrive_s,
         )
         self._halts_m = [at_m for at_m, _ in self.halts]
+        self._places = network.places
         self.table = self._tabulate()
 
     @property
@@ -61,6 +62,17 @@ class Trip:
     @property
     def granted(self) -> int:
         return len(self.bookings) - len(self.waiting)
+
+    def roads(self) -> set[frozenset[str]]:
+        """Return the roads that the truck's body is on, or that its permit will let it on to."""
+        place = self._places[self.plan.end if self.is_over else self.plan.mission.start]
+        roads = [sweep.road for sweep in place.sweeps if self.is_over or not self.progress_m]
+        driven_m = self.progress_m - TINY
+        for move, _ in () if self.is_over else self.plan.items[: self.begun]:
+            if driven_m <= move.length_m:
+                roads += [*move.ways, *(s.road for s in move.sweeps if driven_m <= s.leave_m)]
+            driven_m -= move.length_m
+        return set(map(frozenset, roads))
 
     def admits(self, progress_m: float) -> bool:
         """Whether a reported progress is a number, and within the permit."""
