@@ -1,8 +1,9 @@
 // The requests page. Whatever a person has typed is shown through textContent, and never as HTML.
 
-import { api, hasToken } from "./api.js";
+import { api, apiExpiring } from "./api.js";
 import { correct, mountForms, settle } from "./requests_forms.js";
 import { gradesInWords, number } from "./requests_numbers.js";
+import { may, mountSession } from "./session.js";
 
 const PAGE = 20;
 const REFRESH_MS = 1500;
@@ -15,18 +16,18 @@ const span = (seconds) => (seconds < 5400 ? `${Math.round(seconds / 60)} min` : 
 
 let site, typing, offset = 0, refreshes = 0;
 
-function action(label, question, method, path, name) {
-  const send = () => api(method, `${path}/${encodeURIComponent(name)}`);
-  return { label, key: question, run: () => confirm(question) && send().catch((error) => alert(error.message)).then(refresh) };
+function action(label, question, method, path, name, role = "dispatcher", call = api) {
+  const send = () => call(method, `${path}/${encodeURIComponent(name)}`);
+  return { label, role, key: question, run: () => confirm(question) && send().catch((error) => alert(error.message)).then(refresh) };
 }
 
 function requestActions(request) {
   const { id, state, what } = request;
   if (state === "refused") {
-    return [{ label: "Correct", key: JSON.stringify({ ...request, age_s: 0 }), run: () => correct(request) }];
+    return [{ label: "Correct", role: "dispatcher", key: JSON.stringify({ ...request, age_s: 0 }), run: () => correct(request) }];
   }
   if (!OPEN.includes(state)) return [];
-  if (what) return [action("Cleared", `Is the road clear of ${what}?`, "PUT", "cleared", id)];
+  if (what) return [action("Cleared", `Is the road clear of ${what}?`, "PUT", "cleared", id, "operator", apiExpiring)];
   return [action("Cancel", `Cancel ${id}? Loads on board are still delivered.`, "DELETE", "requests", id)];
 }
 
@@ -79,7 +80,7 @@ function show(list, cards) {
   cards.forEach((card, index) => {
     const item = old.get(card.name) ?? $("card").content.firstElementChild.cloneNode(true);
     const part = (selector) => item.querySelector(selector);
-    const actions = hasToken() ? card.actions : [];
+    const actions = card.actions.filter((each) => may(each.role));
     const keys = actions.map((each) => each.key).join();
     if (item.dataset.keys !== keys) part(".actions").replaceChildren(...actions.map(button));
     Object.assign(item.dataset, { name: card.name, state: card.state, keys });
@@ -125,7 +126,6 @@ function showListing({ counts, requests, matching }, query) {
 
 async function refresh() {
   const turn = ++refreshes;
-  $("locked").hidden = hasToken();
   try {
     if (!site) {
       site = await api("GET", "site");
@@ -162,6 +162,10 @@ $("find").oninput = () => {
   typing = setTimeout(() => turnTo(0), TYPING_MS);
 };
 mountForms(() => turnTo(0));
+mountSession($("session"), () => {
+  $("locked").hidden = may("dispatcher");
+  refresh();
+});
 
 async function keepFresh() {
   if (!document.hidden || !site) await refresh();
