@@ -136,7 +136,8 @@ def test_every_change_in_the_description_needs_the_token(web):
 def test_a_foreign_host_name_and_a_large_body_are_turned_away(web):
     assert web.get("/api/site", headers={"Host": "mine.example"}).status_code == 421
     assert web.post("/api/requests", content=iter([b" " * 40_000] * 2)).status_code == 413
-    assert web.post("/api/tables", content=b" " * (MOST_BYTES_AT["/api/tables"] + 1)).status_code == 413
+    too_large = b" " * (MOST_BYTES_AT["/api/tables"] + 1)
+    assert web.post("/api/tables", content=too_large).status_code == 413
 
 
 def test_the_rate_is_limited_for_pages_and_not_for_the_fleet(intake):

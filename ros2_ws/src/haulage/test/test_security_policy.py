@@ -53,13 +53,16 @@ def test_a_topic_has_only_its_own_writers(allowed, name, writers):
 
 def test_every_topic_that_the_stack_opens_is_allowed(allowed, pit_survey, model, monkeypatch):
     opened = []
-    for method, verb in (("writer", "publish"), ("reader", "subscribe")):
 
-        def spy(host, topic, truck, *rest, verb=verb, real=getattr(BusHost, method)):
+    def spying(real, verb):
+        def spy(host, topic, truck, *rest):
             opened.append((host, verb, topic, truck))
             return real(host, topic, truck, *rest)
 
-        monkeypatch.setattr(BusHost, method, spy)
+        return spy
+
+    monkeypatch.setattr(BusHost, "writer", spying(BusHost.writer, "publish"))
+    monkeypatch.setattr(BusHost, "reader", spying(BusHost.reader, "subscribe"))
     fleet = [
         Truck.standard(name, model, bay) for name, bay in zip(TRUCKS, ("B1", "B2"), strict=True)
     ]

@@ -4,7 +4,7 @@ Each process has an enclave of its own. Whatever the policy does not allow is de
 """
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -32,7 +32,8 @@ MORE_WRITES = {
         *("/*/radar", "/*/camera/depth", "/*/camera/semantic", "/*/camera/image"),
     ),
 }
-TOOLS = ("fleet_stop", "_ros2cli*", "rviz*", "transform_listener*")
+TOOLS = ("_ros2cli*", "rviz*", "transform_listener*")
+"""The nodes of an operator's tools. An enclave's nodes all share its rights."""
 
 
 class Profile(NamedTuple):
@@ -60,7 +61,7 @@ def enclave_variables(process: Process) -> dict[str, str]:
 
 
 def enclaves(trucks: Sequence[str], simulator: bool = False) -> dict[str, list[Profile]]:
-    processes = [*stack.stack(trucks, whole=True, vehicle=True), stack.VIEWER, stack.RECORDER]
+    processes = [*stack.stack(trucks, whole=True, vehicle=True), stack.VIEWER, stack.WATCHERS]
     found = {
         enclave_of(process): [_profile(node, process, trucks) for node in process.nodes]
         for process in processes + [stack.SIMULATOR] * simulator
@@ -73,8 +74,8 @@ def enclaves(trucks: Sequence[str], simulator: bool = False) -> dict[str, list[P
             writes = [topic.of(truck) for topic in (*written, topics.DIAGNOSTICS)]
             found[f"/trucks{space}/{name}"] = [Profile(space, "*", writes)]
     orders = [*(t for t in inputs if t not in sensors), topics.RESTRICTIONS, topics.CLEANUPS]
-    found[OPERATOR] = [Profile("/", t, _names(orders, trucks), [EVERYTHING]) for t in TOOLS[:1]]
-    found[OPERATOR] += [Profile("/", tool, []) for tool in TOOLS[1:]]
+    found[OPERATOR] = [Profile("/", "fleet_stop", _names(orders, trucks), [EVERYTHING])]
+    found[OPERATOR] += [Profile("/", tool, []) for tool in TOOLS]
     return dict(sorted(found.items()))
 
 
@@ -122,8 +123,4 @@ def _outside_inputs() -> list[Topic]:
 
 
 def _names(wired: Iterable[Topic], trucks: Sequence[str]) -> list[str]:
-    def each() -> Iterator[str]:
-        for topic in wired:
-            yield from (topic.of(truck) for truck in trucks if topic not in NOT_ON_DDS)
-
-    return list(dict.fromkeys(each()))
+    return [topic.of(truck) for topic in wired if topic not in NOT_ON_DDS for truck in trucks]
