@@ -1,6 +1,7 @@
 import copy
 import math
 
+import numpy as np
 import pyproj
 import pytest
 from hypothesis import given
@@ -13,7 +14,8 @@ from haulage.sim.sitegen.graded_pit import graded_pit
 from haulage.site.checks import site_warnings
 from haulage.site.geojson import load_site, site_text
 from haulage.site.matrix import PathMatrix
-from haulage.site.model import Pace
+from haulage.site.model import Pace, Road
+from haulage.site.profile import Profile, route_profile
 from haulage.site.truck import load_model
 
 FIRST_ROAD = 9
@@ -126,3 +128,28 @@ def test_a_bad_truck_file_is_refused(tmp_path):
 
 def test_the_shipped_pit_is_what_its_generator_draws():
     assert shipped("sites")["graded_pit"].read_text() == site_text(graded_pit())
+
+
+@pytest.mark.parametrize("stated", [0.03, 3, "3 %"])
+def test_a_rolling_resistance_is_a_fraction_or_a_percentage(load, stated):
+    site = load(changed(FIRST_ROAD, "properties", rolling_resistance=stated))
+    assert [road.rolling_resistance for road in site.roads[:2]] == [0.03, None]
+
+
+def test_fuel_is_a_bay_or_a_mark_on_another_stop(load):
+    node = next(iter(load(changed(0, "properties", kind="Fuel")).nodes.values()))
+    assert (node.kind, node.fuel) == ("bay", True)
+    with pytest.raises(InputError, match="cannot stop for fuel at a junction"):
+        load(changed(0, "properties", kind="junction", fuel=True))
+
+
+def test_a_routes_profile_has_its_rise_its_fall_and_its_steepest_grade(load):
+    site = load(sketch({"L": (0, 0, 0), "J": (400, 0, 40), "D": (600, 0, 30)}, "L-J J-D"))
+    up, down = route_profile(site, "l", "D"), route_profile(site, "D", "L")
+    assert (up.rise_m, up.fall_m, *up.grades) == pytest.approx((40, 10, 0.1, -0.05))
+    assert (up.mean_grade, down.steepest) == pytest.approx((0.05, -0.1))
+
+
+def test_a_surveys_noise_is_no_steep_spot():
+    points = np.array([(x, 0, 0.05 * x + 0.2 * (x % 2)) for x in range(200)])
+    assert Profile([Road("a", "b", points, 1, 5, 5)]).steepest == pytest.approx(0.05, abs=0.011)
