@@ -10,12 +10,14 @@ import typer
 from haulage.cli import (
     accounts,
     allocate,
+    backup,
     bench,
     drive,
     hazards,
     radio,
     requests,
     schedule,
+    security_policy,
     simulate,
     site,
 )
@@ -32,6 +34,8 @@ def make_app() -> typer.Typer:
     for entry in entry_points(group="haulage.commands"):  # Those that need ROS.
         app.command(entry.name)(entry.load())
     for command in (simulate.simulate, schedule.schedule, allocate.allocate, bench.bench):
+        app.command()(command)
+    for command in (backup.backup, backup.restore, security_policy.sros2_policy):
         app.command()(command)
     for group in (site, requests, accounts, drive, hazards, radio):
         app.add_typer(group.app, name=group.__name__.rpartition(".")[2])

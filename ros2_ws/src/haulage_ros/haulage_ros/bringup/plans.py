@@ -14,6 +14,7 @@ from haulage.errors import InputError, quoted, suggestion
 from haulage.files.shipped import locate
 from haulage.runtime import stack as graph
 from haulage.runtime.parameters import layered, own_sections, write_sections
+from haulage.runtime.security_policy import enclave_variables
 from haulage.server.access import address
 from haulage.site.geojson import load_site
 from haulage.site.model import Site
@@ -103,7 +104,7 @@ def simulation(arguments: SimulationArguments) -> LaunchPlan:
         notes = [f"The clock waits for the site and the trucks of {folder / 'fleet.csv'}"]
     logs, needs = {"ROS_LOG_DIR": str(folder / "log")}, environments(processes, folder)
     return LaunchPlan(
-        {process: needs[process] | logs for process in processes},
+        {process: needs[process] | logs | enclave_variables(process) for process in processes},
         run.parameters,
         arguments.respawn,
         notes=notes,
@@ -167,7 +168,7 @@ def _plan(
         settings["stations"] = str(arguments.stations.resolve())
     file = state / f"{processes[0].namespace.lstrip('/') or '_site'}.params.yaml"
     plan = LaunchPlan(
-        dict.fromkeys(processes, unset(FRUGAL)),
+        {process: unset(FRUGAL) | enclave_variables(process) for process in processes},
         write_sections(file, layered(processes, state, settings, own)),
         arguments.respawn,
         arguments.use_sim_time,
