@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from haulage.cli.drive_blind_zones import blind_zones
 from haulage.cli.drive_collect import collect
 from haulage.cli.drive_evaluate import Turn, evaluate
 from haulage.cli.drive_obstacles import SCAN_HELP, obstacles
@@ -28,6 +29,7 @@ app.command()(collect)
 app.command()(train)
 app.command()(evaluate)
 app.command()(obstacles)
+app.command()(blind_zones)
 
 
 class Backend(StrEnum):
