@@ -17,6 +17,7 @@ from shapely.geometry.base import BaseGeometry
 from haulage.messages import Permit
 from haulage.paths.cache import cached
 from haulage.paths.drivable_area import footprints
+from haulage.paths.road_ground import road_ground
 from haulage.paths.speeds import driving_times_s, speed_limits
 from haulage.paths.survey import Stretch, Survey
 from haulage.site.model import Floats, Pace
@@ -35,8 +36,11 @@ REACTION_S = 2.0
 @lru_cache(8)
 def surveyed_network(survey: Survey) -> Network:
     site, resources = survey.site, Resources(survey.site)
+    swept = road_ground(survey).sweeps.get
     places = {
-        name: Place(spot.node, site.nodes[spot.node].kind, resources.add(spot.node))
+        name: Place(
+            spot.node, site.nodes[spot.node].kind, resources.add(spot.node), swept(name, ())
+        )
         for name, spot in survey.spots.items()
     }
     blocks = {
@@ -149,6 +153,7 @@ def _move(
         tuple(claims),
         ways=tuple(stretch.ways),
         under_way=stretch.source not in survey.spots,
+        sweeps=road_ground(survey).sweeps.get(stretch.name, ()),
     )
 
 

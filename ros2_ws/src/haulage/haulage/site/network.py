@@ -80,6 +80,12 @@ class Move:
     def duration_s(self) -> float:
         return self.milestones[-1][1]
 
+    @property
+    def entered(self) -> tuple[tuple[str, str], ...]:
+        """The roads that it drives on to or swings into, other than those that it starts on."""
+        swept = (sweep.road for sweep in self.sweeps if sweep.enter_m > 0)
+        return *self.ways[self.under_way :], *swept
+
     def slowed(self, limit_mps: float) -> "Move":
         """Return the move as it is driven under a speed limit."""
         factor = self.length_m / limit_mps / self.duration_s
