@@ -24,3 +24,12 @@ def new_page(**options):
         yield page, faults
         browser.close()
     assert faults == []
+
+
+def pinch(page, x, y, factor):
+    """Spread two fingers evenly about a point."""
+    touch = page.context.new_cdp_session(page)
+    for kind, share in (("Start", 0), ("Move", 0.25), ("Move", 0.5), ("Move", 1), ("End", None)):
+        sides = [] if share is None else [-1, 1]
+        points = [{"x": x + 20 * side * factor**share, "y": y, "id": side + 1} for side in sides]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})

@@ -8,71 +8,24 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from fastapi.testclient import TestClient
+from control_site import Site
 
 from haulage.dispatch.planner import Planner
-from haulage.dispatch.protocol import Call, Report
 from haulage.dispatch.request import Request
-from haulage.dispatch.work import Decision, Grant
+from haulage.dispatch.work import Decision
 from haulage.errors import InputError
-from haulage.messages import Cleanup, Hazard, HazardKind, Load, Permit, Phase, TruckStatus
+from haulage.messages import Cleanup, Hazard, HazardKind, Permit, Phase, TruckStatus
 from haulage.messages.control import SLOW, STOP, GateState, Orders
-from haulage.server.app import create_app
-from haulage.server.control.control_room import ControlRoom
-from haulage.server.control.routes import control_routes
 from haulage.server.control.telemetry import Part
-from haulage.server.intake import RequestIntake
 from haulage.site.fleet import Truck
 from haulage.site.matrix import PathMatrix
 from haulage.traffic.controller import TrafficController
 
-TOKEN = "a-token-for-the-tests"
 STANDS = GateState("a", x=0.0, y=0.0, yaw=0.0, speed_mps=0.0)
 ROLLS = replace(STANDS, speed_mps=5.0)
 UNDER_WAY = TruckStatus("a", Phase.TO_DUMP, destination="D1", trip=1, progress_m=100.0)
 HELD_UP = Permit("a", 1, (), "D1", 700.0, 100.0, "b to clear J2", "b")
 ROCK = Hazard("rock-1", HazardKind.ROCK, 380, 0, 1, 1, 0.5, road="J1>J2")
-
-
-class Site:
-    """A server on a store, with clocks that the test sets. `sent` has each announcement's stops."""
-
-    def __init__(self, path, pit, model, stretches=dict):
-        self.now_s, self.mine_s, self.sent = 0.0, 1000.0, []
-        fleet = [Truck.standard("a", model, "B1"), Truck.standard("b", model, "B3")]
-        self.intake = RequestIntake(path, pit, fleet, lambda: self.mine_s)
-        self.room = ControlRoom(self.intake, stretches, steady=lambda: self.now_s)
-        self.intake.actions.announce = lambda _: self.sent.append(self.intake.actions.orders("ab"))
-        app = create_app(self.intake, TOKEN, routers=[control_routes(self.room)])
-        app.user_middleware[0].kwargs["clock"] = iter(range(10**6)).__next__
-        self.web = TestClient(app, "http://localhost", headers={"Authorization": f"Bearer {TOKEN}"})
-        self.close = self.intake.database.close
-
-    def act(self, action, status=201, **more):
-        order = {"action": action, "operator": "Ana", **more}
-        answer = self.web.post("/api/control/actions", json=order)
-        assert answer.status_code == status, answer.text
-        return answer.json()
-
-    def picture(self):
-        return self.web.get("/api/control/picture").json()
-
-    def doing(self):
-        truck = self.picture()["trucks"][0]
-        return f"{truck['state']}: {truck['why']}"
-
-    def hear(self, *words):
-        ears = {TruckStatus: "on_status", Permit: "on_permit", GateState: "on_gate"}
-        for word in words:
-            getattr(self.room, ears[type(word)])(word)
-
-    def books(self, *loads, **deeds):
-        """Call as the token's holder would, with these loads of ore for truck a."""
-        grants = [Grant(Load(id_, "ore", "a", "L1", "D1", 60), 300) for id_ in loads]
-        reports = [Report("a", **deeds), Report("b")]
-        self.intake.answer(Call("a"))
-        call = Call("a", 1, reports=reports, decision=Decision(grants))
-        return self.intake.answer(call).ledger.books
 
 
 @pytest.fixture

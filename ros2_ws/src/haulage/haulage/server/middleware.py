@@ -26,7 +26,7 @@ from haulage.server.roles import (
 )
 
 MOST_BYTES = 64 * 2**10
-MOST_BYTES_AT = {"/api/tables": 2 * 2**20, FLEET_PATH: 2 * 2**20}
+MOST_BYTES_AT = {"/api/tables": 16 * 2**20, FLEET_PATH: 2 * 2**20}
 PER_SECOND, BURST = 20.0, 100.0
 OWN_LIMITS = {ACTIONS_PATH: 1, SESSION_PATH: 1, PICTURE_PATH: 5}
 """These have so many times that allowance to themselves, so no open page uses up a stop's."""
