@@ -133,7 +133,7 @@ def test_an_operator_and_a_supervisor_work_through_a_freeze_and_a_restart(nodes,
 
 def both_close_a_road(nodes, ana, cy):
     press(ana, "Close a road")
-    ana.get_by_label("Road").select_option(label="J1 – J2")
+    ana.get_by_label("Road").select_option(label="J1 \u2013 J2")
     ana.get_by_label("Note").fill("grader crew")
     press(ana, "Close the road")
     press(cy.locator("#roads"), "Add mine")

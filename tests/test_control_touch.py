@@ -90,16 +90,16 @@ def test_a_tap_picks_the_nearest_road_and_the_dialog_marks_it_by_one_name(tablet
         way, road = tablet.locator("#map .way").nth(index), roads[index]
         tablet.keyboard.press("Escape")
         tablet.mouse.click(*way.evaluate(MIDDLE))
-        expect(dialog.locator("option:checked")).to_have_text(f"{road.source} – {road.target}")
+        expect(dialog.locator("option:checked")).to_have_text(f"{road.source} \u2013 {road.target}")
         assert tablet.get_attribute("#map .chosen", "d") == way.get_attribute("d")
         assert dialog.bounding_box()["y"] > way.evaluate(MIDDLE)[1]
     dialog.get_by_label("Your name").fill("Ana")
     dialog.get_by_role("button", name="Close the road").dblclick()
-    expect(tablet.locator("#roads .name")).to_have_text(f"{road.source} – {road.target}")
+    expect(tablet.locator("#roads .name")).to_have_text(f"{road.source} \u2013 {road.target}")
     logged = f"Ana closed the road between {road.source} and {road.target}"
     expect(tablet.locator("#log .name")).to_have_text([logged])
     tablet.touchscreen.tap(*way.evaluate(MIDDLE))
-    expect(dialog.locator("h2")).to_have_text(f"Open {road.source} – {road.target}?")
+    expect(dialog.locator("h2")).to_have_text(f"Open {road.source} \u2013 {road.target}?")
 
 
 def test_a_pinch_zooms_about_the_fingers(tablet, site):

@@ -1,6 +1,7 @@
 """One fleet view, encoded once, for all the pages that ask at about the same time."""
 
 import gzip
+import time
 from dataclasses import replace
 from math import inf
 
@@ -24,7 +25,7 @@ class ViewCache:
         self._bodies: dict[tuple[bool, bool], bytes] = {}
 
     async def response(self, can_act: bool, max_age_s: float, encodings: str) -> Response:
-        asked_s, is_zipped = self._room.steady(), "gzip" in encodings
+        asked_s, is_zipped = time.monotonic(), "gzip" in encodings
         async with self._building:
             is_stale = self._built_s <= asked_s - max_age_s
             if is_stale or (can_act, is_zipped) not in self._bodies:
@@ -35,7 +36,7 @@ class ViewCache:
 
     def _build(self, is_stale: bool, can_act: bool, is_zipped: bool) -> None:
         if is_stale or self._view is None:
-            now_s = self._room.steady()
+            now_s = time.monotonic()
             self._view, self._built_s, self._bodies = self._room.picture(), now_s, {}
         body = VIEWS.dump_json(replace(self._view, can_act=can_act), by_alias=True)
         self._bodies[can_act, is_zipped] = gzip.compress(body, 1) if is_zipped else body
