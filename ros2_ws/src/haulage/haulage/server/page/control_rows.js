@@ -103,7 +103,8 @@ export function scheduleRows({ trucks, queue }) {
 
 function traffic({ shut, users, unknown }) {
   if (!shut) return "";
-  const notes = [users.length && `Not yet clear of ${users.join(", ")}`, unknown.length && `Not known to be clear of ${unknown.join(", ")}`];
+  const doubtful = unknown.length > 3 ? `${unknown.length} trucks` : unknown.join(", ");
+  const notes = [users.length && `Not yet clear of ${users.join(", ")}`, unknown.length && `Not known to be clear of ${doubtful}`];
   return joined(notes) || "No truck has a permit to drive on it";
 }
 
