@@ -46,7 +46,9 @@ class RequestServer(Component):
         self._stops = [spot.node for spot in host.survey.spots.values()] if can_clean else None
         self._calls: dict[str, bool] = {}
         self._trucks = {topics.namespace(truck.name): truck.name for truck in self.fleet}
-        self.room = room = ControlRoom(intake, lambda: host.survey.stretches, steady=host.steady_s)
+        self.room = room = ControlRoom(
+            intake, lambda: host.survey.stretches, steady=host.steady_s, survey=lambda: host.survey
+        )
         self._orders, self._closures, self._cleanups = map(
             self.publisher, (topics.ORDERS, topics.RESTRICTIONS, topics.CLEANUPS)
         )

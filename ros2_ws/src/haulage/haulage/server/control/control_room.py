@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from haulage.hazards.speed_limit import in_words
 from haulage.messages import Hazard, Load, Permit, Restriction, TruckStatus
 from haulage.messages.control import GateState
-from haulage.paths.survey import Stretch
+from haulage.paths.survey import Stretch, Survey
 from haulage.server.actions import Verb
 from haulage.server.control.activity import Activity, State, doing
 from haulage.server.control.alarms import Alarms, Cause, node_causes, truck_causes
@@ -38,6 +38,7 @@ UNLINKED = (
 class ControlRoom:
     """Any thread may call it. `stretches` gives the survey's, and `steady` is a steady clock.
 
+    With the `survey`, a closed road is judged by the ground that the trucks' bodies sweep.
     One that is not `is_linked` receives no telemetry, and its orders are only stored.
     """
 
@@ -47,11 +48,12 @@ class ControlRoom:
         stretches: Callable[[], Mapping[str, Stretch]] = dict,
         is_linked: bool = True,
         steady: Callable[[], float] = time.monotonic,
+        survey: Callable[[], Survey] | None = None,
     ) -> None:
         self.desk, self._is_linked, self.steady = desk, is_linked, steady
         self._telemetry, self.alarms = TelemetryCache(), Alarms(desk.database)
         self._started_s = steady()
-        self._geometry, self._lock = PermitGeometry(stretches), threading.Lock()
+        self._geometry, self._lock = PermitGeometry(stretches, survey), threading.Lock()
 
     def on_status(self, status: TruckStatus) -> None:
         with self._lock:
@@ -197,12 +199,19 @@ class ControlRoom:
         status = self._telemetry.statuses.words.get(permit.truck)
         return status.progress_m if status and status.trip == permit.trip else 0.0
 
+    def _roads_used(self, truck: str, now_s: float) -> set[frozenset[str]] | None:
+        """It is known only from a permit that traffic has sent recently."""
+        if not (permit := self._telemetry.permits.fresh(truck, now_s)):
+            return None
+        gate = self._telemetry.poses.words.get(truck)
+        pose = (gate.x, gate.y, gate.yaw) if gate else None
+        return self._geometry.roads(permit, self._progress_m(permit), pose)
+
     def _roads(
         self, restrictions: Mapping[str, Sequence[Restriction]], now_s: float
     ) -> Iterator[RoadView]:
-        """A closed road's users are found only from permits that traffic has sent recently."""
-        permits = {t.name: self._telemetry.permits.fresh(t.name, now_s) for t in self.desk.fleet}
-        uses = {t: p and self._geometry.roads(p, self._progress_m(p)) for t, p in permits.items()}
+        is_any_shut = any(r.closed or r.reserved_for for rs in restrictions.values() for r in rs)
+        uses = {t.name: self._roads_used(t.name, now_s) for t in self.desk.fleet if is_any_shut}
         for issuer, rules in restrictions.items():
             for rule in rules:
                 ends, is_shut = (rule.source, rule.target), rule.closed or bool(rule.reserved_for)

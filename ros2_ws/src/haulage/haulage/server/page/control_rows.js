@@ -105,7 +105,7 @@ function traffic({ shut, users, unknown }) {
   if (!shut) return "";
   const doubtful = unknown.length > 3 ? `${unknown.length} trucks` : unknown.join(", ");
   const notes = [users.length && `Not yet clear of ${users.join(", ")}`, unknown.length && `Not known to be clear of ${doubtful}`];
-  return joined(notes) || "No truck has a permit to drive on it";
+  return joined(notes) || "No truck is on it or may enter it";
 }
 
 function roadRow(picture, road, orders, map) {
