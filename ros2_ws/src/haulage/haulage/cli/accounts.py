@@ -130,7 +130,9 @@ def _role(name: str) -> "Role":
     from haulage.server.roles import PEOPLE, Role
 
     if name.casefold() not in PEOPLE:
-        raise InputError(f"role {quoted(name)}: must be {ROLES}{suggestion(name, map(str, PEOPLE))}")
+        raise InputError(
+            f"role {quoted(name)}: must be {ROLES}{suggestion(name, map(str, PEOPLE))}"
+        )
     return Role(name.casefold())
 
 
