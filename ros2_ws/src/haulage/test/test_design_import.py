@@ -144,6 +144,12 @@ def test_a_drawings_units_are_found(read, units, scale, options):
     assert (lengths(done), heights(done)[0]) == (LENGTHS, 1000)
 
 
+def test_a_title_block_at_the_origin_is_no_part_of_a_design_in_utm(read):
+    document = drawing([in_utm(RAMP), in_utm(SPUR)], units=4)
+    document.modelspace().add_line((0, 10), (420, 10))
+    assert lengths(read(document, crs=UTM)) == LENGTHS
+
+
 def test_a_designs_roads_are_joined_where_they_cross_at_one_height(read):
     across, bridge = ([(x, -99, z), (x, 99, z)] for x, z in ((200, 1020), (600, 1060)))
     done = read(drawing([RAMP, across, bridge]))
@@ -242,9 +248,10 @@ def kml(mode):
 def test_kml_and_kmz_are_read_with_the_heights_that_are_absolute(read):
     with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
         archive.writestr("doc.kml", kml("absolute"))
-    for done in (read(kml("absolute")), read(data.getvalue())):
+    for done in (read(kml("clampToGround")), read(data.getvalue())):
         assert (lengths(done), stops(done)["Crusher"]) == (LENGTHS, "dump")
-    assert not read(kml("relativeToGround")).site.has_heights
+    hovering = kml("relativeToGround").replace(",1000", ",2").replace(",1040", ",9")
+    assert not read(hovering).site.has_heights
 
 
 def gpx(track, route=(), timed=False):

@@ -37,12 +37,12 @@ def read_dxf(data: bytes, path: Path, options: Options) -> Sketch:
         code = document.header.get("$INSUNITS", 0) if b"$INSUNITS" in data else 0
         stated_m = UNITS_M.get(INSUNITS.get(code, ""))
         reader = _Reader(document, str(path), options, options.unit_m or stated_m or 1.0)
-        shapes = list(reader.shapes(document.modelspace()))
+        shapes = reader.model_space()
         if stated_m and not options.unit_m and not options.control:
             sketch.unit_m = _believed_m(stated_m, shapes, options, sketch)
             if stated_m < UNITS_M["ft"] and not sketch.unit_m:  # Arcs and symbols were misjudged.
                 reader = _Reader(document, str(path), options, 1.0)
-                shapes = list(reader.shapes(document.modelspace()))
+                shapes = reader.model_space()
         skipped += reader.skipped
     except InputError:
         raise
@@ -96,13 +96,29 @@ def _believed_m(
 class _Reader:
     def __init__(self, document: Any, path: str, options: Options, unit_m: float) -> None:
         self.skipped = Counter[str]()
-        self._path, self._unit_m, self._count = path, unit_m, 0
+        self._document, self._path, self._unit_m, self._count = document, path, unit_m, 0
         self._hidden = {
             layer.dxf.name.casefold()
             for layer in document.layers
             if (layer.is_off() or layer.is_frozen())
             and not is_named(layer.dxf.name, options.layers)
         }
+
+    def model_space(self) -> list[Shape]:
+        """Leave out a title block or a legend at the origin, far from a design in a map's grid."""
+        shapes = list(self.shapes(self._document.modelspace()))
+        plans = [np.atleast_2d(shape.coordinates)[:, :2] for shape in shapes]
+        is_near = [np.abs(plan).max() < LARGEST_PIT_M for plan in plans]
+        far = [
+            plan
+            for shape, plan, near in zip(shapes, plans, is_near, strict=True)
+            if shape.kind == "LineString" and not near
+        ]
+        points = np.concatenate(far or [np.zeros((1, 2))])
+        if np.hypot(*points.T).min() < 5 * max(np.ptp(points, axis=0).max(), LARGEST_PIT_M):
+            return shapes
+        self.skipped["entities near the origin"] += sum(is_near)
+        return [shape for shape, near in zip(shapes, is_near, strict=True) if not near]
 
     def shapes(self, entities: Iterable[Any], parent: str = "0", depth: int = 0) -> Iterator[Shape]:
         """What a block has on layer 0 is on the layer of its `parent`."""

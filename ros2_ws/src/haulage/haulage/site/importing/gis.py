@@ -26,6 +26,7 @@ SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal")
 XML_ROOT = re.compile(r"\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*)*+<(?:\w+:)?(kml|gpx)\b", re.DOTALL)
 MAX_BYTES = 256 * 2**20
 MAX_FEATURES = 500_000
+HOVER_M = 50.0
 
 
 class Layer(NamedTuple):
@@ -73,8 +74,8 @@ def read_gis(files: dict[str, bytes], path: Path, options: Options) -> Sketch:
             if geometry is None or geometry.is_empty:
                 skipped["no geometry"] += 1
                 continue
-            if said.get("altitudemode", "").lower().startswith(("clamp", "relative")):
-                geometry = shapely.force_2d(geometry)  # Its heights count from the ground.
+            if _hovers(geometry, said):
+                geometry = shapely.force_2d(geometry)
             for kind, coordinates in parts_of(geometry.__geo_interface__, place):
                 if kind == "LineString" and _is_named_otherwise(said, suffix, options):
                     skipped[said["name"][:40]] += 1
@@ -83,6 +84,13 @@ def read_gis(files: dict[str, bytes], path: Path, options: Options) -> Sketch:
                         Shape(place, kind, coordinates, said, said.get("layer", layer.name))
                     )
     return read_shapes(sketch, shapes, crs, str(path), options, skipped)
+
+
+def _hovers(geometry: Any, said: tags.Tags) -> bool:
+    """Whether KML's heights count from the ground. Exporters also mark true levels so."""
+    is_relative = said.get("altitudemode", "").lower().startswith("relative")
+    heights_m = shapely.get_coordinates(geometry, include_z=True)[:, 2]
+    return is_relative and bool((np.abs(heights_m) < HOVER_M).all())
 
 
 def _is_named_otherwise(said: tags.Tags, suffix: str, options: Options) -> bool:

@@ -38,7 +38,8 @@ def read_lines(document: dict[str, Any], path: str, options: Options) -> Sketch:
             raise InputError(f"{place}: is not an object")
         said = tags.tags_of(feature.get("properties"))
         parts = list(parts_of(feature.get("geometry"), place))
-        shapes += [Shape(place, *part, said, said.get("layer", "")) for part in parts]
+        layer = "" if tags.is_from_osm(said) else said.get("layer", "")  # There it is a level.
+        shapes += [Shape(place, *part, said, layer) for part in parts]
         skipped["no geometry"] += not parts
     header = validated(Header, document.get("haulage") or {}, f"{path}, member haulage")
     sketch.header = header.model_dump(exclude_unset=True)
