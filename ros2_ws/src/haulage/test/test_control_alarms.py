@@ -89,3 +89,8 @@ def test_each_of_dispatchs_warnings_is_an_alarm_whatever_its_figures(site):
     texts = {text for text, _ in active}
     assert texts == {"a's dispatch: b has 20% of its fuel", "a's dispatch: D1 is full"}
     assert ended == []
+
+
+def test_a_server_that_falls_behind_the_sites_messages_says_so(site):
+    site.room.on_lag(10.0)
+    assert after(site, 3)[0] == [("The server is overloaded, so all that it shows is 10 s old", "")]

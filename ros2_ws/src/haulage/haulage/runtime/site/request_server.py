@@ -22,7 +22,8 @@ from haulage.server.intake import CLEANUP, RequestIntake
 
 CLEARER = "requests"
 MOST_CLEARED = 100
-UNSHOWN = ("/simulator", "/request_server")
+OWN_NAME = "/request_server"
+UNSHOWN = ("/simulator", OWN_NAME)
 """No site has the first, and the second is what shows the page."""
 
 
@@ -79,6 +80,8 @@ class RequestServer(Component):
 
     def _on_diagnostics(self, diagnoses: Sequence[Diagnosis]) -> None:
         for diagnosis in diagnoses:
+            if diagnosis.name == OWN_NAME and not self.host.is_simulated:  # It queued like any.
+                self.room.on_lag(self.host.now_s - self.host.stamp_s)
             if diagnosis.name not in UNSHOWN:
                 space, _, name = diagnosis.name.lstrip("/").partition("/")
                 truck = self._trucks.get(space, "") if name else ""

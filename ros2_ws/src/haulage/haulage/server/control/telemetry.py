@@ -1,9 +1,10 @@
 """The latest message from each truck and node, and its age."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from math import inf
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Self, TypeVar
 
 from haulage.messages import Hazard, Permit, Restriction, TruckStatus
 from haulage.messages.control import GateState
@@ -26,6 +27,11 @@ class LatestReports(Generic[Key, Message]):
     def put(self, speaker: Key, word: Message, now_s: float) -> None:
         if speaker in self.words or len(self.words) < self._most:
             self.words[speaker], self._at_s[speaker] = word, now_s
+
+    def __copy__(self) -> Self:
+        other = type(self)(self._most)
+        other.words, other._at_s = dict(self.words), dict(self._at_s)
+        return other
 
     def age_s(self, speaker: Key, now_s: float) -> float:
         return now_s - self._at_s.get(speaker, -inf)
@@ -62,6 +68,9 @@ class TelemetryCache:
     health: LatestReports[Part, Health] = field(default_factory=LatestReports)
     hazards: Sequence[Hazard] = ()
     restrictions: Mapping[str, Sequence[Restriction]] = field(default_factory=dict)
+
+    def copy(self) -> Self:
+        return type(self)(**{name: copy(value) for name, value in vars(self).items()})
 
     def silence_s(self, truck: str, now_s: float) -> float:
         """Return the time since a truck's last message."""
