@@ -31,12 +31,14 @@ from haulage.site.fleet import Truck, read_fleet
 from haulage.site.geojson import load_site
 from haulage.site.model import Site
 from haulage.site.schema import validated
+from haulage.site.speed_model import MotionRule
+from haulage.site.stations import read_stations
 from haulage.site.truck import load_model
 from haulage.traffic.nominal import nominal_network
 
 DEFAULT_TRUCKS = 3
 LOWEST_FIDELITY = {
-    **dict.fromkeys(("driver", "poses"), Fidelity.VEHICLE),
+    **dict.fromkeys(("driver", "poses", "vehicle"), Fidelity.VEHICLE),
     **dict.fromkeys(("weights", "lidar", "weather", "gnss_outages"), Fidelity.SENSORS),
 }
 
@@ -55,7 +57,7 @@ class SimulationResult:
         world.close_log()
         more, refused = world.results(), dict(world.assignments.refused)
         summary = summarise(world.log, driver, seed, wall_s, interrupted, refused, **more)
-        return cls(summary, world.log)
+        return cls(summary | {"motion": str(world.log.motion)}, world.log)
 
     def save(self, folder: str | Path) -> Path:
         """Write the files of `haulage simulate`. Earlier results there move to a subfolder."""
@@ -92,6 +94,9 @@ class SimulationOptions(BaseModel):
     lidar: str = "haul16"
     weather: str = "clear"
     gnss_outages: Annotated[float, Field(ge=0)] = 0.0
+    motion: MotionRule | None = None
+    stations: Path | None = None
+    vehicle: str = ""
 
 
 class PreparedSimulation:
@@ -115,13 +120,16 @@ class PreparedSimulation:
         requests = asked.requests
         if isinstance(requests, Path):
             requests = read_requests(requests, self.site)
+        self.stations = read_stations(asked.stations, self.site)
         prepare = self._at_cycle if asked.fidelity is Fidelity.CYCLE else self._with_bodies
         setup = prepare(listed[: asked.trucks], requests)
         trucks = [truck.name for truck in setup.fleet]
-        processes, plugins = processes_at(asked.fidelity, trucks), {"scheduler", "dispatch"}
+        processes = processes_at(asked.fidelity, trucks, bool(asked.vehicle))
+        plugins = {"scheduler", "dispatch", "vehicle"}
         self.simulation = Simulation(
             replace(
                 setup,
+                stations=self.stations,
                 events=read_events(asked.events, self.site, trucks) if asked.events else (),
                 links=Faults(asked.message_loss, 0.0, asked.message_delay),
                 faults=random_faults(processes, asked.faults, asked.hours * 3600, asked.seed),
@@ -145,7 +153,9 @@ class PreparedSimulation:
         return result
 
     def _at_cycle(self, listed: list[Truck], requests: Sequence[Request] | None) -> Setup:
-        asked, network = self.options, nominal_network(self.site)
+        asked = self.options
+        motion = asked.motion or MotionRule.default(self.site)
+        network = nominal_network(self.site, motion, self.stations.places)
         trucks = asked.trucks or DEFAULT_TRUCKS
         fleet = listed or default_fleet(network, trucks, load_model(asked.model))
         return Setup(network, fleet, requests, asked.seed, delays=asked.delays)
@@ -155,6 +165,10 @@ class PreparedSimulation:
         model = listed[0].model if listed else load_model(asked.model)
         if asked.delays:
             raise InputError("--delays is for --fidelity cycle; above it, trucks drive by physics")
+        if asked.motion is MotionRule.CONSTANT:
+            raise InputError(
+                "--motion constant is for --fidelity cycle; above it, trucks have mass"
+            )
         if any(truck.model != model for truck in listed):
             raise InputError(
                 f"{asked.fleet}: above cycle fidelity, all trucks must be of one model"
@@ -166,8 +180,9 @@ class PreparedSimulation:
         check_fit(self.site, model)
         driver = asked.driver or (None if has_sensors else "tracker")
         driving, notes = driver_parameters(driver, asked.weights, model)
-        survey = surveyed(self.site, model)
-        self.warnings += [*(note.removeprefix("warning: ") for note in notes), *survey.warnings()]
+        survey = surveyed(self.site, model, self.stations.places)
+        self.warnings += [note.removeprefix("warning: ") for note in notes]
+        self.warnings += survey.warnings(self.stations.places)
         network, minutes = surveyed_network(survey), asked.hours * 60
         fleet = surveyed_fleet(survey, network, listed, asked.trucks or DEFAULT_TRUCKS, asked.fleet)
         if requests is None:

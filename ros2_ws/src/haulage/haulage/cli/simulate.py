@@ -14,6 +14,7 @@ from haulage.cli.options import (
     Requests,
     Seed,
     SiteArgument,
+    Vehicle,
     Weather,
     Weights,
     finite,
@@ -51,7 +52,7 @@ def simulate(
     scheduler: SchedulerOption = "default",
     events: Annotated[
         Path | None,
-        typer.Option(help="A table of closures, speed limits, reservations and breakdowns."),
+        typer.Option(help="A table of closures, breakdowns, stations down and shift changes."),
     ] = None,
     message_loss: Annotated[
         float,
@@ -93,6 +94,19 @@ def simulate(
     gnss_outages: Annotated[
         float, typer.Option(help="On each truck in an hour, of 10 s on average.")
     ] = 0.0,
+    motion: Annotated[
+        str | None,
+        typer.Option(
+            metavar="truck|constant",
+            help="The truck's physics, or each road's stated speed as in the fleet paper.",
+            show_default="truck, if the site has heights",
+        ),
+    ] = None,
+    stations: Annotated[
+        Path | None,
+        typer.Option(help="A table of shovels and dumps: rates, spotting times, places, spread."),
+    ] = None,
+    vehicle: Vehicle = "",
 ) -> None:
     """Simulate a shift with the stack's own components, without ROS."""
     options = {k: v for k, v in locals().items() if k not in ("site", "out", "as_json")}

@@ -8,6 +8,7 @@ from haulage.dispatch.request import Request
 from haulage.site.energy import powertrain
 from haulage.site.fleet import Truck
 from haulage.site.model import Pace
+from haulage.site.speed_model import Drive
 
 SERVICE_S = 255.0
 """The mean time to load and to dump, from the fleet paper's ranges."""
@@ -27,15 +28,25 @@ class Haul(NamedTuple):
 
 
 def drive_s(truck: Truck, source: str, target: str, loaded: bool, times: TravelTimes) -> float:
-    return times.travel_s(source, target, truck.pace(loaded)) * truck.slowness
+    return times.travel_s(source, target, truck.rated_pace(loaded)) * truck.slowness
 
 
 def drive_fuel(truck: Truck, source: str, target: str, loaded: bool, times: TravelTimes) -> float:
     """Return the share of the truck's tank that a drive uses. A battery may gain, downhill."""
-    drive, time_s = powertrain(truck.model), drive_s(truck, source, target, loaded, times)
-    if time_s == inf:
+    engine = powertrain(truck.model)
+    seconds, traction_j, retarding_j, _ = drive_of(source, target, truck.rated_pace(loaded), times)
+    if seconds == inf:
         return inf
-    return drive.use(time_s, 500 * truck.model.power_kw * time_s) / drive.capacity
+    return engine.use(seconds * truck.slowness, traction_j, retarding_j) / engine.capacity
+
+
+def drive_of(source: str, target: str, pace: Pace, times: TravelTimes) -> Drive:
+    """Return a drive's time and work. Where `times` knows no work, half power is assumed."""
+    if known := getattr(times, "drive", None):
+        drive: Drive = known(source, target, pace)
+        return drive
+    seconds = times.travel_s(source, target, pace)
+    return Drive(seconds, 500 * pace.vehicle.model.power_kw * seconds if pace.vehicle else 0.0)
 
 
 def idle_fuel(truck: Truck, seconds: float = 1.0) -> float:

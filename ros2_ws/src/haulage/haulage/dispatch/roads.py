@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from math import inf
 
-from haulage.dispatch.haul_times import TravelTimes
+from haulage.dispatch.haul_times import TravelTimes, drive_of
 from haulage.messages import Restriction
 from haulage.site.matrix import PathMatrix
 from haulage.site.model import Pace, Site
+from haulage.site.speed_model import Drive
 
 
 class Roads:
@@ -37,7 +38,9 @@ class Roads:
             if (mps := limits_mps.get(frozenset((road.source, road.target)), inf))
         )
         self._limits_mps, self._known = limits_mps, {}
-        self._matrices = PathMatrix(site), PathMatrix(replace(site, roads=roads))
+        motion = getattr(self.open, "motion", None)
+        free = self._matrices[0] if self._matrices else PathMatrix(site, motion)
+        self._matrices = free, PathMatrix(replace(site, roads=roads), motion)
         return True
 
     def travel_s(self, source: str, target: str, pace: Pace) -> float:
@@ -45,6 +48,11 @@ class Roads:
             time_s = self.open.travel_s(source, target, pace)
             if self._matrices and time_s < inf:
                 free_s, held_s = (each.travel_s(source, target, pace) for each in self._matrices)
-                time_s += held_s - free_s
+                time_s += max(held_s - free_s, 0.0) if free_s < inf else 0.0
             self._known[source, target, pace] = time_s
         return time_s
+
+    def drive(self, source: str, target: str, pace: Pace) -> Drive:
+        """Return that time, and the work of the way that is open."""
+        drive = drive_of(source, target, pace, self._matrices[1] if self._matrices else self.open)
+        return drive._replace(seconds=self.travel_s(source, target, pace))

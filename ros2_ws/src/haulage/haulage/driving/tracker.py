@@ -7,7 +7,7 @@ from haulage.driving.route_progress import RouteProgress, followed, found
 from haulage.messages import DriveCommand, Motion
 from haulage.site.path import Route, interpolated
 from haulage.site.route_matching import LOST_M
-from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, TruckModel
+from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, GRAVITY_MPS2, TruckModel
 
 SPEED_GAIN = 1.2
 """In m/s² per m/s of speed error."""
@@ -34,6 +34,8 @@ class Tracker:
         self.place: RouteProgress | None = None
         self.is_seeking = False
         """Whether the tracker has restarted mid-trip, and has not yet located the truck."""
+        self.rolling_resistance = model.rolling_resistance
+        """Of the road under the truck, which whoever knows the site keeps up to date."""
         self._reported, self._is_revised = (0, 0.0), False
         self._model, self.lost_m = model, lost_m
 
@@ -96,6 +98,7 @@ class Tracker:
             return DriveCommand(steering_rad, brake=1.0, reverse=gear < 0)
         wanted_mps2 = self._acceleration_mps2(place, speed_mps, to_go_m)
         wanted_mps2 = min(wanted_mps2, max(SPEED_GAIN * (most_mps - speed_mps), -2 * BRAKING_MPS2))
+        wanted_mps2 += GRAVITY_MPS2 * (self.rolling_resistance - self._model.rolling_resistance)
         return pedals(self._model, motion, gear, steering_rad, wanted_mps2)
 
     def _steering_rad(self, place: RouteProgress, speed_mps: float) -> float:

@@ -1,5 +1,6 @@
 """Reading a TOML file."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,14 @@ from typing import Any
 from haulage.errors import InputError
 from haulage.files.text import read_text
 
+DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""")
+"""The parser takes quadratic time over a dotted key."""
+
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, 2**20)
+    if DEEP_KEY.search(text):
+        raise InputError(f"{path}: nested too deeply")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

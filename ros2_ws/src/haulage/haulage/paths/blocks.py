@@ -18,11 +18,12 @@ from haulage.messages import Permit
 from haulage.paths.cache import cached
 from haulage.paths.drivable_area import footprints
 from haulage.paths.road_ground import road_ground
-from haulage.paths.speeds import driving_times_s, speed_limits
+from haulage.paths.speeds import CRAWL_MPS, driving_times_s, resistances, speed_limits
 from haulage.paths.survey import Stretch, Survey
 from haulage.site.model import Floats, Pace
 from haulage.site.network import HAIR_M, Claim, Move, Network, Place, Resources
 from haulage.site.path import Route
+from haulage.site.speed_model import MotionRule, brakeable, carried_t, climbing_speeds_mps
 from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2
 
 Block = tuple[int, int, int]
@@ -63,7 +64,7 @@ def surveyed_network(survey: Survey) -> Network:
     def timed_moves(pace: Pace) -> list[Move]:
         return [_move(survey, resources, stretch, blocks[stretch], pace) for stretch in blocks]
 
-    return Network(site, resources, places, timed_moves)
+    return Network(site, resources, places, timed_moves, motion=MotionRule.TRUCK)
 
 
 def permit_route(survey: Survey, permit: Permit, pace: Pace) -> Route:
@@ -76,8 +77,7 @@ def permit_route(survey: Survey, permit: Permit, pace: Pace) -> Route:
     on_step_mps = np.repeat(permit.limits_mps, steps)
     most_mps = np.minimum(np.append(on_step_mps, np.inf), np.append(np.inf, on_step_mps))
     most_mps = np.minimum(most_mps, route.speed_mps)
-    speed_mps = speed_limits(route.path, route.height_m, most_mps, survey.model, pace.loaded)
-    return replace(route, speed_mps=speed_mps)
+    return replace(route, speed_mps=brakeable(most_mps, route.path.distance_m))
 
 
 def _overlaps(survey: Survey) -> list[list[int]]:
@@ -164,18 +164,24 @@ def _timing(survey: Survey, stretch: Stretch, pace: Pace) -> tuple[Floats, Float
     """
     path, model = stretch.path, survey.model
     road_mps = survey.road_mps(stretch, pace)
-    limit_mps = speed_limits(path, stretch.height_m, road_mps, model, pace.loaded)
-    before_mps, after_mps = (survey.site.ways[stretch.ways[i]].speed_mps(pace) for i in (0, -1))
+    rolling, payload_t = survey.rolling(stretch), carried_t(pace, model)
+    truck = model, pace.loaded, rolling, payload_t
+    limit_mps = speed_limits(path, stretch.height_m, road_mps, *truck)
+    resistance = resistances(path, stretch.height_m, model, rolling)[[0, -1]]
+    roads_mps = [survey.site.ways[stretch.ways[i]].speed_mps(pace) for i in (0, -1)]
+    climbing_mps = climbing_speeds_mps(model, payload_t, resistance).clip(CRAWL_MPS)
+    before_mps, after_mps = np.minimum(roads_mps, climbing_mps).tolist()
+    limit_mps[0] = min(limit_mps[0], before_mps)
     if stretch.source in survey.spots:
         limit_mps[0] = before_mps = 0.0
     if stretch.target in survey.spots:
         limit_mps[-1] = after_mps = 0.0
-    time_s, last_mps = driving_times_s(path, stretch.height_m, limit_mps, model, pace.loaded)
+    time_s, last_mps = driving_times_s(path, stretch.height_m, limit_mps, *truck)
     if stretch.marks and before_mps:
         time_s[1:] += (before_mps - limit_mps[0]) ** 2 / (2 * BRAKING_MPS2 * before_mps)
     if stretch.marks and after_mps:
-        push_mps2 = model.traction_n(after_mps) / model.mass_kg(model.payload_t * pace.loaded)
-        time_s[-1] += (after_mps - last_mps) ** 2 / (
+        push_mps2 = model.traction_n(after_mps) / model.mass_kg(payload_t)
+        time_s[-1] += max(after_mps - last_mps, 0.0) ** 2 / (
             2 * min(push_mps2, ACCELERATION_MPS2) * after_mps
         )
     return time_s, limit_mps / (2 * BRAKING_MPS2) + REACTION_S

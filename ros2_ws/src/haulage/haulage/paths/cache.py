@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import pathlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,13 +20,15 @@ from haulage.site.truck import TruckModel
 Value = TypeVar("Value")
 
 
-def surveyed(site: Site, model: TruckModel) -> Survey:
+def surveyed(site: Site, model: TruckModel, places: Mapping[str, int] | None = None) -> Survey:
+    """`places` has the stations that serve several trucks at once."""
+
     def make() -> dict[str, Any]:
         from haulage.paths.surveyor import survey  # Only this needs the compiler.
 
-        return _encoded(survey(site, model))
+        return _encoded(survey(site, model, places))
 
-    key = f"{site.digest} {model!r}".encode()
+    key = f"{site.digest} {model!r} {sorted((places or {}).items())}".encode()
     return cached("survey", key, make, lambda document: _decoded(document, site, model))
 
 

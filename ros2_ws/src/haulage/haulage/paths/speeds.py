@@ -1,16 +1,21 @@
 """How fast a path may be driven, and how long that takes."""
 
-import math
-
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from haulage.site.model import Floats
 from haulage.site.path import Path
-from haulage.site.truck import ACCELERATION_MPS2, BRAKING_MPS2, GRAVITY_MPS2, TruckModel
+from haulage.site.speed_model import (
+    LATERAL_MPS2,
+    Course,
+    bend_limits_mps,
+    brakeable,
+    retarder_limits_mps,
+)
+from haulage.site.truck import TruckModel
 
-LATERAL_MPS2 = 1.0
-"""About a tenth of gravity, which spills no load."""
+__all__ = ["LATERAL_MPS2", "driving_times_s", "speed_limits"]
+
 REVERSE_MPS = 2.0
 CRAWL_MPS = 1.0
 STEERING_RATE_SHARE = 0.6
@@ -19,9 +24,18 @@ HALT_S = 3.0
 
 
 def speed_limits(
-    path: Path, height_m: Floats, road_mps: Floats | float, model: TruckModel, loaded: bool
+    path: Path,
+    height_m: Floats,
+    road_mps: Floats | float,
+    model: TruckModel,
+    loaded: bool,
+    rolling: Floats | None = None,
+    payload_t: float | None = None,
 ) -> Floats:
-    """Return the highest speed at each point. Stopping at the ends of legs is the driver's job."""
+    """Return the highest speed at each point. Stopping at the ends of legs is the driver's job.
+
+    The `rolling` resistance at each point and the payload are the model's own, if not given.
+    """
     steps_m = np.diff(path.distance_m)
     limit_mps = np.empty(len(path.poses))
     for first, last in path.legs:
@@ -33,41 +47,39 @@ def speed_limits(
             np.abs(np.diff(steering_rad, append=steering_rad[-1])) / steps_m[first:last]
         )
         limit_mps[first:last] = np.minimum(
-            np.sqrt(LATERAL_MPS2 / np.abs(curvatures).clip(1e-6)),
+            bend_limits_mps(curvatures),
             STEERING_RATE_SHARE * model.steering_rate_radps / steering_per_m.clip(1e-6),
         ).clip(CRAWL_MPS, REVERSE_MPS if path.gears[first] < 0 else None)
     limit_mps[-1] = limit_mps[-2]
-    # Downhill, the retarder alone must hold the speed, so that the brakes stay cool.
-    weight_kn = model.mass_kg(model.payload_t * loaded) * GRAVITY_MPS2 / 1000
-    pull_kn = weight_kn * (-np.gradient(height_m, path.distance_m) - model.rolling_resistance)
-    limit_mps = np.minimum(limit_mps, model.retarder_kw / pull_kn.clip(1e-6))
-    return _brakeable(np.minimum(limit_mps, road_mps), path.distance_m)
+    payload_t = model.payload_t * loaded if payload_t is None else payload_t
+    held_mps = retarder_limits_mps(model, payload_t, resistances(path, height_m, model, rolling))
+    return brakeable(np.minimum(np.minimum(limit_mps, held_mps), road_mps), path.distance_m)
 
 
 def driving_times_s(
-    path: Path, height_m: Floats, limit_mps: Floats, model: TruckModel, loaded: bool
+    path: Path,
+    height_m: Floats,
+    limit_mps: Floats,
+    model: TruckModel,
+    loaded: bool,
+    rolling: Floats | None = None,
+    payload_t: float | None = None,
 ) -> tuple[Floats, float]:
     """Return the time to each point and the speed at the last. A limit of zero is a stop."""
-    cusps = [last for _, last in path.legs[:-1]]
     limit_mps = limit_mps.copy()
-    limit_mps[cusps] = 0.0
-    limits = _brakeable(limit_mps, path.distance_m).tolist()
-    mass_kg = model.mass_kg(model.payload_t * loaded)
-    speed_mps, times_s = limits[0], [0.0]
-    steps = zip(np.diff(path.distance_m).tolist(), np.diff(height_m).tolist(), strict=True)
-    for (step_m, rise_m), limit in zip(steps, limits[1:], strict=True):
-        drag_mps2 = GRAVITY_MPS2 * (rise_m / step_m + model.rolling_resistance)
-        push_mps2 = min(model.traction_n(speed_mps) / mass_kg - drag_mps2, ACCELERATION_MPS2)
-        next_mps = min(math.sqrt(max(speed_mps**2 + 2 * push_mps2 * step_m, 0.25)), limit)
-        times_s.append(times_s[-1] + 2 * step_m / max(speed_mps + next_mps, 0.5))
-        speed_mps = next_mps
+    limit_mps[[last for _, last in path.legs[:-1]]] = 0.0
+    payload_t = model.payload_t * loaded if payload_t is None else payload_t
+    resistance, times_s = resistances(path, height_m, model, rolling), [0.0]
+    course = Course(
+        model, payload_t, path.distance_m, (resistance[1:] + resistance[:-1]) / 2, limit_mps
+    )
+    end_mps = course.drive(times_s=times_s).end_mps
     standing = limit_mps == 0
     halts = np.concatenate(([0], np.cumsum(standing[:-1]) + np.cumsum(standing[1:])))
-    return np.array(times_s) + HALT_S * halts, speed_mps
+    return np.array(times_s) + HALT_S * halts, end_mps
 
 
-def _brakeable(limit_mps: Floats, distance_m: Floats) -> Floats:
-    """Lower each limit until gentle braking from it meets all that follow."""
-    energy = limit_mps**2 + 2 * BRAKING_MPS2 * distance_m
-    squared = np.minimum.accumulate(energy[::-1])[::-1] - 2 * BRAKING_MPS2 * distance_m
-    return np.asarray(np.sqrt(squared.clip(0)))
+def resistances(path: Path, height_m: Floats, model: TruckModel, rolling: Floats | None) -> Floats:
+    """Return the grade plus the rolling resistance at each point."""
+    grade: Floats = np.gradient(height_m, path.distance_m)
+    return grade + (model.rolling_resistance if rolling is None else rolling)

@@ -1,13 +1,15 @@
 """A survey: every stretch that one truck model can drive on a site."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from haulage.paths.speeds import speed_limits
+from haulage.paths.speeds import CRAWL_MPS, resistances, speed_limits
+from haulage.site.centre_lines import rolling_resistance
 from haulage.site.model import Floats, Pace, Site
 from haulage.site.path import Path, Pose, Route
+from haulage.site.speed_model import brakeable, carried_t, climbing_speeds_mps
 from haulage.site.truck import TruckModel
 
 
@@ -38,7 +40,10 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Spot:
-    """Where a truck stands at a terminal or in a bay, facing the way out."""
+    """Where a truck stands at a terminal or in a bay, facing the way out.
+
+    The name of a spot at a station's second or later place ends in its number, as `[S1#2]` does.
+    """
 
     node: str
     pose: Pose
@@ -58,6 +63,17 @@ class Survey:
     def road_mps(self, stretch: Stretch, pace: Pace) -> float:
         return min(self.site.ways[way].speed_mps(pace) for way in stretch.ways)
 
+    def rolling(self, stretch: Stretch) -> Floats:
+        """Return the rolling resistance at each point."""
+        by_road = [rolling_resistance(self.site.ways[way], self.model) for way in stretch.ways]
+        passed_m = [at_m for _, at_m in stretch.marks[: len(by_road) - 1]]
+        return np.array(by_road)[np.searchsorted(passed_m, stretch.path.distance_m)]
+
+    def places(self, node: str) -> int:
+        """Return how many trucks can stand at a node at once."""
+        names = [name for name, spot in self.spots.items() if spot.node == node]
+        return len({name.removeprefix(f"[{node}").partition("#")[2] for name in names})
+
     def route(self, trip: int, moves: Sequence[str], pace: Pace) -> Route:
         stretches = [self.stretches[name] for name in moves]
         path = Path.joined(stretch.path for stretch in stretches)
@@ -67,11 +83,19 @@ class Survey:
             [len(stretch.path.gears) for stretch in stretches],
         )
         road_mps = np.insert(road_mps, 0, road_mps[0])
-        speed_mps = speed_limits(path, height_m, road_mps, self.model, pace.loaded)
+        first, *rest = map(self.rolling, stretches)
+        rolling, model = np.concatenate([first, *(each[1:] for each in rest)]), self.model
+        payload_t = carried_t(pace, model)
+        speed_mps = speed_limits(path, height_m, road_mps, model, pace.loaded, rolling, payload_t)
+        if pace.slowness > 1:  # Uphill too, where its power and not a limit sets its speed.
+            resistance = resistances(path, height_m, model, rolling)
+            climbing_mps = climbing_speeds_mps(model, payload_t, resistance).clip(CRAWL_MPS)
+            speed_mps = brakeable(np.minimum(speed_mps, climbing_mps), path.distance_m)
+            speed_mps /= pace.slowness
         return Route(trip, path, height_m, speed_mps)
 
-    def warnings(self) -> list[str]:
-        """Name the stops and roads that this truck cannot use."""
+    def warnings(self, places: Mapping[str, int] | None = None) -> list[str]:
+        """Name the stops and roads that this truck cannot use, and `places` with no room."""
         usable = {spot.node for spot in self.spots.values()}
         driven = {way for stretch in self.stretches.values() for way in stretch.ways}
         lost = [node for node in self.site.stops if node not in usable]
@@ -81,5 +105,11 @@ class Survey:
                 f"the {self.model.name} cannot use the road from {a} to {b}"
                 for a, b in self.site.ways
                 if (a, b) not in driven and a not in lost and b not in lost
+            ),
+            *(
+                f"{node} has room to serve {room} of the {self.model.name} at once, not {wanted}; "
+                "widen its drivable area"
+                for node, wanted in (places or {}).items()
+                if 0 < (room := self.places(node)) < wanted
             ),
         ]

@@ -5,7 +5,7 @@ manoeuvres join them to the spots. A road too short for a lane is crossed as par
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -31,6 +31,10 @@ Way = tuple[str, str]
 LONGEST_REVERSE_M = 150.0
 """A truck reverses down a dead end that has no room to turn, if it is no longer than this."""
 MOST_ROADS_IN_A_TURN = 6
+PLACE_GAP_M = 4.0
+"""Between the sides of two trucks that a station serves at once."""
+PLACE_REACH = 1.3
+"""In truck lengths: a station's places are no further than this from its node."""
 
 
 @dataclass(frozen=True)
@@ -42,30 +46,38 @@ class _End:
     spot: Spot | None = None
 
 
-def survey(site: Site, model: TruckModel) -> Survey:
-    """Survey a site. What the truck cannot both reach and leave again is left out."""
-    return _Surveyor(site, model).run()
+def survey(site: Site, model: TruckModel, places: Mapping[str, int] | None = None) -> Survey:
+    """Survey a site. What the truck cannot both reach and leave again is left out.
+
+    A station with several `places` gets spots side by side, as many as its ground has room for.
+    """
+    return _Surveyor(site, model, places or {}).run()
 
 
 class _Surveyor:
-    def __init__(self, site: Site, model: TruckModel) -> None:
+    def __init__(self, site: Site, model: TruckModel, places: Mapping[str, int]) -> None:
         self._site, self._model = site, model
         self._bare = DrivableArea(site.outline, model)
         self._radius_m = 1 / self._bare.max_curvature
-        self._spots: dict[Way, _End] = {}
-        """By the road direction that each spot faces."""
+        self._spots: dict[Way, list[_End]] = {}
+        """By the road direction that they face."""
         for node in site.stops:
             for road in site.exits[node]:
                 if pose := self._standing_pose(road):
-                    name = f"[{node}]" if len(site.exits[node]) == 1 else f"[{node}:{road.target}]"
-                    self._spots[node, road.target] = _End(name, pose, Spot(node, pose))
+                    name = node if len(site.exits[node]) == 1 else f"{node}:{road.target}"
+                    poses = self._abreast(node, pose, places.get(node, 1))
+                    self._spots[node, road.target] = [
+                        _End(f"[{name}#{n}]" if n > 1 else f"[{name}]", each, Spot(node, each))
+                        for n, each in enumerate(poses, 1)
+                    ]
         self._parked = {
-            way: footprints(np.array([end.pose]), model, MARGIN_M + 0.2)[0]
-            for way, end in self._spots.items()
+            (way, end): footprints(np.array([end.pose]), model, MARGIN_M + 0.2)[0]
+            for way, ends in self._spots.items()
+            for end in ends
         }
         self._faces = [
             self._face(end.pose)
-            for (node, _), end in self._spots.items()
+            for (node, _), end in self._parked
             if site.nodes[node].kind.is_terminal and len(site.exits[node]) == 1
         ]
         self._lanes = {way: path for way, road in site.ways.items() if (path := self._lane(road))}
@@ -84,7 +96,7 @@ class _Surveyor:
         if dead_ends:
             stretches = list(self._stretches())
         graph = nx.DiGraph((stretch.source, stretch.target) for stretch in stretches)
-        spots = {end.name: end.spot for end in self._spots.values() if end.spot}
+        spots = {end.name: end.spot for _, end in self._parked if end.spot}
         parts = nx.strongly_connected_components(graph)
         main: set[str] = max(
             parts, key=lambda part: (len(part & spots.keys()), len(part)), default=set()
@@ -114,14 +126,41 @@ class _Surveyor:
                 return Path(poses).pose(int(fits.argmax()))
         return None
 
+    def _abreast(self, node: str, pose: Pose, places: int) -> list[Pose]:
+        """Return up to so many poses side by side, as near to one that fits as they can be."""
+        model, (x, y, yaw) = self._model, pose
+        centre = complex(*self._site.nodes[node].position[:2])
+        shifts = sorted(
+            ((a, s) for a in range(9) for s in range(-6, 7)), key=lambda s: math.hypot(*s)
+        )
+        for count in range(places, 1, -1):
+            aside_m = (np.arange(count) - (count - 1) / 2) * (model.width_m + PLACE_GAP_M)
+            for ahead, aside in shifts:
+                offsets_m = complex(ahead, aside) * model.length_m / 9 + 1j * aside_m
+                axles = complex(x, y) + offsets_m * np.exp(1j * yaw)
+                poses = np.column_stack([axles.real, axles.imag, np.full(count, yaw)])
+                bodies = footprints(poses, model, MARGIN_M + 0.5)
+                is_near = np.abs(axles - centre).max() <= PLACE_REACH * model.length_m
+                if is_near and shapely.covers(self._site.outline, bodies).all():
+                    return [Path(poses).pose(index) for index in range(count)]
+        return [pose]
+
     def _face(self, pose: Pose) -> BaseGeometry:
         """Return the ground behind a terminal's spot, where its shovel or its tip edge is."""
         behind = advance(pose, 0.0, -self._model.length_m - 3.0)
         return footprints(np.array([behind]), self._model, 1.0)[0]
 
-    def _grounds(self, *but: str) -> tuple[DrivableArea, DrivableArea]:
-        """Return the area without the faces and other nodes' spots, and the whole as a fallback."""
-        others = [shape for (node, _), shape in self._parked.items() if node not in but]
+    def _grounds(self, *but: str, ends: tuple[_End, ...] = ()) -> tuple[DrivableArea, DrivableArea]:
+        """Return the area without the faces and other nodes' spots, and the whole as a fallback.
+
+        The first also lacks the places beside the `ends`.
+        """
+        rows = {way for way, end in self._parked if end in ends}
+        others = [
+            shape
+            for (way, end), shape in self._parked.items()
+            if way[0] not in but or (way in rows and end not in ends)
+        ]
         return self._bare.with_obstacles([*others, *self._faces]), self._bare
 
     def _lane(self, road: Road) -> Path | None:
@@ -141,7 +180,7 @@ class _Surveyor:
             start, end = self._lane_end((a, b), 0), self._lane_end((a, b), -1)
             yield self._stretch(f"{a}>{b}", start, end, (a, b), path)
             yield from self._onward(end, (a, b))
-        for way, spot in self._spots.items():
+        for way, spot in self._parked:
             yield from self._along(spot, way)
 
     def _lane_end(self, way: Way, index: int) -> _End:
@@ -161,7 +200,7 @@ class _Surveyor:
     def _onward(self, start: _End, walk: tuple[str, ...]) -> Iterator[Stretch]:
         """Yield the stretches from `start` that end at the last node of `walk`, or pass it."""
         for road in self._site.exits[walk[-1]]:
-            if spot := self._spots.get((road.source, road.target)):
+            for spot in self._spots.get((road.source, road.target), ()):
                 yield from self._join(start, spot, walk)
             if road.target not in walk:
                 yield from self._along(start, (*walk, road.target))
@@ -169,7 +208,8 @@ class _Surveyor:
     def _join(self, start: _End, end: _End, walk: tuple[str, ...]) -> Iterator[Stretch]:
         if (start, end) not in self._joins:
             connect = partial(_connect, start=start, end=end)
-            grounds = self._grounds(*(node for node in walk if self._site.nodes[node].kind.is_stop))
+            stops = (node for node in walk if self._site.nodes[node].kind.is_stop)
+            grounds = self._grounds(*stops, ends=(start, end))
             self._joins[start, end] = next(filter(None, map(connect, grounds)), None)
         if path := self._joins[start, end]:
             names = [start.name if start.spot else walk[0], *walk[1:-1]]

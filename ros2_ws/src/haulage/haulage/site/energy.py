@@ -3,6 +3,8 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+from haulage.site.fleet import Truck
+from haulage.site.model import Site
 from haulage.site.truck import TruckModel
 
 J_PER_KWH = 3.6e6
@@ -53,6 +55,51 @@ def powertrain(model: TruckModel) -> Powertrain:
         regained_per_j=0.0,
         refill_per_s=_or(model.refuel_lpm, tank_l * 60 / REFUEL_S) / 60,
     )
+
+
+class Tank:
+    """One truck's tank or battery. `used` is all that it has used, in its powertrain's unit.
+
+    Without a `level` to start from, it is taken to be filled as needed, and its level stays None.
+    """
+
+    def __init__(self, model: TruckModel, level: float | None = None) -> None:
+        self._engine, self._at_s = powertrain(model), 0.0
+        self.is_electric, self.level, self.used = self._engine.is_electric, level, 0.0
+
+    @property
+    def fault(self) -> str:
+        """What the truck's own diagnostics say, once it has run out."""
+        return f"out of {'charge' if self.is_electric else 'fuel'}" if self.level == 0 else ""
+
+    @property
+    def refill_s(self) -> float:
+        """The time that it takes to fill."""
+        missing = 0.0 if self.level is None else (1 - self.level) * self._engine.capacity
+        return missing / self._engine.refill_per_s
+
+    def run(self, now_s: float, traction_j: float = 0.0, retarding_j: float = 0.0) -> None:
+        """Idle up to now, and do some work. A full battery takes nothing back."""
+        amount = self._engine.use(max(now_s - self._at_s, 0.0), traction_j, retarding_j)
+        self._at_s = now_s
+        if self.level is not None:
+            level = min(max(self.level - amount / self._engine.capacity, 0.0), 1.0)
+            amount, self.level = (self.level - level) * self._engine.capacity, level
+        self.used += amount
+
+    def fill(self, now_s: float) -> None:
+        """Refuel up to now, with the engine off."""
+        if self.level is not None:
+            added = (now_s - self._at_s) * self._engine.refill_per_s / self._engine.capacity
+            self.level = min(self.level + added, 1.0)
+        self._at_s = now_s
+
+
+def starting_level(truck: Truck, site: Site) -> float | None:
+    """Return None unless the fleet, the truck's file or the site says something of fuel."""
+    if truck.fuel_level is not None:
+        return truck.fuel_level
+    return 1.0 if site.fuel_stops or truck.model.tank_l or truck.model.battery_kwh else None
 
 
 def fuel_alarm(truck: str, model: TruckModel, level: float) -> str:

@@ -1,6 +1,7 @@
 """The trucks on a site, and the fleet table."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 from pathlib import Path
 
@@ -9,15 +10,24 @@ from haulage.files.shipped import shipped
 from haulage.files.table import Columns, Row, Table
 from haulage.site.model import Pace, Site
 from haulage.site.names import NodeNames
+from haulage.site.speed_model import Vehicle
 from haulage.site.truck import TruckModel, load_model
 
 NUMBERS = ("capacity_t", "speed_kmh", "energy", "efficiency")
-COLUMNS = Columns(("truck", "model", "start"), (*NUMBERS, "sensors"), NUMBERS)
+COLUMNS = Columns(
+    ("truck", "model", "start"),
+    (*NUMBERS, "sensors", "fuel_pct"),
+    (*NUMBERS, "fuel_pct"),
+    units={"energy": "h"},
+)
 
 
 @dataclass(frozen=True)
 class Truck:
-    """`energy` is the hours of work that its fuel or battery allows."""
+    """`energy` is the hours of work that dispatch may plan for it between two fills.
+
+    `fuel_level` is the share of its tank or battery that it starts with, if that is stated.
+    """
 
     name: str
     model: TruckModel
@@ -27,6 +37,7 @@ class Truck:
     energy: float = inf
     efficiency: float = 1.0
     sensors: frozenset[str] = frozenset()
+    fuel_level: float | None = None
 
     @classmethod
     def standard(cls, name: str, model: TruckModel, start: str) -> "Truck":
@@ -34,7 +45,20 @@ class Truck:
         return cls(name, model, start, model.payload_t, model.top_speed_kmh / 3.6)
 
     def pace(self, loaded: bool) -> Pace:
-        return Pace(loaded, self.top_speed_mps)
+        return self._paces[loaded]
+
+    def rated_pace(self, loaded: bool) -> Pace:
+        """Return its pace at full efficiency, which trucks that differ only in that can share."""
+        return self._paces[2 + loaded]
+
+    @cached_property
+    def _paces(self) -> list[Pace]:
+        vehicle = Vehicle.of(self.model, self.capacity_t)
+        return [
+            Pace(loaded, self.top_speed_mps, vehicle, slowness)
+            for slowness in (self.slowness, 1.0)
+            for loaded in (False, True)
+        ]
 
     @property
     def slowness(self) -> float:
@@ -59,6 +83,9 @@ def read_fleet(path: Path, site: Site) -> list[Truck]:
         energy = row.number("energy", inf)
         if energy < 0:
             raise row.error("energy cannot be negative")
+        fuel_pct = row.number("fuel_pct") if row.text("fuel_pct", "") else None
+        if fuel_pct is not None and not 0 <= fuel_pct <= 100:
+            raise row.error(f"fuel_pct must be from 0 to 100, not {fuel_pct:g}")
         fleet[name] = Truck(
             name,
             model,
@@ -68,6 +95,7 @@ def read_fleet(path: Path, site: Site) -> list[Truck]:
             energy=energy,
             efficiency=row.positive("efficiency", 1.0),
             sensors=row.words("sensors"),
+            fuel_level=None if fuel_pct is None else fuel_pct / 100,
         )
     return list(fleet.values())
 

@@ -8,12 +8,15 @@ conflicting resources at once, and that one rule is all that the scheduler and t
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
 import networkx as nx
 
+from haulage.site.matrix import PathMatrix
 from haulage.site.model import Kind, Pace, Site
+from haulage.site.speed_model import Drive, MotionRule
 
 HAIR_M = 1e-3
 """A claim starts this much early, so that a truck which waits for it still holds the resource that
@@ -88,7 +91,10 @@ class Move:
 
     def slowed(self, limit_mps: float) -> "Move":
         """Return the move as it is driven under a speed limit."""
-        factor = self.length_m / limit_mps / self.duration_s
+        return self.stretched(self.length_m / limit_mps / self.duration_s)
+
+    def stretched(self, factor: float) -> "Move":
+        """Return the move with its times longer by a factor. One below 1 changes nothing."""
         if factor <= 1:
             return self
         claims = tuple(
@@ -178,6 +184,7 @@ class Network:
     """`places` are where a truck can stand. Moves may also meet elsewhere, at speed.
 
     A network `of_points` treats trucks as points, and allows for their length by a time lag.
+    `timed_moves` follows the `motion` rule, and is only asked for paces at full efficiency.
     """
 
     def __init__(
@@ -187,10 +194,12 @@ class Network:
         places: dict[str, Place],
         timed_moves: Callable[[Pace], Iterable[Move]],
         of_points: bool = False,
+        motion: MotionRule = MotionRule.CONSTANT,
     ) -> None:
         self.site = site
         self.resources = resources
         self.places = places
+        self.motion = motion
         self._timed_moves = timed_moves
         self._of_points = of_points
         self._moves: dict[Pace, Moves] = {}
@@ -200,9 +209,13 @@ class Network:
 
     def moves(self, pace: Pace, length_m: float = 0.0) -> Moves:
         if pace not in self._moves:
-            alike = Pace(pace.loaded, min(pace.top_speed_mps, self._fastest_mps))
-            if alike not in self._moves:
-                self._moves[alike] = Moves(self._timed_moves(alike), self.places)
+            vehicle = pace.vehicle if self.motion is MotionRule.TRUCK else None
+            rated = Pace(pace.loaded, min(pace.top_speed_mps, self._fastest_mps), vehicle)
+            if rated not in self._moves:
+                self._moves[rated] = Moves(self._timed_moves(rated), self.places)
+            if (alike := rated._replace(slowness=pace.slowness)) not in self._moves:
+                slow = (move.stretched(pace.slowness) for move in self._moves[rated].named.values())
+                self._moves[alike] = Moves(slow, self.places)
             self._moves[pace] = self._moves[alike]
         moves = self._moves[pace]
         if not (length_m and self._of_points):
@@ -227,4 +240,16 @@ class Network:
         return hold in self.resources.conflicts[other_hold]
 
     def travel_s(self, source: str, target: str, pace: Pace) -> float:
+        """Return the time of the quickest way from rest to rest, with no other traffic."""
+        if self._of_points and pace.vehicle and self.motion is MotionRule.TRUCK:
+            return self.matrix.travel_s(source, target, pace)
         return self.moves(pace).times_to(target).get(self._first_place.get(source, ""), inf)
+
+    def drive(self, source: str, target: str, pace: Pace) -> Drive:
+        """Return that time, and the work of the quickest way along the centre lines."""
+        drive = self.matrix.drive(source, target, pace)
+        return drive._replace(seconds=self.travel_s(source, target, pace))
+
+    @cached_property
+    def matrix(self) -> PathMatrix:
+        return PathMatrix(self.site, self.motion)

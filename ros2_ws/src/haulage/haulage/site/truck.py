@@ -1,8 +1,6 @@
 """A truck model: its dimensions, masses and limits."""
 
 import math
-import re
-import tomllib
 from bisect import bisect_right
 from itertools import pairwise
 from pathlib import Path
@@ -22,7 +20,7 @@ from pydantic import (
 
 from haulage.errors import InputError
 from haulage.files.shipped import locate
-from haulage.files.text import read_text
+from haulage.files.toml import read_toml
 from haulage.site.schema import validated
 from haulage.site.sensor_layout import SensorLayout
 
@@ -34,8 +32,6 @@ RETARDER_FADE_MPS = (4 / 3.6, 8 / 3.6)
 """The retarder gives nothing below the first speed, and all that it has above the second."""
 DIESEL_FIELDS = ("tank_l", "idle_lph", "fuel_l_per_kwh", "refuel_lpm")
 BATTERY_FIELDS = ("idle_kw", "drive_efficiency", "regeneration", "charge_kw")
-DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""")
-"""TOML's parser takes quadratic time over a dotted key."""
 
 Points = tuple[tuple[float, float], ...]
 
@@ -197,21 +193,9 @@ class TruckModel(BaseModel):
 def load_model(name_or_path: str | Path) -> TruckModel:
     """Read a truck model file, or the shipped model of that name."""
     path = locate(name_or_path, "trucks")
-    text, too_deep = read_text(path, 2**20), f"{path}: is nested too deeply for a truck model"
-    if DEEP_KEY.search(text):
-        raise InputError(too_deep)
     try:
-        model = validated(TruckModel, _parsed(text, path), str(path))
+        model = validated(TruckModel, read_toml(path), str(path))
     except RecursionError:
-        raise InputError(too_deep) from None
+        raise InputError(f"{path}: nested too deeply") from None
     layout = model.sensors.fitted(model.rear_overhang_m, model.front_m, model.width_m)
     return model.model_copy(update={"sensors": layout.with_urdf(path.parent)})
-
-
-def _parsed(text: str, path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    except ValueError:
-        raise InputError(f"{path}: holds a number with too many digits") from None

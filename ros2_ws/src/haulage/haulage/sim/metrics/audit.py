@@ -19,13 +19,15 @@ def conflicts(
     starts: Mapping[str, str] | None = None,
     end_s: float | None = None,
     under_way: Iterable[Passage] | None = None,
+    places: Mapping[str, int] | None = None,
 ) -> list[Incident]:
     """Find trucks that shared a node within the headway, met on one lane, or overtook.
 
     A truck stands where its last passage ends, or at its node in `starts`, until `end_s`.
     `under_way` has the roads that are begun and not finished by then. Without it, and unless
     `end_s` is infinite, a truck may have left unlogged. It then counts as parked only for as long
-    as other trucks' passages rule out every road from its node.
+    as other trucks' passages rule out every road from its node. A node has room for one truck,
+    or for its number of `places`.
     """
     unfinished = (passage._replace(arrive_s=inf) for passage in under_way or ())
     in_order = sorted([*passages, *unfinished], key=lambda passage: passage.depart_s)
@@ -45,17 +47,19 @@ def conflicts(
             until_s = min(until_s, proved_s - site.headway_s + 2 * TOLERANCE_S)
         if since_s < inf:
             stays[node].append((since_s, max(since_s, until_s), truck))
-    return sorted([*_at_nodes(site, stays), *_on_roads(site, in_order)])
+    return sorted([*_at_nodes(site, stays, places or {}), *_on_roads(site, in_order)])
 
 
-def _at_nodes(site: Site, stays: Mapping[str, list[Stay]]) -> Iterator[Incident]:
+def _at_nodes(
+    site: Site, stays: Mapping[str, list[Stay]], places: Mapping[str, int]
+) -> Iterator[Incident]:
     for node, visits in stays.items():
         present: list[tuple[float, str]] = []
         for from_s, until_s, truck in sorted(visits):
             present = [stay for stay in present if stay[0] + site.headway_s > from_s + TOLERANCE_S]
-            for _, other in present:
-                if other != truck:
-                    yield Incident(from_s, f"{truck} reached {node} within the headway of {other}")
+            others = [other for _, other in present if other != truck]
+            for other in others if len(set(others)) >= places.get(node, 1) else ():
+                yield Incident(from_s, f"{truck} reached {node} within the headway of {other}")
             present.append((until_s, truck))
 
 

@@ -59,6 +59,7 @@ class Interruption(NamedTuple):
     end_s: float
     text: str
     nodes: tuple[str, ...] = ()
+    kind: CauseKind | None = None
 
 
 class LoadCycle(NamedTuple):

@@ -4,10 +4,19 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
+from haulage.dispatch.request import Request
+from haulage.messages import Load
+from haulage.messages.control import Diagnosis
+from haulage.sim.metrics.load_cycles import load_cycles
 from haulage.sim.metrics.passage import Passage
-from haulage.sim.metrics.truck_log import Activity, Marked, TruckLog
+from haulage.sim.metrics.records import Interruption, LoadCycle, Visit, Wait
+from haulage.sim.metrics.truck_log import Activity, Dump, Marked, TruckLog
+from haulage.sim.metrics.wait_causes import WaitCauses
+from haulage.site.energy import Tank, starting_level
 from haulage.site.fleet import Truck
 from haulage.site.model import Kind, Site
+from haulage.site.speed_model import MotionRule
+from haulage.site.stations import Stations
 
 STALL_S = 300.0
 """Trucks that have waited this long, and only for each other, are deadlocked."""
@@ -28,19 +37,34 @@ class Incident(NamedTuple):
 
 
 class RunLog:
-    def __init__(self, site: Site, fleet: Sequence[Truck], moves: Mapping[str, Marked]) -> None:
-        self.site = site
-        self.diaries = {truck.name: TruckLog(truck, moves) for truck in fleet}
+    def __init__(
+        self,
+        site: Site,
+        fleet: Sequence[Truck],
+        moves: Mapping[str, Marked],
+        stations: Stations | None = None,
+        motion: MotionRule = MotionRule.TRUCK,
+    ) -> None:
+        self.site, self.stations, self.motion = site, stations or Stations(site), motion
+        self.diaries = {
+            truck.name: TruckLog(truck, moves, Tank(truck.model, starting_level(truck, site)))
+            for truck in fleet
+        }
+        self.requests: dict[str, Request] = {}
+        """Those that the run was given, by their ids."""
+        self.served: list[Visit] = []
+        """The services at shovels and dumps that have ended."""
+        self.interruptions: list[Interruption] = []
         self.deliveries: list[Delivery] = []
         self.collisions: list[Incident] = []
         self.deadlocks: list[Incident] = []
         self.alarms: list[Incident] = []
-        """What traffic told the operator."""
+        """What traffic, dispatch and the executors told the operator."""
         self.poses: list[tuple[float, str, str, float, float, float, float, float, float]] = []
         """The rows of `poses.csv`, if they are asked for."""
         self._deadlocked: set[str] = set()
         self._excused_s = -STALL_S
-        self._sounding: set[str] = set()
+        self._sounding: dict[str, set[str]] = {}
 
     @property
     def duration_s(self) -> float:
@@ -58,6 +82,34 @@ class RunLog:
     def passages(self) -> list[Passage]:
         passages = (passage for diary in self.diaries.values() for passage in diary.passages)
         return sorted(passages, key=lambda passage: passage.depart_s)
+
+    @property
+    def visits(self) -> list[Visit]:
+        """Every service at a shovel, dump or fuel stop, and those under way as far as they got."""
+        visits, ended = list(self.served), {(v.truck, v.start_s) for v in self.served}
+        for name, diary in self.diaries.items():
+            for span in (span for span in diary.spans if span.activity is Activity.REFUELLING):
+                visits.append(Visit(span.node, name, span.start_s, span.start_s, span.end_s))
+            last, (start_s, down_s) = diary.spans[-1], diary.service_start()
+            is_served = last.activity in (Activity.LOADING, Activity.DUMPING)
+            if is_served and (name, start_s) not in ended and last.end_s > start_s:
+                visits.append(Visit(last.node, name, start_s, start_s, last.end_s, down_s))
+        return sorted(visits, key=lambda visit: visit.start_s)
+
+    def loads(self) -> list[LoadCycle]:
+        """Return the cycle of each delivered load, in the order of delivery."""
+        cycles = (cycle for diary in self.diaries.values() for cycle in load_cycles(diary))
+        return sorted(cycles, key=lambda cycle: cycle.dumped_s)
+
+    def waits(self) -> list[Wait]:
+        """Return every wait with its cause, truck by truck."""
+        causes = WaitCauses(self.site, self.diaries, self.interruptions)
+        return [wait for diary in self.diaries.values() for wait in causes.waits(diary)]
+
+    def deliver(self, now_s: float, load: Load, tonnes: float) -> None:
+        diary = self.diaries[load.truck]
+        self.deliveries.append(Delivery(now_s, load.truck, load.request, tonnes))
+        diary.dumps.append(Dump(now_s, load, tonnes, diary.tank.used))
 
     def close(self, now_s: float) -> None:
         """End the run. Each truck has gone on with what it was last seen to do."""
@@ -88,10 +140,21 @@ class RunLog:
                     counts[not first.on_road and self.site.nodes[first.node].kind.is_stop] += 1
         return counts[0], counts[1]
 
-    def note_alarms(self, now_s: float, alarms: Sequence[str]) -> None:
+    def note_alarms(self, now_s: float, alarms: Sequence[str], source: str = "/traffic") -> None:
         """Log those of the alarms that sound now which did not sound the last time."""
-        self.alarms += [Incident(now_s, text) for text in alarms if text not in self._sounding]
-        self._sounding = set(alarms)
+        sounding = set[str]().union(*self._sounding.values()) if alarms else ()
+        self.alarms += [Incident(now_s, text) for text in alarms if text not in sounding]
+        self._sounding[source] = set(alarms)
+
+    def note_diagnosis(self, now_s: float, diagnosis: Diagnosis) -> None:
+        """Log traffic's alarms, and what dispatch or an executor says of a truck or a station."""
+        node = diagnosis.name.rpartition("/")[2]
+        if node in ("traffic", "dispatch", "executor"):
+            alarms = diagnosis.text.split("; ") if diagnosis.level else []
+            if node != "traffic":
+                subjects = tuple(f"{name} " for name in (*self.diaries, *self.stations))
+                alarms = [alarm for alarm in alarms if alarm.startswith(subjects)]
+            self.note_alarms(now_s, alarms, diagnosis.name)
 
     def excuse(self, now_s: float) -> None:
         """Note that a road is shut or a truck is out of order: to wait for that is no deadlock."""
@@ -99,6 +162,8 @@ class RunLog:
 
     def look_for_deadlock(self, now_s: float) -> None:
         """Log a ring of waiting trucks, or a fleet that has work and all stands still."""
+        if any(diary.tank.fault for diary in self.diaries.values()):
+            self.excuse(now_s)
         if now_s - self._excused_s < STALL_S:
             return
         quiet = {t for t, diary in self.diaries.items() if diary.quiet_s(now_s) > STALL_S}

@@ -1,14 +1,17 @@
 """What one truck did: the roads that it drove, how it spent its time, and where it was."""
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from math import inf
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from haulage.messages import Permit, Phase, TruckStatus
+from haulage.messages import Load, Permit, Phase, TruckStatus
 from haulage.sim.metrics.passage import Passage
+from haulage.sim.metrics.records import Cause, CauseKind
+from haulage.site.energy import Tank
 from haulage.site.fleet import Truck
 
 TINY_M = 1e-6
@@ -31,11 +34,29 @@ class Activity(StrEnum):
     DUMPING = "dumping"
     WAITING = "waiting"
     IDLE = "no work"
+    REFUELLING = "refuelling"
+
+
+SERVICES = {
+    Phase.LOADING: Activity.LOADING,
+    Phase.DUMPING: Activity.DUMPING,
+    Phase.REFUELLING: Activity.REFUELLING,
+}
+ERRANDS = {
+    Phase.IDLE: Activity.IDLE,
+    Phase.TO_FUEL: Activity.REFUELLING,
+    Phase.REFUELLING: Activity.REFUELLING,
+}
 
 
 @dataclass
 class Span:
-    """A truck that stands is at `node`, or else on the road that leads to it."""
+    """A truck that stands is at `node`, or else on the road that leads to it.
+
+    `errand` is set while the truck has no load to fetch or deliver. The rest tells why a truck
+    waits: a `cause` that the world knows, or else traffic's `reason`, the truck that it is
+    `waiting_for`, the `next_node` of its trip, and its `destination`.
+    """
 
     start_s: float
     end_s: float
@@ -43,11 +64,34 @@ class Span:
     node: str
     on_road: bool
     reason: str
+    errand: Activity | None = None
+    loaded: bool = False
+    cause: Cause | None = None
+    waiting_for: str = ""
+    next_node: str = ""
+    destination: str = ""
+
+    @property
+    def state(self) -> tuple[object, ...]:
+        return self.activity, self.node, self.reason, self.errand, self.cause, self.destination
+
+
+class Dump(NamedTuple):
+    """`used` is all the fuel or charge that the truck has used up to then."""
+
+    at_s: float
+    load: Load
+    tonnes: float
+    used: float
 
 
 class TruckLog:
-    def __init__(self, truck: Truck, moves: Mapping[str, Marked]) -> None:
-        self.truck = truck
+    def __init__(self, truck: Truck, moves: Mapping[str, Marked], tank: Tank | None = None) -> None:
+        self.truck, self.tank = truck, tank or Tank(truck.model)
+        self.dumps: list[Dump] = []
+        self.moving_until_s = 0.0
+        """A world that moves a truck in jumps sets this to the end of each."""
+        self._hold: Cause | None = None
         self.status = TruckStatus(truck.name)
         self.permit = Permit(truck.name, 0, (), truck.start)
         self.passages: list[Passage] = []
@@ -72,13 +116,53 @@ class TruckLog:
         if status.progress_m > self._progress_m or status.phase != self.status.phase:
             self._active_s = now_s
         self._advance(now_s, status.progress_m)
-        self.traversals += status.phase.is_being_served and status.phase != self.status.phase
+        if status.phase != self.status.phase:
+            self.traversals += status.phase in (Phase.LOADING, Phase.DUMPING)
+            self._hold = None
         self.status, self.permit = status, permit
+        self._note(now_s)
+
+    def hold(self, now_s: float, cause: Cause | None) -> None:
+        """Say that the truck's service is held up, and why, or with None that it goes on."""
+        if cause != self._hold:
+            self._hold = cause
+            self._note(now_s)
+
+    def span_at(self, at_s: float) -> Span:
+        return self.spans[max(bisect_right(self.spans, at_s, key=lambda s: s.start_s) - 1, 0)]
+
+    def was_queueing(self, node: str, at_s: float) -> bool:
+        span = self.span_at(at_s - 1e-6)
+        return span.activity is Activity.WAITING and span.destination == node
+
+    def backdate_service(self, start_s: float) -> None:
+        """Count the truck's last stretch of driving as a part of the service that it has begun."""
+        service = self.spans.pop()
+        while self.spans and self.spans[-1].start_s >= start_s:
+            self.spans.pop()
+        if self.spans:
+            self.spans[-1].end_s = start_s
+        self.spans.append(replace(service, start_s=start_s))
+
+    def service_start(self) -> tuple[float, float]:
+        """Return when the truck's present service began, and for how long it has been held up."""
+        start_s, held_s, down_s = self.spans[-1].start_s, 0.0, 0.0
+        for span in reversed(self.spans):
+            if span.activity is SERVICES.get(self.status.phase):
+                start_s, down_s = span.start_s, held_s
+            elif span.cause and not span.on_road:
+                held_s += span.end_s - span.start_s
+            else:
+                break
+        return start_s, down_s
+
+    def _note(self, now_s: float) -> None:
         last, span = self.spans[-1], self._span(now_s)
-        last.end_s = now_s
-        if (span.activity, span.node, span.reason) != (last.activity, last.node, last.reason):
+        last.end_s = now_s = max(now_s, last.start_s)
+        if span.state != last.state:
             if last.start_s == now_s:
                 self.spans.pop()
+            span.start_s = span.end_s = now_s
             self.spans.append(span)
 
     @property
@@ -91,7 +175,8 @@ class TruckLog:
 
     def quiet_s(self, now_s: float) -> float:
         """How long it has not moved, been served, or had a new trip or task."""
-        return 0.0 if self.status.phase.is_being_served else now_s - self._active_s
+        is_active = self.status.phase.is_being_served or now_s < self.moving_until_s
+        return 0.0 if is_active else now_s - self._active_s
 
     def locate(self, now_s: float, x: float, y: float, yaw: float) -> None:
         """Add to the track. Of a run of the same pose, only the first and the last are kept."""
@@ -130,17 +215,25 @@ class TruckLog:
         self._progress_m = progress_m
 
     def _span(self, now_s: float) -> Span:
-        status, permit = self.status, self.permit
+        status, permit, errand = self.status, self.permit, ERRANDS.get(self.status.phase)
         if status.progress_m < permit.limit_m - TINY_M and not status.fault:
             activity = Activity.LOADED if status.loaded else Activity.EMPTY
-            return Span(now_s, now_s, activity, permit.goal, True, "")
+            return Span(now_s, now_s, activity, permit.goal, True, "", errand, status.loaded)
         on_road = bool(self._ahead) and status.progress_m > self._node_m + TINY_M
-        if status.phase.is_being_served:
-            activity = Activity.LOADING if status.phase is Phase.LOADING else Activity.DUMPING
-        else:
-            activity = Activity.WAITING if status.destination or self._ahead else Activity.IDLE
         node = self._ahead[0][0] if on_road else self._node
-        reason = permit.reason if activity is Activity.WAITING else ""
+        span = Span(now_s, now_s, Activity.WAITING, node, on_road, "", errand, status.loaded)
         if status.fault:
-            activity, reason = Activity.WAITING, f"a repair ({status.fault})"
-        return Span(now_s, now_s, activity, node, on_road, reason)
+            kind = CauseKind.FUEL if status.fault == self.tank.fault else CauseKind.BREAKDOWN
+            span.reason, span.cause = f"a repair ({status.fault})", Cause(kind, status.truck)
+        elif self._hold:
+            what = "room" if self._hold.kind is CauseKind.DUMP else "work to resume"
+            span.reason, span.cause = f"{what} at {self._hold.name}", self._hold
+        elif status.phase.is_being_served:
+            span.activity = SERVICES[status.phase]
+        elif self._ahead or status.destination not in ("", node if errand else ""):
+            span.reason, span.waiting_for = permit.reason, permit.waiting_for
+            span.next_node = self._ahead[0][0] if self._ahead else ""
+            span.destination = status.destination
+        else:
+            span.activity = Activity.IDLE
+        return span

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from enum import StrEnum
 from math import inf
 from pathlib import Path
+from typing import NamedTuple
 
 from haulage.errors import quoted, suggestion
 from haulage.files.table import Columns, Row, Table
 from haulage.messages import Restriction
-from haulage.site.model import Site
+from haulage.sim.metrics.records import CauseKind, Interruption
+from haulage.site.model import Kind, Site
 from haulage.site.names import NodeNames
 
 COLUMNS = Columns(
     required=("event", "start_min"),
-    optional=("end_min", "from", "to", "speed_kmh", "vehicle"),
+    optional=("end_min", "from", "to", "speed_kmh", "vehicle", "node"),
     numeric=("start_min", "end_min", "speed_kmh"),
 )
 SLOWEST_KMH = 1.0
@@ -29,11 +31,18 @@ class EventKind(StrEnum):
     """Its radio is dead. It drives to the end of its permit."""
 
 
+class Outage(NamedTuple):
+    """Shovels or dumps that stop work: because they are down, or for a change of shift."""
+
+    nodes: tuple[str, ...]
+    kind: CauseKind = CauseKind.STATION_DOWN
+
+
 @dataclass(frozen=True)
 class Event:
-    """A restriction of a road, or a mishap of `truck`, for a time."""
+    """A restriction of a road, an outage of stations, or a mishap of `truck`, for a time."""
 
-    what: Restriction | EventKind
+    what: Restriction | Outage | EventKind
     start_s: float
     end_s: float = inf
     truck: str = ""
@@ -41,7 +50,27 @@ class Event:
     @property
     def blocks(self) -> bool:
         """Whether trucks may have to wait until it ends."""
-        return isinstance(self.what, EventKind) or self.what.closed or bool(self.what.reserved_for)
+        what = self.what
+        return not isinstance(what, Restriction) or what.closed or bool(what.reserved_for)
+
+    @property
+    def interruption(self) -> Interruption:
+        """The event as the run's log has it."""
+        what, span_s = self.what, (self.start_s, self.end_s)
+        if isinstance(what, Outage):
+            return Interruption(*span_s, f"{what.kind}: {', '.join(what.nodes)}", *what)
+        if isinstance(what, EventKind):
+            return Interruption(*span_s, f"{what} of {self.truck}")
+        rule = (
+            "closed"
+            if what.closed
+            else f"reserved for {what.reserved_for}"
+            if what.reserved_for
+            else "worked in single file"
+            if what.single_file
+            else f"limited to {what.speed_mps * 3.6:g} km/h"
+        )
+        return Interruption(*span_s, f"the road between {what.source} and {what.target} is {rule}")
 
 
 NEEDS = {
@@ -50,7 +79,10 @@ NEEDS = {
     "reservation": ("from", "to", "vehicle"),
     "single_file": ("from", "to"),
     **{mishap.value: ("vehicle",) for mishap in EventKind},
+    "station_down": ("node",),
+    "shift_change": ("node",),
 }
+SYNONYMS = dict.fromkeys(("shovel_down", "crusher_down", "dump_down"), "station_down")
 
 
 def read_events(path: Path, site: Site, trucks: Collection[str]) -> list[Event]:
@@ -60,16 +92,20 @@ def read_events(path: Path, site: Site, trucks: Collection[str]) -> list[Event]:
 
 def _event(row: Row, site: Site, names: NodeNames, trucks: Collection[str]) -> Event:
     kind = "_".join(row.text("event").casefold().replace("-", " ").split())
+    kind = SYNONYMS.get(kind, kind)
     if kind not in NEEDS:
         raise row.error(f"event {quoted(row.text('event'))} is not one of {', '.join(NEEDS)}")
     for column in COLUMNS.optional[1:]:
         if column not in NEEDS[kind] and row.text(column, ""):
-            raise row.error(f"a {kind} takes no {column}; leave it empty")
+            hint = "name the station under node" if "node" in NEEDS[kind] else "leave it empty"
+            raise row.error(f"a {kind} takes no {column}; {hint}")
     start_s, end_s = 60 * row.number("start_min"), 60 * row.number("end_min", inf)
     if not 0 <= start_s < inf:
         raise row.error("start_min cannot be before the shift starts")
     if end_s <= start_s:
         raise row.error("end_min must be after start_min, or empty for the rest of the shift")
+    if "node" in NEEDS[kind]:
+        return Event(_outage(row, kind, site, names), start_s, end_s)
     if "from" not in NEEDS[kind]:
         return Event(EventKind(kind), start_s, end_s, _truck(row, trucks))
     a, b = names.node(row, "from"), names.node(row, "to")
@@ -83,6 +119,19 @@ def _event(row: Row, site: Site, names: NodeNames, trucks: Collection[str]) -> E
     vehicle = row.text("vehicle") if kind == "reservation" else ""
     rule = Restriction(a, b, kind == "closure", speed_kmh / 3.6, vehicle, "", kind == "single_file")
     return Event(rule, start_s, end_s)
+
+
+def _outage(row: Row, kind: str, site: Site, names: NodeNames) -> Outage:
+    """A change of shift stops every shovel, unless its row names one station."""
+    cause = CauseKind(kind.replace("_", " "))
+    if cause is CauseKind.SHIFT_CHANGE and not row.text("end_min", ""):
+        raise row.error("a shift_change needs an end_min")
+    if cause is CauseKind.SHIFT_CHANGE and not row.text("node", ""):
+        return Outage(tuple(site.of_kind(Kind.LOAD)), cause)
+    node = names.node(row, "node")
+    if not site.nodes[node].kind.is_terminal:
+        raise row.error(f"node: {node} is a {site.nodes[node].kind}, and not a shovel or a dump")
+    return Outage((node,), cause)
 
 
 def _truck(row: Row, trucks: Collection[str]) -> str:

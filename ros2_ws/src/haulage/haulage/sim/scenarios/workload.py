@@ -3,7 +3,7 @@
 import math
 import random
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 
 from haulage.dispatch.request import Request
@@ -12,11 +12,13 @@ from haulage.paths.survey import Survey
 from haulage.site.fleet import Truck
 from haulage.site.model import Kind, Pace
 from haulage.site.network import Network
+from haulage.site.speed_model import MotionRule
+from haulage.site.stations import DUMPING_S, LOADING_S
 from haulage.site.truck import TruckModel
 from haulage.traffic.capacity import check_fleet_size
 
-LOADING_S = (120.0, 300.0)
-DUMPING_S = (30.0, 60.0)
+__all__ = ["DUMPING_S", "LOADING_S"]
+
 EMPTY, LOADED = Pace(loaded=False), Pace(loaded=True)
 
 
@@ -105,23 +107,51 @@ class RandomWork:
         sources = {source for source, _ in pairs}
 
         @cache
-        def hauls_from(reached: frozenset[str]) -> list[tuple[str, str]]:
-            return [pair for pair in pairs if pair[0] in reached]
+        def hauls_from(reached: frozenset[str], empty: Pace, loaded: Pace) -> list[tuple[str, str]]:
+            drives = network.matrix if network.motion is MotionRule.TRUCK else None
+            return [
+                (source, dump)
+                for source, dump in pairs
+                if source in reached
+                and (drives is None or drives.path(source, dump, loaded))
+                and (drives is None or drives.path(dump, source, empty))
+            ]
 
-        self._pairs = {
-            truck.name: hauls_from(
-                frozenset(s for s in sources if network.travel_s(truck.start, s, EMPTY) < math.inf)
-            )
-            for truck in fleet
-        }
+        self._pairs: dict[str, list[tuple[str, str]]] = {}
         for truck in fleet:
-            if not self._pairs[truck.name]:
+            reached = (s for s in sources if network.travel_s(truck.start, s, EMPTY) < math.inf)
+            if not (starts := frozenset(reached)):
                 raise InputError(f"{truck.name} can reach no load point from {truck.start}")
+            self._pairs[truck.name] = hauls_from(starts, *map(truck.rated_pace, (False, True)))
+            if not self._pairs[truck.name]:
+                raise InputError(
+                    f"{truck.name} cannot climb the grades of any haul on {network.site.name}. "
+                    "Check the heights and the truck's rimpull, or use --motion constant"
+                )
         self._rngs = {truck.name: random.Random(f"{seed} work {truck.name}") for truck in fleet}
+        self._open: dict[str, dict[str, Request]] = {truck.name: {} for truck in fleet}
         self._count = 0
 
-    def next_for(self, truck: Truck, now_s: float) -> Request:
-        source, dump = self._rngs[truck.name].choice(self._pairs[truck.name])
+    def next_for(self, truck: Truck, now_s: float, down: Collection[str] = ()) -> Request:
+        """Draw among the hauls whose stations are not `down`, if there are any."""
+        pairs = self._working(truck, down) or self._pairs[truck.name]
+        source, dump = self._rngs[truck.name].choice(pairs)
         self._count += 1
         id_ = f"r{self._count}"
-        return Request(id_, source, dump, truck.capacity_t, created_s=now_s, truck=truck.name)
+        request = Request(id_, source, dump, truck.capacity_t, created_s=now_s, truck=truck.name)
+        self._open[truck.name][id_] = request
+        return request
+
+    def top_up(
+        self, truck: Truck, delivered: str, now_s: float, down: Collection[str]
+    ) -> Request | None:
+        """Return a new request, unless the truck has one left that no outage holds up."""
+        waiting = self._open[truck.name]
+        waiting.pop(delivered.rpartition("/")[0], None)
+        has_work = any(r.source not in down and r.target not in down for r in waiting.values())
+        if has_work or (waiting and not self._working(truck, down)):
+            return None
+        return self.next_for(truck, now_s, down)
+
+    def _working(self, truck: Truck, down: Collection[str]) -> list[tuple[str, str]]:
+        return [(a, b) for a, b in self._pairs[truck.name] if a not in down and b not in down]

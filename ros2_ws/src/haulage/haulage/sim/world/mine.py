@@ -5,16 +5,18 @@ import random
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from haulage.messages import DriveCommand, Load, Motion, Permit, TruckStatus
+from haulage.messages import DriveCommand, Load, Motion, Permit, Phase, TruckStatus
 from haulage.paths.survey import Survey
 from haulage.sim.metrics.collisions import Referee
-from haulage.sim.metrics.run_log import Delivery, Incident, RunLog
+from haulage.sim.metrics.run_log import Incident, RunLog
 from haulage.sim.world.ground_truth import GroundTruth
 from haulage.sim.world.obstacles import Obstacle
 from haulage.sim.world.physics import Body
-from haulage.sim.world.terminals import Service
+from haulage.sim.world.terminals import Service, Terminals
 from haulage.sim.world.terrain import Terrain
 from haulage.site.fleet import Truck
+from haulage.site.stations import Stations
+from haulage.site.surface import Surface
 
 STEP_S = 0.1
 STEPS_PER_TRACK_POINT = 10
@@ -34,12 +36,15 @@ class World:
         seed: int,
         haste: float = 1.0,
         step_s: float = STEP_S,
+        stations: Stations | None = None,
     ) -> None:
-        site, self._haste, self.step_s = survey.site, haste, step_s
+        site, self.step_s = survey.site, step_s
         self.steps = 0
         self.bodies = {t.name: Body(t.model, *survey.pose_at(t.start)) for t in fleet}
         self.referee = Referee(site.outline, {truck.name: truck.model for truck in fleet})
-        self.logbook = RunLog(site, fleet, survey.stretches)
+        self.logbook = RunLog(site, fleet, survey.stretches, stations)
+        self.terminals = Terminals(self.logbook, haste)
+        self._surfaces = {truck.name: Surface(site) for truck in fleet}
         self.loads: Mapping[str, Load] = {}
         """Each truck's load, as the shovels and dumps have been told."""
         self.obstacles: list[Obstacle] = []
@@ -47,7 +52,7 @@ class World:
         self._terrain, self._motions = Terrain(site), dict[str, Motion]()
         self._noise = random.Random(f"{seed} odometry")
         self._services = {
-            name: Service(site, body, random.Random(f"{seed} service {name}"))
+            name: Service(site, body, random.Random(f"{seed} service {name}"), self.terminals)
             for name, body in self.bodies.items()
         }
         self._settle()
@@ -79,11 +84,16 @@ class World:
         self.steps += 1
         for truck, body in self.bodies.items():
             body.step(commands[truck], self.step_s)
-            status, load = self.logbook.diaries[truck].status, self.loads.get(truck)
+            diary, service = self.logbook.diaries[truck], self._services[truck]
+            status, load = diary.status, self.loads.get(truck)
+            if status.phase is Phase.REFUELLING and status.node and service.stands_at(status.node):
+                diary.tank.fill(self.now_s)
+            else:
+                diary.tank.run(self.now_s, *body.take_work_j())
             if load is None or load.id != status.load:
                 continue
-            if tonnes := self._services[truck].step(status.phase, load, self._haste * self.step_s):
-                self.logbook.deliveries.append(Delivery(self.now_s, truck, load.request, tonnes))
+            if tonnes := service.step(status.phase, load, self.step_s, self.now_s):
+                self.logbook.deliver(self.now_s, load, tonnes)
         self._settle()
 
     def _settle(self) -> None:
@@ -92,6 +102,7 @@ class World:
             pose, last = (body.x, body.y, body.yaw), motions.get(truck)
             if last is None or pose != (last.x, last.y, last.yaw):
                 body.z, body.grade = self._terrain.under(*pose)
+                body.rolling_resistance = self._surfaces[truck].rolling_resistance(body.x, body.y)
                 motions[truck] = Motion(*pose)
         for truck, other in self.referee.new_collisions(motions, self.obstacles):
             self.logbook.collisions.append(Incident(self.now_s, f"{truck} hit {other}"))

@@ -18,6 +18,9 @@ class Body:
         self.speed_mps = self.steering_rad = self.payload_t = 0.0
         self.z = self.grade = 0.0
         """Set by whoever knows the ground. The grade is the rise per metre towards the front."""
+        self.rolling_resistance: float | None = None
+        """That of the road under it, where the road states one."""
+        self._traction_j = self._retarding_j = 0.0
         self._gear = 1.0
         self._throttle, self._retarder, self._brake = 0.0, 0.0, 1.0
 
@@ -31,6 +34,15 @@ class Body:
     def middle(self) -> tuple[float, float]:
         ahead_m = self.model.middle_m
         return self.x + ahead_m * math.cos(self.yaw), self.y + ahead_m * math.sin(self.yaw)
+
+    def take_work_j(self) -> tuple[float, float]:
+        """Return the work of its wheels and of its retarder since the last call."""
+        work_j, self._traction_j, self._retarding_j = (
+            (self._traction_j, self._retarding_j),
+            0.0,
+            0.0,
+        )
+        return work_j
 
     def set_rolling(self, speed_mps: float, steering_rad: float) -> None:
         """Start under way and with the brake off, for a trial that is about what comes next."""
@@ -66,16 +78,22 @@ class Body:
     def _roll(self, step_s: float) -> None:
         model, before_mps = self.model, self.speed_mps
         mass_kg, slope = model.mass_kg(self.payload_t), math.atan(self.grade)
-        push_mps2 = self._gear * self._throttle * model.traction_n(before_mps) / mass_kg
-        push_mps2 -= GRAVITY_MPS2 * math.sin(slope)
-        braking_n = (
-            self._retarder * model.retarder_n(before_mps) + self._brake * 1e3 * model.brake_kn
+        traction_n = self._throttle * model.traction_n(before_mps)
+        retarder_n = self._retarder * model.retarder_n(before_mps)
+        push_mps2 = self._gear * traction_n / mass_kg - GRAVITY_MPS2 * math.sin(slope)
+        braking_n, rolling = (
+            retarder_n + self._brake * 1e3 * model.brake_kn,
+            self.rolling_resistance,
         )
-        drag_mps2 = braking_n / mass_kg + GRAVITY_MPS2 * model.rolling_resistance * math.cos(slope)
+        rolling = model.rolling_resistance if rolling is None else rolling
+        drag_mps2 = braking_n / mass_kg + GRAVITY_MPS2 * rolling * math.cos(slope)
         # Drag takes speed away, but never turns it round.
         free_mps = before_mps + push_mps2 * step_s
         self.speed_mps = math.copysign(max(abs(free_mps) - drag_mps2 * step_s, 0.0), free_mps)
-        distance_m = (before_mps + self.speed_mps) / 2 * step_s * math.cos(slope)
+        rolled_m = (before_mps + self.speed_mps) / 2 * step_s
+        self._traction_j += traction_n * abs(rolled_m)
+        self._retarding_j += retarder_n * abs(rolled_m)
+        distance_m = rolled_m * math.cos(slope)
         turn_rad = distance_m * math.tan(self.steering_rad) / model.wheelbase_m
         self.x += distance_m * math.cos(self.yaw + turn_rad / 2)
         self.y += distance_m * math.sin(self.yaw + turn_rad / 2)

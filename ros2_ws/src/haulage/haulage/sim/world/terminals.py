@@ -1,40 +1,167 @@
-"""Shovels and dumps. They serve a truck only while it really stands at the right place."""
+"""Shovels and dumps at work, in every world."""
 
 import math
 import random
+from collections.abc import Callable
+from typing import NamedTuple
 
-from haulage.messages import Load, Phase
-from haulage.sim.scenarios.workload import service_s
+from haulage.messages import Load, Phase, Restriction
+from haulage.messages.traffic import Restrictions
+from haulage.sim.metrics.records import Cause, CauseKind, Visit
+from haulage.sim.metrics.run_log import RunLog
+from haulage.sim.scenarios.events import Outage
 from haulage.sim.world.physics import Body
-from haulage.site.model import Site
+from haulage.site.model import Kind, Site
+from haulage.site.stations import Station
 
-PASSES = 5
-"""A load goes on and comes off in this many equal parts."""
+PASSES, MOST_PASSES = 5, 20
+"""A load goes on and comes off in equal parts: this many, unless the shovel's bucket is stated."""
 REACH = 1.5
 """In truck lengths, from the node to the rear axle."""
 
 
+class StationClock:
+    """A station's uptime, which stands still during an outage. All its work is timed by this."""
+
+    def __init__(self) -> None:
+        self.outages: list[Outage] = []
+        self.room_s = -math.inf
+        """The uptime at which a crusher has room for the next load."""
+        self.freed_s = -math.inf
+        """The time at which its last service or its last outage ended."""
+        self._down_s = self._since_s = 0.0
+
+    def uptime_s(self, now_s: float) -> float:
+        return (self._since_s if self.outages else now_s) - self._down_s
+
+    def switch(self, outage: Outage, is_on: bool, now_s: float) -> None:
+        self._down_s, self._since_s = now_s - self.uptime_s(now_s), now_s
+        (self.outages.append if is_on else self.outages.remove)(outage)
+        self.freed_s = now_s
+
+
+class Job(NamedTuple):
+    """The service of one truck. Its times are its station's uptime."""
+
+    load: Load
+    station: Station
+    clock: StationClock
+    start_s: float
+    spotted_s: float
+    end_s: float
+
+    def share(self, now_s: float) -> float:
+        """Return how much of the load has gone on or come off."""
+        uptime_s = self.clock.uptime_s(now_s) + 1e-6
+        if self.clock.outages and uptime_s <= self.start_s + 2e-6:
+            return 0.0
+        if uptime_s >= self.end_s:
+            return 1.0
+        return max(uptime_s - self.spotted_s, 0.0) / max(self.end_s - self.spotted_s, 1e-9)
+
+    def hold(self, now_s: float) -> Cause | None:
+        """Return why the truck waits, if it is not being served now."""
+        if self.clock.outages:
+            return Cause(self.clock.outages[0].kind, self.station.node)
+        is_early = self.clock.uptime_s(now_s) + 1e-6 < self.start_s
+        return Cause(CauseKind.DUMP, self.station.node) if is_early else None
+
+    def next_change_s(self, now_s: float) -> float:
+        """Return in how long it starts or ends, which is never while the station is down."""
+        next_s = self.start_s if self.hold(now_s) else self.end_s
+        return math.inf if self.clock.outages else next_s - self.clock.uptime_s(now_s)
+
+
+class Terminals:
+    """All of a site's shovels and dumps. They work `haste` times as fast as real ones.
+
+    `listeners` are told of all the outages in force whenever one starts or ends.
+    """
+
+    def __init__(self, log: RunLog, haste: float = 1.0) -> None:
+        self.log, self._haste = log, haste
+        self.listeners: list[Callable[[Restrictions, float], None]] = []
+        self._clocks = {node: StationClock() for node in log.site.nodes}
+
+    def switch(self, outage: Outage, is_on: bool, now_s: float) -> None:
+        for node in outage.nodes:
+            self._clocks[node].switch(outage, is_on, now_s)
+        rules = tuple(
+            Restriction(node, node, closed=True, reason=kind.value)
+            for node, clock in self._clocks.items()
+            for kind in sorted({each.kind for each in clock.outages})
+        )
+        for listener in self.listeners:
+            listener(Restrictions("stations", rules), now_s)
+
+    def begin(self, load: Load, loading: bool, rng: random.Random, now_s: float) -> Job:
+        """Take a truck that has come to stand at its station.
+
+        If it queued, its drive from the queue counts towards its spotting time. So the exchange of
+        two trucks takes the spotting time or what the roads need, whichever is longer.
+        """
+        node, kind = (load.source, Kind.LOAD) if loading else (load.target, Kind.DUMP)
+        station, clock = self.log.stations.get(node), self._clocks[node]
+        if station is None or station.kind is not kind:
+            station = Station(node, kind)
+        spot_s, work_s = (seconds / self._haste for seconds in station.draw_s(rng, load.tonnes))
+        diary, uptime_s = self.log.diaries.get(load.truck), clock.uptime_s(now_s)
+        start_s = uptime_s
+        if diary and spot_s and not clock.outages and diary.was_queueing(node, clock.freed_s):
+            start_s -= min(spot_s, now_s - clock.freed_s)
+        if not loading and station.rate_tph:
+            start_s = max(start_s, clock.room_s - spot_s)
+            clock.room_s = start_s + spot_s + 3600 * load.tonnes / station.rate_tph / self._haste
+        if diary and start_s < uptime_s:
+            diary.backdate_service(now_s - (uptime_s - start_s))
+        return Job(load, station, clock, start_s, start_s + spot_s, start_s + spot_s + work_s)
+
+    def attend(self, job: Job, now_s: float) -> float:
+        """Log whether a job is held up, and its end. Return the share of it that is done."""
+        share, node, truck = job.share(now_s), job.station.node, job.load.truck
+        if diary := self.log.diaries.get(truck):
+            diary.hold(now_s, job.hold(now_s) if share < 1 else None)
+            if share == 1:
+                start_s, down_s = diary.service_start()
+                spotted_s = start_s + job.spotted_s - job.start_s
+                self.log.served.append(Visit(node, truck, start_s, spotted_s, now_s, down_s))
+                job.clock.freed_s = now_s
+        return share
+
+
 class Service:
-    """The loading and dumping of one truck."""
+    """The loading and dumping of one body. It is served only while it stands at the station."""
 
-    def __init__(self, site: Site, body: Body, rng: random.Random) -> None:
+    def __init__(
+        self, site: Site, body: Body, rng: random.Random, terminals: Terminals | None = None
+    ) -> None:
         self._site, self._body, self._rng = site, body, rng
-        self._job: tuple[str, Phase] | None = None
-        self._done = self._duration_s = self._from_t = 0.0
+        self._terminals = terminals or Terminals(RunLog(site, (), {}))
+        self._job: Job | None = None
+        self._key: tuple[str, Phase] | None = None
+        self._now_s = self._from_t = 0.0
 
-    def step(self, phase: Phase, load: Load, step_s: float) -> float:
-        """Work on for a moment. Return the tonnes dumped, if the dumping ends now."""
-        body, loading = self._body, phase is Phase.LOADING
-        x, y, _ = self._site.nodes[load.source if loading else load.target].position
+    def stands_at(self, node: str) -> bool:
+        body, (x, y, _) = self._body, self._site.nodes[node].position
         is_there = math.hypot(body.x - x, body.y - y) <= REACH * body.model.length_m
-        if not phase.is_being_served or not is_there or body.speed_mps != 0:
+        return is_there and body.speed_mps == 0
+
+    def step(self, phase: Phase, load: Load, step_s: float, now_s: float | None = None) -> float:
+        """Work on for a moment. Return the tonnes dumped, if the dumping ends now."""
+        self._now_s = now_s = self._now_s + step_s if now_s is None else now_s
+        body, loading = self._body, phase is Phase.LOADING
+        if phase not in (Phase.LOADING, Phase.DUMPING) or not load.tonnes:
             return 0.0
-        if self._job != (load.id, phase):
-            self._job, self._done, self._from_t = (load.id, phase), 0.0, body.payload_t
-            self._duration_s = service_s(self._rng, loading)
-        if self._done == 1:
+        if not self.stands_at(load.source if loading else load.target):
             return 0.0
-        self._done = min(self._done + step_s / self._duration_s, 1.0)
-        share = math.floor(self._done * PASSES) / PASSES
+        if self._key != (load.id, phase):
+            self._key, self._from_t = (load.id, phase), body.payload_t
+            self._job = self._terminals.begin(load, loading, self._rng, now_s - step_s)
+        if self._job is None:
+            return 0.0
+        passes = min(self._job.station.passes(load.tonnes) or PASSES, MOST_PASSES)
+        share = math.floor(self._terminals.attend(self._job, now_s) * passes) / passes
         body.payload_t = self._from_t * (1 - share) + (load.tonnes * share if loading else 0.0)
-        return self._from_t if self._done == 1 and not loading else 0.0
+        if share == 1:
+            self._job = None
+        return self._from_t if share == 1 and not loading else 0.0

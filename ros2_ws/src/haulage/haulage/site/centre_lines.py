@@ -1,0 +1,209 @@
+"""The speed model along the centre lines of roads, for where there is no survey of driven lines."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from haulage.site.model import Floats, Pace, Road, Site
+from haulage.site.speed_model import (
+    Course,
+    Drive,
+    MotionRule,
+    Vehicle,
+    bend_limits_mps,
+    climbing_speeds_mps,
+    retarder_limits_mps,
+)
+from haulage.site.truck import GRAVITY_MPS2, TruckModel
+
+STEP_M, MOST_STEPS = 3.0, 5000
+ROUNDING = 0.8
+"""A corner is spread over a Gaussian of so many truck lengths, as a surveyed lane rounds it."""
+TURN_ROUND_S, TURN_ROUND_S_PER_M = 8.0, 1.0
+"""To turn round and reverse onto a spot, over a plain stop: a part that is fixed, and a part for
+each metre of the truck's length. Fitted to the manoeuvres at `vehicle` fidelity."""
+CONTEXT_M = 150.0
+"""A road's times take so much of the roads before and after it into account."""
+
+
+def turn_round_s(model: TruckModel) -> float:
+    return TURN_ROUND_S + TURN_ROUND_S_PER_M * model.length_m
+
+
+@lru_cache(8192)
+def road_profile(road: Road, model: TruckModel) -> tuple[Floats, Floats, Floats]:
+    """Return distances along a road, and the heading and the resistance of each step between."""
+    steps = min(max(math.ceil(road.length_m / STEP_M), 2), MOST_STEPS)
+    along_m = np.linspace(0.0, road.length_m, steps + 1)
+    east_m, north_m, _ = np.diff(road.points_at(along_m), axis=0).T
+    middles_m, half_m = (along_m[1:] + along_m[:-1]) / 2, model.length_m / 2
+    rear_m, front_m = (middles_m - half_m).clip(0), (middles_m + half_m).clip(None, road.length_m)
+    rear_z, front_z = (np.interp(m, road.distance_m, road.points[:, 2]) for m in (rear_m, front_m))
+    grade = (front_z - rear_z) / (front_m - rear_m)
+    return along_m, np.arctan2(north_m, east_m), grade + rolling_resistance(road, model)
+
+
+def rolling_resistance(road: Road, model: TruckModel) -> float:
+    return model.rolling_resistance if road.rolling_resistance is None else road.rolling_resistance
+
+
+@lru_cache(16384)
+def steady_drive(road: Road, pace: Pace, rule: MotionRule) -> Drive:
+    """Drive a road with no bends and no inertia. The time is infinite if it is too steep."""
+    if pace.vehicle is None:
+        return Drive(road.travel_s(pace))
+    model, payload_t = pace.vehicle.model, pace.vehicle.payload_t * pace.loaded
+    along_m, _, resistance = road_profile(road, model)
+    step_m, speeds_mps = float(along_m[1]), np.full(len(resistance), road.speed_mps(pace))
+    seconds = road.travel_s(pace)
+    if rule is MotionRule.TRUCK:
+        speeds_mps = np.minimum(speeds_mps, retarder_limits_mps(model, payload_t, resistance))
+        speeds_mps = np.minimum(speeds_mps, climbing_speeds_mps(model, payload_t, resistance))
+        seconds = float((step_m / speeds_mps).sum()) if speeds_mps.all() else math.inf
+    force_n = model.mass_kg(payload_t) * GRAVITY_MPS2 * resistance
+    retarding_n = (-force_n).clip(0, model.retarder_n(float(speeds_mps.min())))
+    return Drive(seconds, step_m * float(force_n.clip(0).sum()), step_m * float(retarding_n.sum()))
+
+
+class Trip:
+    """One truck's drive along some roads, from rest to rest.
+
+    It stops to turn round wherever it goes back the way it came, and at its end if `turns_round`.
+    `limits_mps` has a further speed limit for each road, or is empty.
+    """
+
+    def __init__(
+        self,
+        roads: Sequence[Road],
+        vehicle: Vehicle,
+        pace: Pace,
+        turns_round: bool,
+        limits_mps: Sequence[float] = (),
+    ) -> None:
+        model, payload_t = vehicle.model, vehicle.payload_t * pace.loaded
+        self.starts_m = list(accumulate((road.length_m for road in roads), initial=0.0))
+        profiles = [road_profile(road, model) for road in roads]
+        ends = list(accumulate(len(headings) for _, headings, _ in profiles))
+        along_m = (at_m + each[0][1:] for at_m, each in zip(self.starts_m, profiles, strict=False))
+        distance_m = np.concatenate([[0.0], *along_m])
+        headings, resistance = (np.concatenate([each[i] for each in profiles]) for i in (1, 2))
+        road_mps = [road.speed_mps(pace) for road in roads]
+        road_mps = list(map(min, road_mps, limits_mps)) if limits_mps else road_mps
+        step_mps = np.repeat(road_mps, np.diff([0, *ends]))
+        step_mps = np.minimum(step_mps, retarder_limits_mps(model, payload_t, resistance))
+        limit_mps = np.minimum(np.append(step_mps, 0.0), np.append(0.0, step_mps))
+        turns = [ends[i] for i, (a, b) in enumerate(pairwise(roads)) if a.source == b.target]
+        for first, last in pairwise([0, *turns, ends[-1]]):
+            bends_mps = _bends_mps(distance_m[first : last + 1], headings[first:last], model)
+            limit_mps[first + 1 : last] = np.minimum(limit_mps[first + 1 : last], bends_mps)
+        limit_mps[turns] = 0.0
+        self.course = Course(model, payload_t, distance_m, resistance, limit_mps)
+        self._turns_m: list[float] = distance_m[turns + ends[-1:] * turns_round].tolist()
+        self._turn_round_s = turn_round_s(model)
+
+    def drive(
+        self,
+        from_m: float = 0.0,
+        to_m: float = math.inf,
+        start_mps: float = 0.0,
+        stop_m: float = math.inf,
+    ) -> Drive:
+        """As `Course.drive`, with the time to turn round."""
+        drive = self.course.drive(from_m, to_m, start_mps, stop_m)
+        if turns := sum(from_m + 1e-6 < at_m <= to_m + 1e-6 for at_m in self._turns_m):
+            return drive._replace(seconds=drive.seconds + turns * self._turn_round_s)
+        return drive
+
+    def drives(self, marks_m: Sequence[float], start_mps: float = 0.0) -> Iterator[Drive]:
+        """Yield the drive from each of these distances to the next."""
+        for from_m, to_m in pairwise(marks_m):
+            yield (drive := self.drive(from_m, to_m, start_mps))
+            start_mps = drive.end_mps
+
+
+@lru_cache(512)
+def trip(
+    site: Site, roads: tuple[Road, ...], pace: Pace, limits_mps: tuple[float, ...] = ()
+) -> Trip:
+    """A truck turns round at a stop that has no way on. The pace's slowness is left out."""
+    if pace.vehicle is None:
+        raise ValueError("the speed model needs a pace that names its vehicle")
+    is_dead_end = all(road.target == roads[-1].source for road in site.exits[roads[-1].target])
+    return Trip(roads, pace.vehicle, pace, is_dead_end, limits_mps)
+
+
+def passing_times_s(site: Site, pace: Pace, marks_m: dict[Road, list[float]]) -> dict[Road, Floats]:
+    """Return the time to each mark of each way, for a truck that comes and goes straightest on.
+
+    A truck that turns off or on loses time on the road before or after, which knows nothing of it.
+    That is charged to the side road, so that the times of a trip's roads add up to about its own.
+    """
+    entries: dict[str, list[Road]] = {node: [] for node in site.nodes}
+    for road in site.ways.values():
+        entries[road.target].append(road)
+    times_s, around = {}, {}
+    for road, along_m in marks_m.items():
+        before, after = _straight_on(site, entries, road, -1), _straight_on(site, entries, road, 1)
+        whole = trip(site, (*before[::-1], road, *after), pace)
+        start_m = whole.starts_m[len(before)]
+        head_m, tail_m = (
+            min(each[0].length_m, CONTEXT_M) if each else 0.0 for each in (before, after)
+        )
+        marks = [start_m - head_m, *(start_m + at_m for at_m in along_m)]
+        drives = whole.drives([0.0, *marks, marks[-1] + tail_m])
+        _, head_s, *own_s, tail_s = (drive.seconds for drive in drives)
+        times_s[road], around[road] = (
+            np.cumsum([0.0, *own_s]),
+            (before, head_m, head_s, after, tail_m, tail_s),
+        )
+    charged_s = {road: each.copy() for road, each in times_s.items()}
+    for road, (before, head_m, head_s, after, tail_m, tail_s) in around.items():
+        for other in before[:1]:
+            from_s = np.interp(other.length_m - head_m, marks_m[other], times_s[other])
+            charged_s[road][1:] += max(head_s - (times_s[other][-1] - from_s), 0.0)
+        for other in after[:1]:
+            to_s = np.interp(tail_m, marks_m[other], times_s[other])
+            charged_s[road][-1] += max(tail_s - to_s, 0.0)
+    return charged_s
+
+
+def _straight_on(site: Site, entries: dict[str, list[Road]], road: Road, step: int) -> list[Road]:
+    """Return the roads that follow one most nearly in line, or with a `step` of -1 precede it."""
+    found = [road]
+    while sum(each.length_m for each in found[1:]) < 2 * CONTEXT_M:
+        last = found[-1]
+        pairs = (
+            [(last, each) for each in site.exits[last.target]]
+            if step > 0
+            else [(each, last) for each in entries[last.source]]
+        )
+        onward = [
+            (a, b) for a, b in pairs if a.source != b.target and (a, b)[step > 0] not in found
+        ]
+        if not onward:
+            break
+        found.append(min(onward, key=lambda pair: _corner_rad(*pair))[step > 0])
+    return found[1:]
+
+
+def _corner_rad(into: Road, out_of: Road) -> float:
+    (ax, ay, _), (bx, by, _) = (
+        into.points[-1] - into.points[-2],
+        out_of.points[1] - out_of.points[0],
+    )
+    return abs(math.atan2(ax * by - ay * bx, ax * bx + ay * by))
+
+
+def _bends_mps(distance_m: Floats, headings: Floats, model: TruckModel) -> Floats:
+    """Return the limit at each inner point of a line that is driven without turning round."""
+    sigma_m, inner_m = ROUNDING * model.length_m, distance_m[1:-1]
+    turned_rad = np.unwrap(headings) - headings[0]
+    middles_m = (distance_m[1:] + distance_m[:-1]) / 2
+    offsets = np.linspace(-3.0, 3.0, 25)
+    weights = offsets * np.exp(-(offsets**2) / 2)
+    around_rad = np.interp(inner_m[:, None] + sigma_m * offsets, middles_m, turned_rad)
+    curvatures = around_rad @ weights / (sigma_m * offsets @ weights)
+    return bend_limits_mps(np.abs(curvatures).clip(None, model.max_curvature))
