@@ -24,7 +24,12 @@ def measure() -> Iterator[dict[str, object]]:
     for name in shipped("trucks"):
         model = load_model(name)
         top_mps = model.top_speed_kmh / 3.6
-        for gear, speed_mps, count in ((1, 0, 4), (-1, 0, 4), (1, top_mps, 16), (-1, REVERSE_MPS, 4)):
+        for gear, speed_mps, count in (
+            (1, 0, 4),
+            (-1, 0, 4),
+            (1, top_mps, 16),
+            (-1, REVERSE_MPS, 4),
+        ):
             farthest_m = stopping_m(model, speed_mps) if speed_mps else standoff_m
             steps, missed = [], []
             for seed, (gap_m, left_m) in enumerate(places(model, farthest_m, count)):

@@ -54,7 +54,7 @@ def _times_s(cloud: Any) -> Singles | None:
     times[~np.isfinite(times)] = 0
     latest = float(np.abs(times).max())
     for unit_s, since_s in ((1.0, 0.0), (1.0, stamp_s), (1e-9, stamp_s), (1e-9, 0.0)):
-        if latest and abs(latest * unit_s - since_s) <= LONGEST_SWEEP_S:
+        if latest * unit_s > 1e-3 and abs(latest * unit_s - since_s) <= LONGEST_SWEEP_S:
             offsets_s = np.where(times == 0, 0, times * unit_s - since_s)  # 0 marks no return.
             if np.abs(offsets_s).max() <= LONGEST_SWEEP_S:
                 return offsets_s.astype(np.float32)

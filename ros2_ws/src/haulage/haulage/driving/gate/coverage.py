@@ -82,7 +82,8 @@ class Coverage:
         corners = _on_the_map(motion, *_rectangle(self._build, KEPT_ROUND_M).T) // CELL_M
         (west, south), (east, north) = corners.min(axis=0), corners.max(axis=0)
         cells = np.mgrid[west:east, south:north].reshape(2, -1).T.copy()
-        cells = cells[~self._in_view((cells + 0.5) * CELL_M)]
+        in_view = [self._in_view((cells + corner) * CELL_M) for corner in np.ndindex(2, 2)]
+        cells = cells[~np.all(in_view, axis=0)]
         clear = cells[self._seen_clear(now_s, (cells + 0.5) * CELL_M)].astype(int)
         return self._moved_s, [(i, j) for i, j in clear.tolist()]
 

@@ -21,7 +21,9 @@ def stopping_m(model: TruckModel, speed_mps: float) -> float:
     """Return the length of the emergency stop that the gate reckons with, loaded and level."""
     limits = Limits()
     braking_mps2 = limits.brake_share * 1000 * model.brake_kn / model.mass_kg(model.payload_t)
-    return abs(speed_mps) * (limits.period_s + model.drive_lag_s) + speed_mps**2 / (2 * braking_mps2)
+    return abs(speed_mps) * (limits.period_s + model.drive_lag_s) + speed_mps**2 / (
+        2 * braking_mps2
+    )
 
 
 def person_trial(
@@ -29,11 +31,15 @@ def person_trial(
 ) -> Trial:
     """A loaded truck travels east in this gear. The person is `gap_m` beyond its leading end."""
     east_m = np.arange(START_M, START_M + 300)
-    poses = np.column_stack([east_m, 0 * east_m, np.full(len(east_m), 0.0 if gear > 0 else math.pi)])
+    poses = np.column_stack(
+        [east_m, 0 * east_m, np.full(len(east_m), 0.0 if gear > 0 else math.pi)]
+    )
     route = Route(1, Path(poses), 0 * east_m, np.full(len(east_m), max(speed_mps, 2.0)))
     x = START_M + (model.front_m if gear > 0 else model.rear_overhang_m) + gap_m + DEPTH_M / 2
     person = Obstacle(ObstacleKind.MACHINE, x, left_m, DEPTH_M, WIDTH_M, HEIGHT_M)
-    return Trial(model, route, 0.0, gear * speed_mps, model.payload_t, obstacles=[person], seed=seed)
+    return Trial(
+        model, route, 0.0, gear * speed_mps, model.payload_t, obstacles=[person], seed=seed
+    )
 
 
 def places(model: TruckModel, farthest_m: float, count: int) -> Iterator[tuple[float, float]]:
