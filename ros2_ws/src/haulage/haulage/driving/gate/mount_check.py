@@ -33,7 +33,9 @@ BASELINE_M, LONGEST_BASELINE_M = 1.2, 8.0
 """Scans are compared when the LiDAR has moved so far."""
 YAWS, NEAR_YAWS = 24, 1
 """So many errors of yaw are tried. Those next to 0 are too small to tell from it."""
-GRID_M = 0.2
+GRID_M, VEHICLE_M = 0.2, 6.0
+SIGMAS, LEAST_MATCHED = 3.5, 0.6
+"""A yaw is better than the stated one by a sign test, and must match this share of points."""
 VOTES_AT_FIRST, VOTES_LATER = 3, 20
 """Comparisons in a row that condemn a yaw. Another vehicle's motion can mislead a few."""
 
@@ -91,12 +93,17 @@ class MountCheck:
         self._earlier = pose, _structure(points, *found, self._origin_m)
         if earlier is None or abs(moved) > LONGEST_BASELINE_M:
             return
-        counts = _matches(earlier[1], self._earlier[1], turn_rad, complex(moved))
+        later = self._earlier[1]
+        is_small = bool(len(later) < 2 or later.var(axis=0).sum() < VEHICLE_M**2)
+        # Both ways round, or what comes into view would count against the true yaw.
+        forth = _matches(earlier[1], later, turn_rad, complex(moved), is_small)
+        back = _matches(later, earlier[1], -turn_rad, -moved * cmath.rect(1, -turn_rad), is_small)
+        counts = (forth + back) / 2
         self._evidence = 0.7 * self._evidence + counts[:2]
         wins, losses = self._evidence[:, NEAR_YAWS + 1 : YAWS - NEAR_YAWS]
-        best = int((wins - 2 * losses).argmax())
-        self._has_faced_right |= bool((losses > 2 * wins + 10).all())
-        is_better = wins[best] > 2 * losses[best] + 10 and counts[2, best + NEAR_YAWS + 1] > 0.5
+        sigmas, best = (wins - losses) / np.sqrt(wins + losses + 1), int((wins - losses).argmax())
+        self._has_faced_right |= bool((sigmas < -SIGMAS).all())
+        is_better = sigmas[best] > SIGMAS and counts[2, best + NEAR_YAWS + 1] > LEAST_MATCHED
         self._votes = self._votes + 1 if is_better else 0
         is_new = self._is_wide and not self._has_faced_right
         if self._votes >= (VOTES_AT_FIRST if is_new else VOTES_LATER):
@@ -205,11 +212,14 @@ def _structure(
 
 
 @compiled
-def _matches(earlier: Floats, later: Floats, turn_rad: float, moved: complex) -> Floats:
+def _matches(
+    earlier: Floats, later: Floats, turn_rad: float, moved: complex, is_small: bool
+) -> Floats:
     """Lay one scan on the other, with the displacement turned by each error of yaw.
 
     The rows are the points that match with that error and not without it, those that do the
-    reverse, and the share that match with it. What moves along with the truck wins for none.
+    reverse, and the share that match with it. A small thing that keeps its place beside the
+    truck wins for none, since it may be driving too.
     """
     middle = int((REACH_M + LONGEST_BASELINE_M) / GRID_M)
     grid = np.zeros((2 * middle, 2 * middle), np.bool_)
@@ -226,7 +236,7 @@ def _matches(earlier: Floats, later: Floats, turn_rad: float, moved: complex) ->
     for draw in range(tried):
         row = draw * 1_000_003 % len(later)
         place = complex(later[row, 0], later[row, 1])
-        as_stated, goes_along = is_at(place * turn + moved), is_at(place)
+        as_stated, goes_along = is_at(place * turn + moved), is_small and is_at(place)
         shift = moved
         for yaw in range(YAWS):
             matches, shift = is_at(place * turn + shift), shift * step
