@@ -3,6 +3,7 @@
 import json
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from haulage.driving.driver import Driver
@@ -36,6 +37,7 @@ def measure() -> Iterator[dict[str, object]]:
                 trial = person_trial(model, gear, speed_mps, gap_m, left_m, seed)
                 steps.append(_steps_to_stop(Run(ground, trial, Driver(model))))
                 missed += [round(gap_m, 1)] * (steps[-1] > STEPS)
+            alone = replace(trial, obstacles=())
             yield {
                 "model": name,
                 "person": "ahead" if gear > 0 else "behind",
@@ -45,6 +47,7 @@ def measure() -> Iterator[dict[str, object]]:
                 "stopped": len(steps) - len(missed),
                 "slowest_scan": max(steps),
                 "missed_at_m": missed,
+                "stops_for_nobody": _steps_to_stop(Run(ground, alone, Driver(model))) <= STEPS,
             }
 
 

@@ -112,7 +112,7 @@ def own(model, tmp_path):
 def test_the_file_and_its_urdf_and_tf_static_make_one_tree(own):
     truck = own(
         'urdf = "robot.urdf"\nlidars = [{ frame = "os_lidar", latency_s = 0.08 }]\n'
-        'frames = [{ frame = "os_sensor", parent = "top", xyz_m = [0, 0, 0], rpy_deg = [0, 0, 90] }]'
+        'frames = [{ frame = "os_sensor", parent = "top", xyz_m = [0, 0, 0], rpy_deg = [0, 0, 90]}]'
     )
     found = frames(truck, OUSTER)
     assert found.pose("os_lidar").is_close(Transform(4, 1, 4.036))

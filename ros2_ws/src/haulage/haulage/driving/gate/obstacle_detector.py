@@ -13,7 +13,7 @@ from haulage.driving.gate.lidar_view import LidarView, pose_of
 from haulage.driving.gate.limits import Limits
 from haulage.driving.gate.stop_trajectory import Build
 from haulage.messages import Motion
-from haulage.perception.obstacles import Classified, Label, classify
+from haulage.perception.obstacles import Classified, Label, classify_for
 from haulage.perception.sweeps import deskew, in_base_link, viewpoint_m
 from haulage.site.model import Floats, Singles
 from haulage.site.transforms import Transform
@@ -87,7 +87,7 @@ class ObstacleDetector:
         points, origin_m = in_base_link(scan, mount, model), viewpoint_m(mount, model)
         turn_radps = then.speed_mps * math.tan(then.steering_rad) / model.wheelbase_m
         deskew(points, scan, then.speed_mps, turn_radps)
-        found = classify(points, origin_m, model.belly_m, model.roof_m + 1.0)
+        found = classify_for(model, points, origin_m)
         view = LidarView.of(at_s, then, origin_m, points, found.labels, self._build)
         self.coverage.add(frame := getattr(scan, "frame_id", ""), view)
         self.face(gear)
