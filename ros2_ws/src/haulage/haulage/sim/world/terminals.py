@@ -83,6 +83,12 @@ class Terminals:
         self.listeners: list[Callable[[Restrictions, float], None]] = []
         self._clocks = {node: StationClock() for node in log.site.nodes}
 
+    @property
+    def down(self) -> set[str]:
+        """The stations that are down. One that changes shift is not."""
+        outages = (outage for clock in self._clocks.values() for outage in clock.outages)
+        return {n for each in outages if each.kind is CauseKind.STATION_DOWN for n in each.nodes}
+
     def switch(self, outage: Outage, is_on: bool, now_s: float) -> None:
         for node in outage.nodes:
             self._clocks[node].switch(outage, is_on, now_s)
