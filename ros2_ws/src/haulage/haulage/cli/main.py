@@ -12,6 +12,7 @@ from haulage.cli import (
     allocate,
     backup,
     bench,
+    cycle,
     drive,
     hazards,
     radio,
@@ -33,6 +34,7 @@ def make_app() -> typer.Typer:
     )
     for entry in entry_points(group="haulage.commands"):  # Those that need ROS.
         app.command(entry.name)(entry.load())
+    app.command()(cycle.cycle)
     for command in (simulate.simulate, schedule.schedule, allocate.allocate, bench.bench):
         app.command()(command)
     for command in (backup.backup, backup.restore, security_policy.sros2_policy):

@@ -135,7 +135,7 @@ class Host:
 
         if len({truck.model for truck in self.fleet}) > 1:
             raise InputError(f"{self.fleet_file}: on ROS 2, all trucks must be of one model")
-        return surveyed(self.site, self.fleet[0].model)
+        return surveyed(self.site, self.fleet[0].model, self.stations.places)
 
     def network(self) -> Network:
         from haulage.paths.blocks import surveyed_network

@@ -34,7 +34,7 @@ from haulage.server.access import DEFAULT_URL
 from haulage.sim.cycle import CycleSimulator
 from haulage.sim.hazard_simulation import radio_parameters
 from haulage.sim.metrics.run_log import RunLog
-from haulage.sim.scenarios.events import Event, EventKind
+from haulage.sim.scenarios.events import Event, EventKind, Outage
 from haulage.sim.scenarios.faults import Fault, inject
 from haulage.sim.scenarios.workload import EMPTY, RandomWork
 from haulage.sim.simulator import BaseSimulator, Simulator
@@ -112,6 +112,7 @@ class Simulation:
         bus.start(stack.SIMULATOR)
         self.world: BaseSimulator = bus.component("simulator")
         self.log: RunLog = self.world.log
+        self.log.requests |= {request.id: request for request in setup.requests or ()}
         if isinstance(self.world, Simulator):
             self._step(self.world)
         elif setup.requests is None and isinstance(roads, Network):
@@ -205,21 +206,36 @@ class Simulation:
     def _haul_at_random(self, network: Network) -> None:
         work, delivered = RandomWork(network, self.setup.fleet, self.setup.seed), dict[str, str]()
 
-        def on_status(truck: Truck, status: TruckStatus) -> None:
-            if self.dispatcher and delivered.get(truck.name) != status.delivered:
-                delivered[truck.name] = status.delivered
-                self.dispatcher.submit(work.next_for(truck, self.now_s))
+        def top_up(truck: Truck) -> None:
+            down = self.world.terminals.down
+            request = work.top_up(truck, delivered[truck.name], self.now_s, down)
+            if self.dispatcher and request:
+                self.dispatcher.submit(request)
 
+        def on_status(truck: Truck, status: TruckStatus) -> None:
+            if delivered.get(truck.name) != status.delivered:
+                delivered[truck.name] = status.delivered
+                top_up(truck)
+
+        def on_outages(_: Restrictions, now_s: float) -> None:
+            for truck in self.setup.fleet:
+                if truck.name in delivered:
+                    top_up(truck)
+
+        self.world.terminals.listeners.append(on_outages)
         for truck in self.setup.fleet:
             self.bus.outside.reader(topics.STATUS, truck.name, partial(on_status, truck))
 
     def _switch(self, event: Event, is_on: bool) -> None:
         (self._in_force.append if is_on else self._in_force.remove)(event)
+        self.log.interruptions += [event.interruption] * is_on
         if event.blocks:
             self.log.excuse(self.now_s)
         if event.what is EventKind.SILENCE:
             cuts = self.bus.links.cuts
             (cuts.append if is_on else cuts.remove)(frozenset([event.truck]))
+        elif isinstance(event.what, Outage):
+            self.world.terminals.switch(event.what, is_on, self.world.now_s)
         elif isinstance(event.what, EventKind):
             self.world.mishaps[event.truck][event.what] += 1 if is_on else -1
             self.world.on_mishap(event.truck)

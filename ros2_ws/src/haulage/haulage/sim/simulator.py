@@ -4,8 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from haulage.dispatch.request import read_requests
 from haulage.errors import InputError
 from haulage.messages import DriveCommand, Permit, TruckStatus
 from haulage.messages.control import Diagnosis
@@ -19,7 +21,9 @@ from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.rigs import OdometryRig, Rig, SensorRig
 from haulage.sim.scenarios.events import EventKind
 from haulage.sim.world.drive_by_wire import DriveByWire
+from haulage.sim.world.fuel_gauge import FuelGauge
 from haulage.sim.world.mine import STEP_S, World
+from haulage.sim.world.terminals import Terminals
 
 if TYPE_CHECKING:
     from haulage.sim.sensors.suite import Suite
@@ -33,6 +37,7 @@ class BaseSimulator(Component):
     """What the worlds of all fidelities have in common: they log a run, and suffer its events."""
 
     log: RunLog
+    terminals: Terminals
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
@@ -73,8 +78,7 @@ class BaseSimulator(Component):
 
     def _on_diagnostics(self, diagnoses: Sequence[Diagnosis]) -> None:
         for each in diagnoses:
-            if each.name == "/traffic":
-                self.log.note_alarms(self.now_s, each.text.split("; ") if each.level != OK else [])
+            self.log.note_diagnosis(self.now_s, each)
 
 
 class Simulator(BaseSimulator):
@@ -102,8 +106,10 @@ class Simulator(BaseSimulator):
             raise InputError("simulator: parameter minutes must be above zero")
         if not (0 < haste <= 100 and 1 <= steps * step_s / STEP_S + 1e-6 < 5):
             raise InputError("simulator: haste must be above 0 up to 100, and steps_a_scan 1 to 4")
-        self.world = world = World(host.survey, self.fleet, self.seed, haste, step_s)
-        self.log = world.logbook
+        self.world = world = World(host.survey, self.fleet, self.seed, haste, step_s, host.stations)
+        self.log, self.terminals = world.logbook, world.terminals
+        if table := host.setting("requests", "", "The table of requests, for the report's grades."):
+            self.log.requests = {each.id: each for each in read_requests(Path(table), self.site)}
         self.wires = {name: DriveByWire() for name in world.bodies}
         has_can = host.setting("vehicle", "", "If set, trucks speak CAN to a vehicle interface.")
         self.controllers = self._can_controllers() if has_can else {}
@@ -113,6 +119,11 @@ class Simulator(BaseSimulator):
             if suites
             else OdometryRig(self, world, name, steps, exact)
             for name in world.bodies
+        }
+        self.terminals.listeners.append(self.publisher(topics.OUTAGES))
+        self._gauges = {
+            name: FuelGauge(diary.tank, self.publisher(topics.FUEL, name))
+            for name, diary in self.log.diaries.items()
         }
         self.hazards = None
         if self.is_whole:
@@ -140,6 +151,9 @@ class Simulator(BaseSimulator):
         world = self.world
         if self._has_poses and world.steps % round(POSES_PERIOD_S / world.step_s) == 0:
             world.record_poses()
+        for name, gauge in self._gauges.items():
+            if gauge.report(self.now_s):
+                self.on_mishap(name)
         for rig in self.rigs.values():
             rig.sense()
             if scans_first:
@@ -160,8 +174,8 @@ class Simulator(BaseSimulator):
 
     def on_mishap(self, truck: str) -> None:
         mishaps = self.mishaps[truck]
-        self.rigs[truck].fault = BROKEN_DOWN if mishaps[EventKind.BREAKDOWN] else ""
-        is_disabled = mishaps[EventKind.BREAKDOWN] or mishaps[EventKind.STALL]
+        fault = BROKEN_DOWN if mishaps[EventKind.BREAKDOWN] else self.log.diaries[truck].tank.fault
+        self.rigs[truck].fault, is_disabled = fault, fault or mishaps[EventKind.STALL]
         (self._disabled.add if is_disabled else self._disabled.discard)(truck)
 
     def results(self) -> dict[str, Any]:

@@ -100,11 +100,11 @@ def prepare(scenario: Scenario) -> Run:
     settings = _settings(scenario, make)
     if scenario.requests:
         read_requests(scenario.requests, site)
-    read_stations(scenario.stations, site)
+    places = read_stations(scenario.stations, site).places
     note(f"Surveying {site.name} for the {make.name}")
     with compiling(scenario.model):
-        survey = surveyed(site, make)
-        warn(site_warnings(site) + survey.warnings())
+        survey = surveyed(site, make, places)
+        warn(site_warnings(site) + survey.warnings(places))
         network = surveyed_network(survey)
     fleet = surveyed_fleet(survey, network, listed, scenario.trucks, scenario.fleet)
     if len(fleet) > MOST_TRUCKS:
@@ -176,7 +176,8 @@ def _fleet_files(fleet: Sequence[Truck]) -> Files:
         energy = truck.energy if truck.energy < math.inf else ""
         numbers = truck.capacity_t, truck.top_speed_mps * 3.6, energy, truck.efficiency
         sensors = " ".join(sorted(truck.sensors))
-        rows.append((truck.name, "truck.toml", truck.start, *numbers, sensors))
+        fuel_pct = "" if truck.fuel_level is None else 100 * truck.fuel_level
+        rows.append((truck.name, "truck.toml", truck.start, *numbers, sensors, fuel_pct))
     table = table_text((*COLUMNS.required, *COLUMNS.optional), rows)
     model = toml_of(fleet[0].model)
     return {"model": ("truck.toml", model.encode()), "fleet": ("fleet.csv", table.encode())}
