@@ -20,6 +20,7 @@ from haulage.runtime.host import Host
 from haulage.runtime.truck.sensor_frames import UnknownFrameError, lidar_frames
 from haulage.runtime.truck.sole_writer import SoleWriter
 from haulage.site.model import Singles
+from haulage.site.surface import Surface
 from haulage.site.truck import TruckModel
 
 TAKE_OVERS = "take-overs"
@@ -68,6 +69,7 @@ class Driving(Component):
         )
         self._chassis, self._permits = Chassis(), HeldPermits()
         self._most_mps, self._has_gnss = math.inf, False
+        self._surface, self._rolling = Surface(self.site), truck.model.rolling_resistance
         self._latencies, self._scan_s = LatencyLog(host, truck.name), math.nan
         gated = host.setting("gated", False, "Whether a gate stands between it and the truck.")
         self._direct = None if gated else SoleWriter(self)
@@ -136,6 +138,8 @@ class Driving(Component):
     def _on_odometry(self, odometry: Odometry) -> None:
         driver, at_s, motion = self.driver, self.host.stamp_s, odometry.motion(self._chassis)
         tracker, self._odometry = driver.tracker, odometry
+        stated = self._surface.rolling_resistance(motion.x, motion.y)
+        tracker.rolling_resistance = self._rolling if stated is None else stated
         limit_m = self._permits.limit_m(tracker.place.route) if tracker.place else 0.0
         if tracker.is_seeking:
             command = tracker.command(motion, limit_m, self._most_mps)
