@@ -61,8 +61,10 @@ export function truckRows(picture, orders, map) {
       name,
       tag: state,
       tone: state,
-      aside: place && !place.stale && Math.abs(place.speed_mps) > 0.15 ? `${whole(Math.abs(place.speed_mps) * 3.6)} km/h` : "",
-      text: state === "no work" && stuck ? `${truck.why}. ${sentence(stuck.reason)}, for ${stuck.id}` : truck.why,
+      text: joined([
+        place && !place.stale && Math.abs(place.speed_mps) > 0.15 && `${whole(Math.abs(place.speed_mps) * 3.6)} km/h`,
+        state === "no work" && stuck ? `${truck.why}. ${sentence(stuck.reason)}, for ${stuck.id}` : truck.why,
+      ]),
       note: joined([
         stops.length && `Stopped by ${holders(stops)}`,
         outs.length && `Taken out by ${holders(outs)}`,
