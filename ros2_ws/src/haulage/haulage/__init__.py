@@ -14,16 +14,20 @@ _MODULES = {
     "dispatch.api": ("AllocationResult", "allocate"),
     "site.geojson": ("load_site",),
     "site.model": ("Site",),
+    "studies.api": ("study",),
+    "studies.results": ("StudyResult",),
     "traffic.api": ("ScheduleResult", "schedule"),
 }
 __all__ = ["InputError", "JobError", "Site", "allocate", "load_site", "schedule", "simulate"]
-__all__ += ["AllocationResult", "ScheduleResult", "SimulationResult"]
+__all__ += ["AllocationResult", "ScheduleResult", "SimulationResult", "StudyResult", "study"]
 
 if TYPE_CHECKING:
     from haulage.api import SimulationResult, simulate
     from haulage.dispatch.api import AllocationResult, allocate
     from haulage.site.geojson import load_site
     from haulage.site.model import Site
+    from haulage.studies.api import study
+    from haulage.studies.results import StudyResult
     from haulage.traffic.api import ScheduleResult, schedule
 else:
 

@@ -21,6 +21,7 @@ from haulage.cli import (
     security_policy,
     simulate,
     site,
+    study,
 )
 from haulage.errors import exit_on_error
 
@@ -35,6 +36,7 @@ def make_app() -> typer.Typer:
     for entry in entry_points(group="haulage.commands"):  # Those that need ROS.
         app.command(entry.name)(entry.load())
     app.command()(cycle.cycle)
+    app.command()(study.study)
     for command in (simulate.simulate, schedule.schedule, allocate.allocate, bench.bench):
         app.command()(command)
     for command in (backup.backup, backup.restore, security_policy.sros2_policy):
