@@ -205,3 +205,9 @@ def test_routes_carry_the_files_own_numbers_and_directions(table):
 def test_a_bad_tsplib_file_is_refused_with_its_cause(table, text, message):
     with pytest.raises(InputError, match=message):
         read_cities(table(text))
+
+
+@pytest.mark.parametrize("header", ["tiny EUC_2D 2", "mtsp3\tEUC_2D\t3 2"])
+def test_the_one_line_header_of_the_min_max_benchmark_is_read(table, header):
+    document = tours_document(read_cities(table(f"{header}\n\n1 0 0\n2 3 0\n3 0 4\n")), 2)
+    assert (document["longest"], document["total"]) == (8.0, 14.0)

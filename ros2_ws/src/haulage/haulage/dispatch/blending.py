@@ -2,15 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, compress
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from haulage.dispatch.request import Request
 from haulage.dispatch.terminals import Terminal, Windows
-from haulage.dispatch.work import RECENT_S
+from haulage.dispatch.work import RECENT_S, LoadBook, Work
 
 Grades = Mapping[str, float]
 
@@ -18,6 +17,8 @@ MARGIN_LOADS = 2.0
 """The blend is aimed so far inside a bound that this many loads, early or late, do not cross it."""
 PLANNED_SHARE = 0.5
 """Of the margin, what the planned order of loads may use up. The rest is for delays."""
+LAST_LOADS = 100
+"""From so many loads before a dump's requests end, what is left of them is kept blendable."""
 
 
 class Feed(NamedTuple):
@@ -58,19 +59,32 @@ def blendable(windows: Windows, ores: Sequence[Grades]) -> list[bool]:
     return [each in usable for each in excesses]
 
 
-def off_grade(requests: Sequence[Request], terminals: Mapping[str, Terminal]) -> dict[str, str]:
-    """Return why, for each request that cannot be blended into its dump's windows with the rest."""
-    reasons = {}
+def off_grade(
+    work: Sequence[Work], books: LoadBook, terminals: Mapping[str, Terminal]
+) -> dict[str, str]:
+    """Return why, for each request that cannot be blended into its dump's windows.
+
+    The last of an ore may go without a partner, if the last hour's loads make up for it.
+    """
+    reasons: dict[str, str] = {}
     for dump, terminal in terminals.items():
-        if windows := terminal.windows:
-            feed = [request for request in requests if request.target == dump]
+        if not (windows := terminal.windows):
+            continue
+        offered = [entry for entry in work if entry.request.target == dump]
+        usable = blendable(windows, [entry.request.grades for entry in offered])
+        alone = [entry for entry, is_usable in zip(offered, usable, strict=True) if not is_usable]
+        feed = [(entry.left_t, entry.request.grades) for entry in alone]
+        feed += [(load.tonnes, load.grades) for load in books.dumped if load.target == dump]
+        in_hand = (load for load in books.loads.values() if load.target == dump)
+        feed += [(load.tonnes, books.grades.get(load.request, {})) for load in in_hand]
+        sides = bounds(windows, [entry.request.grades for entry in alone])
+        if any(sum(t * side.excess(grades) for t, grades in feed) > 0 for side in sides):
             ranges = ", ".join(
                 f"{grade} {low:g} to {high:g}" if high < inf else f"{grade} from {low:g}"
                 for grade, (low, high) in windows.items()
             )
             why = f"no blend of the ore on offer is within {dump}'s window of {ranges}"
-            usable = blendable(windows, [request.grades for request in feed])
-            reasons |= {each.id: why for each, ok in zip(feed, usable, strict=True) if not ok}
+            reasons |= {entry.request.id: why for entry in alone}
     return reasons
 
 
@@ -91,11 +105,11 @@ class Blend:
     """The `feed` of one dump, for which the `ores` are on offer."""
 
     def __init__(self, windows: Windows, ores: Sequence[Grades], feed: Iterable[Feed]) -> None:
-        self.feed = list(feed)
+        self.feed, self._usable = list(feed), list(compress(ores, blendable(windows, ores)))
         self._sides: list[tuple[Bound, float, float]] = []
         """Each bound, the spread of the ores' grades, and the margin that reaches the middle."""
-        for side in bounds(windows, ores):
-            grades = [ore[side.grade] for ore in ores if side.grade in ore]
+        for side in bounds(windows, self._usable):
+            grades = [ore[side.grade] for ore in self._usable if side.grade in ore]
             low, high = windows[side.grade]
             width = min(high, max(grades)) - max(low, min(grades))
             self._sides.append((side, max(grades) - min(grades), max(width / 2, 1e-9)))
@@ -121,13 +135,22 @@ class Blend:
                 risk = max(risk, own / (PLANNED_SHARE * margin * tonnes))
         return risk
 
-    def is_corrected_by(self, load: Feed) -> bool:
-        """Say whether the hour up to a load is beyond a bound, and the load draws it back."""
+    def needs(self, load: Feed) -> bool:
+        """Say whether a load draws back an hour that is beyond a bound, or ends an ore's blend."""
         near = self._hour_to(load.at_s)
-        return any(
+        return load.grades not in self._usable or any(
             side.excess(load.grades) < 0 < sum(f.tonnes * side.excess(f.grades) for f in near)
             for side, _, _ in self._sides
         )
+
+    def is_stranding(self, load: Feed, left: Sequence[tuple[float, Grades]]) -> bool:
+        """Say whether a load takes the tonnes that are `left` towards a bound that they are near."""
+        tonnes = sum(t for t, _ in left)
+        for side, _, half_width in self._sides if tonnes <= LAST_LOADS * load.tonnes else ():
+            excess = sum(t * side.excess(grades) for t, grades in left) / tonnes
+            if abs(excess) < half_width and side.excess(load.grades) < excess:
+                return True
+        return False
 
     def _hour_to(self, at_s: float) -> list[Feed]:
         """Loads that are expected later are included."""

@@ -116,7 +116,7 @@ class Executor:
             return Phase.REFUELLING if self.is_refuelling else Phase.TO_FUEL, node
         if self._node == node:
             self.errand = None
-        return self.errand and (Phase.IDLE, node)
+        return (Phase.IDLE, node) if self.errand else None
 
     @property
     def _node(self) -> str:

@@ -84,6 +84,8 @@ class _Pending:
     def __init__(self, state: DispatchState, streams: Sequence[deque[Work]]) -> None:
         self._state, self._streams = state, streams
         self._backlog_s: dict[str, float] = defaultdict(float)
+        self._run_out: set[str] = set()
+        """The dumps that have lost a stream. The planner must say again what they can blend."""
         self._blends: dict[str, Blend] = {}
         for dump, terminal in state.terminals.items():
             if terminal.windows:
@@ -109,17 +111,21 @@ class _Pending:
 
     def options(self, start: TruckStart, able: Sequence[int]) -> tuple[list[int], list[int]]:
         """Return the streams that the blends allow, and those of them that a blend needs now."""
-        barred, correcting = set(), []
+        barred, correcting = set[int](), list[int]()
         for dump, blend in self._blends.items():
             loads = {
                 r: self._feed(start, stream[0].request, self._tonnes(start, stream[0]))
                 for r, stream in enumerate(self._streams)
                 if stream and stream[0].request.target == dump
             }
+            left = [(e.left_t, e.request.grades) for r in loads for e in self._streams[r]]
             risks = {r: blend.risk(load) for r, load in loads.items()}
             most = max(1.0, min(risks.values(), default=0.0))
-            barred |= {r for r, risk in risks.items() if risk > most}
-            correcting += [r for r, load in loads.items() if blend.is_corrected_by(load)]
+            allowed = [] if dump in self._run_out else [r for r in loads if risks[r] <= most]
+            needed = [r for r in allowed if blend.needs(loads[r])]
+            thrifty = [r for r in allowed if not blend.is_stranding(loads[r], left)]
+            barred |= loads.keys() - {*needed, *(thrifty or allowed)}
+            correcting += needed
         options = [r for r in able if self._streams[r] and r not in barred]
         return options, [r for r in correcting if r in options]
 
@@ -131,6 +137,7 @@ class _Pending:
         entry.left_t, entry.since_s = entry.left_t - tonnes, self._state.now_s
         if entry.left_t <= CRUMB_T:
             self._streams[r].popleft()
+            self._run_out.update([] if self._streams[r] else [request.target])
         return request.id
 
     def _add(

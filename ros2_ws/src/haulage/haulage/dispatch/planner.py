@@ -129,7 +129,7 @@ class Planner:
         in_service = busy | self.refuelling.review(unloaded, kinds.values(), self.states)
         trucks = [in_service[name] for name in self.fleet if name in in_service]
         shortlist = Shortlist(work, trucks, self.roads)
-        if held := self._hold_off_grade(shortlist.servable):
+        if held := self._hold_off_grade(shortlist.servable, books):
             shortlist = Shortlist([e for e in work if e.request.id not in held], trucks, self.roads)
         waiting |= held | self._reasons(shortlist.stuck, books.resting)
         if not shortlist.work or all(t.truck.name in books.loads for t in trucks):
@@ -202,8 +202,8 @@ class Planner:
         }
         return [entry for entry in work if entry.request.id not in waiting], waiting
 
-    def _hold_off_grade(self, work: Sequence[Work]) -> dict[str, str]:
-        held = off_grade([entry.request for entry in work], self.terminals)
+    def _hold_off_grade(self, work: Sequence[Work], books: LoadBook) -> dict[str, str]:
+        held = off_grade(work, books, self.terminals)
         dumps = {e.request.target: held[e.request.id] for e in work if e.request.id in held}
         self._off_grade = [f"{dump} is sent no off-grade ore: {why}" for dump, why in dumps.items()]
         return held
