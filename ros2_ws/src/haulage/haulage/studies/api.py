@@ -60,9 +60,8 @@ class PreparedStudy:
         if len(self.sites) * len(set(asked.trucks or [0])) * asked.seeds > MOST_RUNS:
             raise InputError(f"that is more than the limit of {MOST_RUNS:,} runs")
         self.warnings: list[str] = []
-        most = max(
-            self._check(name, asked.trucks and max(asked.trucks), options) for name in self.sites
-        )
+        largest = max(asked.trucks) if asked.trucks else None
+        most = max(self._check(name, largest, options) for name in self.sites)
         inputs = Inputs.of(shared)
         self._runs = [
             (name, Run(each, size, shared.seed + n, inputs))
@@ -146,7 +145,7 @@ class PreparedStudy:
 
     def _result(self, done: Mapping[str, Row], resumed: int, failures: list[str]) -> StudyResult:
         names, hours = list(self.sites), self._shared.hours
-        rows = [
+        rows: list[Row] = [
             {"variant": name, "trucks": run.trucks, "seed": run.seed, "hours": hours}
             | done[run.key]
             for name, run in self._runs

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from multiprocessing.connection import Connection, wait
 from types import ModuleType
 from typing import TypeVar
@@ -15,7 +16,8 @@ from typing import TypeVar
 from haulage.errors import InputError, JobError, quoted
 
 CONNECT_S = 10.0
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 
 @contextmanager
@@ -58,11 +60,11 @@ def on_cluster(
 ) -> Iterator[list[Future[Result]]]:
     """Yield each task's future. Those that have not begun are cancelled when the block ends."""
     try:
-        from distributed import Client
+        distributed = import_module("distributed")
     except ImportError:
         raise JobError("--cluster needs Dask. Install haulage with its extra: [cluster]") from None
     try:
-        client = Client(address, timeout=CONNECT_S, set_as_default=False)
+        client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(f"--cluster {quoted(address)} is not tcp://HOST:PORT: {error}") from None
     except OSError:
