@@ -8,12 +8,10 @@ import sys
 import haulage
 
 
-def main(site_name: str = "dapai", hours: str = "2", folder: str = "runs/fleet_sizes") -> None:
-    site = haulage.load_site(site_name)
-    for trucks in (2, 4, 6):
-        result = haulage.simulate(site, trucks=trucks, hours=float(hours), seed=1)
-        result.save(f"{folder}/{trucks}_trucks")
-        print(f"{trucks} trucks: {result.summary['tonnes']:.0f} t")
+def main(site: str = "dapai", hours: str = "2", folder: str = "runs/fleet_sizes") -> None:
+    study = haulage.study(site, trucks=[2, 4, 6], seeds=3, hours=float(hours), out=folder)
+    for mean in study.summary["means"]:
+        print(f"{mean['trucks']} trucks: {mean['tonnes']:.0f} t")
 
 
 if __name__ == "__main__":

@@ -33,7 +33,11 @@ from haulage.traffic.nominal import nominal_network
 #  L3
 MINE = sketch(
     {
-        **{"L1": (0, 100), "L2": (-600, 0), "L3": (0, -100), "D1": (700, 100), "D2": (700, 0)},
+        "L1": (0, 100),
+        "L2": (-600, 0),
+        "L3": (0, -100),
+        "D1": (700, 100),
+        "D2": (700, 0),
         **{f"J{n}": (100 * n, 0) for n in range(1, 7)},
         **{f"B{n}": (100 * n, 30) for n in range(1, 7)},
     },

@@ -144,7 +144,7 @@ class Blend:
         )
 
     def is_stranding(self, load: Feed, left: Sequence[tuple[float, Grades]]) -> bool:
-        """Say whether a load takes the tonnes that are `left` towards a bound that they are near."""
+        """Say whether a load takes the tonnes `left` towards a bound that they are near."""
         tonnes = sum(t for t, _ in left)
         for side, _, half_width in self._sides if tonnes <= LAST_LOADS * load.tonnes else ():
             excess = sum(t * side.excess(grades) for t, grades in left) / tonnes
