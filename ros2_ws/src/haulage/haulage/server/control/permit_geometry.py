@@ -1,8 +1,10 @@
 """The geometry of the trucks' permits: their lines on the map, and the roads that they are on."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +61,7 @@ class PermitGeometry:
         self._fetch = lambda: _Known(stretches(), _Ground(survey()) if survey else None)
         self._fetched: Future[_Known] | None = None
         self._has_survey = survey is not None
-        self._line = lru_cache(1024)(self._make_line)
+        self._line, self._trip = lru_cache(1024)(self._make_line), lru_cache(1024)(self._make_trip)
 
     def ahead(self, permit: Permit, progress_m: float) -> tuple[Line, Line]:
         """Return the line up to a permit's limit, and from there to the end of its trip."""
@@ -85,28 +87,35 @@ class PermitGeometry:
             return set()
         if (known := self._known(permit)) is None:
             return None
-        trip, ground = [known.stretches[name] for name in permit.moves], known.ground
+        (trip, starts_m), ground = self._trip(tuple(permit.moves)), known.ground
         sweeps = ground.sweeps if ground else dict[str, tuple[Sweep, ...]]()
         spots = [trip[0].source] if trip and progress_m < HAIR_M else []
         if ground and progress_m >= permit.length_m - HAIR_M:
             trip, spots = [], [trip[-1].target] if trip else ground.spots_at(permit.goal)
         roads = {frozenset(sweep.road) for spot in spots for sweep in sweeps.get(spot, ())}
-        start_m = 0.0
-        for stretch in trip:  # Traffic lets a truck finish any stretch that it has let it begin.
+        # Traffic lets a truck finish any stretch that it has let it begin.
+        first = max(bisect_left(starts_m, progress_m - HAIR_M) - 1, 0)
+        begun = slice(first, bisect_left(starts_m, permit.limit_m - HAIR_M))
+        for stretch, start_m in zip(trip[begun], starts_m[begun], strict=False):
             driven_m = progress_m - start_m - HAIR_M
-            if start_m < permit.limit_m - HAIR_M and driven_m <= stretch.length_m:
-                roads.update(map(frozenset, stretch.ways))
-                to_come = (s for s in sweeps.get(stretch.name, ()) if driven_m <= s.leave_m)
-                roads.update(frozenset(sweep.road) for sweep in to_come)
-            start_m += stretch.length_m
+            roads.update(map(frozenset, stretch.ways))
+            to_come = (s for s in sweeps.get(stretch.name, ()) if driven_m <= s.leave_m)
+            roads.update(frozenset(sweep.road) for sweep in to_come)
         return roads | ground.under(pose) if ground and pose else roads
 
     def _known(self, permit: Permit) -> _Known | None:
         self._fetched = self._fetched or in_background(self._fetch)
         if not self._fetched.done() or self._fetched.exception():
             return None
-        known = self._fetched.result()
-        return known if all(name in known.stretches for name in permit.moves) else None
+        trip, _ = self._trip(tuple(permit.moves))
+        return self._fetched.result() if len(trip) == len(permit.moves) else None
+
+    def _make_trip(self, moves: tuple[str, ...]) -> tuple[list[Stretch], list[float]]:
+        """Return the moves that the survey has, and where each starts and the last ends."""
+        assert self._fetched
+        stretches = self._fetched.result().stretches
+        trip = [stretches[name] for name in moves if name in stretches]
+        return trip, [0.0, *accumulate(stretch.length_m for stretch in trip)]
 
     def _make_line(self, moves: tuple[str, ...]) -> tuple[Floats, Floats]:
         """Return the few points that draw a trip, and their distances along it."""
