@@ -78,6 +78,7 @@ class TrafficController(BaseController):
         self._served_s: dict[str, float] = {}
         self._changed: dict[str, None] = {}
         self._must_replan = self._is_broken = False
+        self._replanned_s = -inf
 
     @property
     def alarms(self) -> list[str]:
@@ -104,6 +105,8 @@ class TrafficController(BaseController):
             return
         self._served_s.pop(truck, None)
         has_arrived = status.node and (status.node, status.trip) != (old.node, old.trip)
+        if not status.progress_m and now_s == self._replanned_s and not self._resolver.steps:
+            has_arrived = False  # Its trip was just cancelled, and another replan might renew it.
         if has_arrived or (status.destination, status.phase) != (old.destination, old.phase):
             self._changed[truck] = None
         elif abs(late_s) > DRIFT_S and not self._must_replan:
@@ -139,7 +142,7 @@ class TrafficController(BaseController):
 
     def _replan(self, changed: list[str], objectives: dict[str, Objective], now_s: float) -> None:
         """Move idle trucks out of the way, or else improve the plan and then see who is stuck."""
-        self.replans += 1
+        self.replans, self._replanned_s = self.replans + 1, now_s
         resolver, numbers = (
             self._resolver,
             {truck: number for number, truck in enumerate(objectives)},
