@@ -23,6 +23,7 @@ Rows = NDArray[np.intp]
 
 MEMORY_S = 1.0
 """Detections are kept this long, since a sparse scanner hits a rock only now and then."""
+MANY, COLUMN_M = 2000, 0.07
 LOW_M = 2.0
 GRAZING_FROM_M, GRAZING_PER_M, GRAZING_MOST_M = 5.0, 0.05, 0.8
 """A LiDAR below `LOW_M` sees the ground at a grazing angle, and misjudges its height. Beside a
@@ -147,14 +148,29 @@ def _near_way(
     way: Floats,
     aside_m: float,
 ) -> Floats:
-    """Return the obstacle points, on the map, that are within `aside_m` of a point of `way`."""
+    """Return the points of `rows`, on the map, that are within `aside_m` of a point of `way`.
+
+    Of many, it keeps about one in each column of `COLUMN_M`, with the lowest height there.
+    """
     near, count, cos, sin = np.empty((len(rows), 3)), 0, math.cos(pose[2]), math.sin(pose[2])
+    if not len(way):
+        return near[:0]
+    west, east = way[:, 0].min() - aside_m, way[:, 0].max() + aside_m
+    south, north = way[:, 1].min() - aside_m, way[:, 1].max() + aside_m
+    kept = np.full((256, 256) if len(rows) > MANY else (1, 1), -1, np.int32)
     for point in rows:
         x = pose[0] + cos * points[point, 0] - sin * points[point, 1]
         y = pose[1] + sin * points[point, 0] + cos * points[point, 1]
+        if not (west < x < east and south < y < north):
+            continue
+        i, j = int(x / COLUMN_M) % len(kept), int(y / COLUMN_M) % len(kept)
+        other = kept[i, j] if len(rows) > MANY else -1
+        if other >= 0 and abs(near[other, 0] - x) + abs(near[other, 1] - y) < 2 * COLUMN_M:
+            near[other, 2] = min(near[other, 2], float(points[point, 2]))
+            continue
         for row in range(len(way)):
             if (x - way[row, 0]) ** 2 + (y - way[row, 1]) ** 2 < aside_m**2:
                 near[count, 0], near[count, 1], near[count, 2] = x, y, points[point, 2]
-                count += 1
+                kept[i, j], count = count, count + 1
                 break
     return near[:count].copy()
