@@ -1,9 +1,10 @@
 """The report, in a real browser."""
 
 import json
+import re
 
 import pytest
-from browser import new_page
+from browser import new_page, pinch
 
 HOSTILE = "</script><img src=x onerror=alert(1)>{{data}}"
 
@@ -11,8 +12,16 @@ HOSTILE = "</script><img src=x onerror=alert(1)>{{data}}"
 @pytest.fixture(scope="module")
 def run(haulage, quarry, tmp_path_factory):
     out = tmp_path_factory.mktemp("report")
-    (out / "fleet.csv").write_text(f"truck,model,start\n{HOSTILE},xg90g,BAY1\nB,xg90g,BAY2\n")
-    result = haulage("simulate", quarry, "--fleet", out / "fleet.csv", "--hours", 1, "--out", out)
+    tables = {
+        "fleet": f"truck,model,start\n{HOSTILE},xg90g,BAY1\nB,xg90g,BAY2\n",
+        "requests": "id,from,to,tonnes,cu_pct\nore,LOAD,DUMP,9000,0.6\n",
+        "stations": "node,cu_pct_min,cu_pct_max\nDUMP,0.5,0.7\n",
+        "events": "event,node,start_min,end_min\nstation_down,DUMP,50,52\n",
+    }
+    for name, text in tables.items():
+        (out / f"{name}.csv").write_text(text)
+    options = (f"--{name}={out / name}.csv" for name in tables)
+    result = haulage("simulate", quarry, *options, "--hours", 1, "--out", out)
     assert result.returncode == 0
     return out
 
@@ -31,7 +40,22 @@ def test_it_shows_the_runs_own_figures_and_keeps_names_as_text(page, run):
     assert page.locator("#figures dd").first.inner_text() == f"{summary['tonnes']:,.0f}"
     assert page.get_attribute("#tonnes-line", "d").count("V") == summary["loads"] > 5
     assert page.locator("#fleet button").first.inner_text().startswith(HOSTILE)
-    assert page.locator("#waits tbody tr").first.inner_text().endswith("to be done at LOAD")
+    assert re.search(r"\tLOAD \d+%", page.locator("#waits tbody tr").first.inner_text())
+
+
+def test_it_gives_routes_shovels_and_the_causes_of_waiting(page, run):
+    production = json.loads((run / "summary.json").read_text())["production"]
+    (route,), (shovel,) = production["routes"], production["shovels"]
+    cells = page.locator("#routes td").all_inner_texts()
+    assert cells[:3] == ["LOAD to DUMP", str(route["loads"]), f"{route['tonnes']:,.0f}"]
+    assert f"{shovel['use']:.0%}" in page.locator("#shovels td").all_inner_texts()
+    groups = page.locator("#causes .group td:nth-child(3)").all_inner_texts()
+    assert sum(int(share.strip("<%")) for share in groups) == pytest.approx(100, abs=2)
+    assert "The largest single cause was LOAD" in page.inner_text("#findings")
+    assert "DUMP: Cu 0.6%" in page.inner_text("#grades h3")
+    assert "0.5 to 0.7 in 1 of 1 hour" in page.inner_text("#grades h3")
+    page.locator("#events tr", has_text="0:52:00").get_by_role("button").click()
+    assert page.inner_text("#clock") == "0:50:00"
 
 
 def test_playing_moves_the_trucks(page):
@@ -68,3 +92,13 @@ def test_a_hazards_story_is_listed_and_leads_to_it_on_the_map(page, run, tmp_pat
         "0:09:50",
         True,
     )
+
+
+def test_a_pinch_zooms_the_map_about_the_fingers(page):
+    page.locator("#map").scroll_into_view_if_needed()
+    before = page.locator("#map .outline").evaluate("it => it.getBoundingClientRect().toJSON()")
+    x, y = before["x"] + before["width"] / 2, before["y"] + before["height"] / 2
+    pinch(page, x, y, factor=2)
+    after = page.locator("#map .outline").evaluate("it => it.getBoundingClientRect().toJSON()")
+    assert after["width"] == pytest.approx(2 * before["width"], rel=0.05)
+    assert after["x"] + after["width"] / 2 == pytest.approx(x, abs=2)

@@ -10,6 +10,7 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import MappingProxyType
 
 import pytest
 
@@ -24,6 +25,8 @@ SUMMARY |= {"collisions": 0, "deadlocks": 0, "incidents": [], "refused": []}
 class Log:
     passages = (("A", "BAY1", "J1", 0.0, 3.0, False),)
     poses = ()
+    requests = MappingProxyType({})
+    loads = tuple
 
 
 @pytest.fixture(autouse=True)
@@ -80,7 +83,8 @@ def test_a_file_that_fails_is_named_and_rescued_and_the_others_are_written(tmp_p
     fill(tmp_path, "summary.json")
     with pytest.raises(JobError, match=r"summary\.json: cannot be written: no space") as failure:
         outputs.write_results(tmp_path, Log, SUMMARY, "{}")
-    assert {f.name for f in tmp_path.iterdir()} == {"moves.csv", "hazards.geojson", "report.html"}
+    others = {"moves.csv", "loads.csv", "hazards.geojson", "report.html"}
+    assert {file.name for file in tmp_path.iterdir()} == others
     spare = re.search(r" in (\S+) instead", str(failure.value))[1]
     assert json.loads(Path(spare, "summary.json").read_text()) == SUMMARY
 

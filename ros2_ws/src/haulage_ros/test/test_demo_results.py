@@ -20,7 +20,8 @@ from haulage.report import outputs
 
 outputs.report_html = lambda *_: ""
 with exit_on_error():
-    outputs.write_results(Path(), SimpleNamespace(passages=(), poses=()), {SUMMARY})
+    log = SimpleNamespace(passages=(), poses=(), requests={{}}, loads=tuple)
+    outputs.write_results(Path(), log, {SUMMARY})
 """
 
 

@@ -3,12 +3,12 @@
 import html
 import json
 import re
-from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from haulage.report import delays
 from haulage.server import drawing
 from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.metrics.truck_log import Activity, Span, TruckLog
@@ -16,7 +16,8 @@ from haulage.sim.metrics.truck_log import Activity, Span, TruckLog
 PAGE = Path(__file__).parent / "page"
 SCRIPTS = (
     drawing.MAP_SCRIPT,
-    *(PAGE / f"{name}.js" for name in ("common", "map", "charts", "hazards", "report")),
+    *(PAGE / f"{name}.js" for name in ("common", "map", "charts", "hazards")),
+    *(PAGE / f"{name}.js" for name in ("tables", "production", "waiting", "report")),
 )
 MOST_TRACK_POINTS = 200_000
 """About 5 MB. A longer run's tracks are thinned."""
@@ -30,7 +31,7 @@ def report_html(logbook: RunLog, summary: dict[str, Any]) -> str:
         "site": drawing.site_drawing(logbook.site),
         "trucks": [_truck(log, stride) for log in logs],
         "deliveries": [[round(d.at_s, 1), d.tonnes] for d in logbook.deliveries],
-        "waits": _waits(logbook),
+        "waits": delays.places(logbook.waits()),
     }
     parts = {
         "title": html.escape(logbook.site.name),
@@ -65,28 +66,3 @@ def _details(span: Span) -> str:
 
 def _place(span: Span) -> str:
     return f"before {span.node}" if span.on_road else f"at {span.node}"
-
-
-def _waits(logbook: RunLog) -> list[dict[str, Any]]:
-    """Total the waiting at each place, longest first, with the reason for most of it."""
-    reasons: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    stops: Counter[tuple[str, str]] = Counter()
-    for log in logbook.diaries.values():
-        last = None
-        for span in log.spans:
-            place = (span.node, _place(span)) if span.activity is Activity.WAITING else None
-            if place:
-                reasons[place][span.reason] += span.end_s - span.start_s
-                stops[place] += place != last
-            last = place
-    return [
-        {
-            "node": node,
-            "place": place,
-            "seconds": round(sum(seconds.values()), 1),
-            "stops": stops[node, place],
-            "reason": max(seconds, key=seconds.__getitem__) or "a plan",
-        }
-        for (node, place), seconds in sorted(reasons.items(), key=lambda i: -sum(i[1].values()))
-        if sum(seconds.values()) >= 5
-    ]

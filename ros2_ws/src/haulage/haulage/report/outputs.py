@@ -8,7 +8,7 @@ import re
 import signal
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -17,11 +17,13 @@ from typing import Any
 from haulage.errors import SUMMARY_COPY, InputError, JobError, stop_signals
 from haulage.files.durable import cause_of, write_durably
 from haulage.report.html import report_html
+from haulage.sim.metrics.records import LoadCycle
 from haulage.sim.metrics.run_log import RunLog
 
 RESULTS = (
     "summary.json",
     "moves.csv",
+    "loads.csv",
     "report.html",
     "hazards.geojson",
     "poses.csv",
@@ -29,6 +31,10 @@ RESULTS = (
     "ros_graph",
 )
 POSE_COLUMNS = "t_s", "vehicle", "kind", "x_m", "y_m", "yaw_rad", "speed_mps", "length_m", "width_m"
+LOAD_FIGURES = (
+    *("tonnes", "dumped_s", "return_s", "queue_s", "load_s", "haul_s", "dump_s", "fuel_l"),
+    *("battery_kwh", "idle_s", "refuel_s"),
+)
 REPLAY_RESULTS = ("replay.json", "track.csv")
 
 
@@ -67,10 +73,26 @@ def write_results(out: Path, logbook: RunLog, summary: dict[str, Any], hazards: 
         return json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
 
     files = {"summary.json": summary_text, "moves.csv": lambda: table_text(header, moves)}
+    files["loads.csv"] = lambda: loads_text(logbook)
     poses = ([f"{v:.3f}" if isinstance(v, float) else v for v in row] for row in logbook.poses)
     files |= {"poses.csv": lambda: table_text(POSE_COLUMNS, poses)} if logbook.poses else {}
     files |= {"hazards.geojson": lambda: hazards} if hazards else {}
     write_files(out, files | {"report.html": lambda: report_html(logbook, summary)})
+
+
+def loads_text(log: RunLog) -> str:
+    """Return `loads.csv`: a row for each dumped load, with its request's material and grades."""
+    grades = sorted({name for request in log.requests.values() for name in request.grades})
+
+    def row(load: LoadCycle) -> Iterator[str]:
+        yield from (load.truck, load.request, load.source, load.target)
+        yield from (f"{getattr(load, name):.3f}" for name in LOAD_FIGURES)
+        request = log.requests.get(load.request)
+        yield request.material if request else ""
+        yield from (str(request.grades.get(name, "")) if request else "" for name in grades)
+
+    header = "truck", "request", "from", "to", *LOAD_FIGURES, "material", *grades
+    return table_text(header, (list(row(load)) for load in log.loads()))
 
 
 def write_files(out: Path, files: Mapping[str, Callable[[], str]]) -> None:

@@ -51,10 +51,37 @@ function tonnesChart(svg, seek) {
     const label = `${tonnes.toLocaleString("en")} t`;
     add(chart.plot, "text", { x: chart.x(0) - 8, y: y(tonnes) + 4, "text-anchor": "end" }, label);
   }
-  let total = 0;
-  const steps = run.deliveries.map(([time, tonnes]) => `H${chart.x(time)}V${y((total += tonnes))}`);
+  let dumped = 0;
+  const steps = run.deliveries.map(([time, tonnes]) => `H${chart.x(time)}V${y((dumped += tonnes))}`);
   const d = `M${chart.x(0)},${y(0)}${steps.join("")}H${chart.x(duration)}`;
   add(chart.plot, "path", { d: `${d}V${y(0)}Z`, fill: "#0072b21a" });
   add(chart.plot, "path", { d, id: "tonnes-line", fill: "none", stroke: "#0072b2", "stroke-width": 2 });
+  return chart;
+}
+
+// A dump's grade in each hour, against its window.
+function gradeChart(svg, feed, seek) {
+  const height = 150;
+  const chart = new TimeChart(svg, 64, height, seek);
+  const values = [...feed.hours.map(({ grade }) => grade), feed.min || feed.grade, feed.max ?? feed.grade];
+  const margin = (Math.max(...values) - Math.min(...values)) / 4 || feed.grade / 10 || 1;
+  const [low, high] = [Math.max(Math.min(...values) - margin, 0), Math.max(...values) + margin];
+  const y = (grade) => (height * (high - Math.min(Math.max(grade, low), high))) / (high - low);
+  const [left, right] = [chart.x(0), chart.x(duration)];
+  if ("min" in feed) {
+    const top = y(feed.max ?? high);
+    add(chart.plot, "rect", { x: left, y: top, width: right - left, height: y(feed.min) - top, fill: "#009e7322" });
+  }
+  const step = roundStep((high - low) / 3);
+  for (let count = Math.ceil(low / step); count * step < high - (high - low) / 20; count++) {
+    add(chart.plot, "path", { class: "grid", d: `M${left},${y(count * step)}H${right}` });
+    add(chart.plot, "text", { x: left - 8, y: y(count * step) + 4, "text-anchor": "end" }, +(count * step).toPrecision(6));
+  }
+  for (const { hour, grade, tonnes } of feed.hours) {
+    const isOutside = grade < (feed.min ?? 0) || grade > (feed.max ?? Infinity);
+    const d = `M${chart.x(hour * 3600)},${y(grade)}H${chart.x(Math.min((hour + 1) * 3600, duration))}`;
+    const bar = add(chart.plot, "path", { class: "hour", d, stroke: isOutside ? "#b91c1c" : "#0072b2", "stroke-width": 3 });
+    add(bar, "title", {}, `Hour ${hour + 1}: ${+grade.toPrecision(3)} in ${fixed(tonnes)} t`);
+  }
   return chart;
 }

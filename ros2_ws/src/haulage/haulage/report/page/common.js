@@ -1,6 +1,7 @@
 const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent);
 const hazards = run.summary.hazards ?? [];
+const production = run.summary.production;
 const duration = Math.max(run.summary.sim_seconds, 1);
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -10,6 +11,7 @@ const ACTIVITIES = {
   loading: "#009e73",
   dumping: "#cc79a7",
   waiting: "#e69f00",
+  refuelling: "#d55e00",
   "no work": "#c5ccd3",
 };
 
@@ -24,6 +26,14 @@ function clock(seconds) {
   const two = (number) => String(Math.floor(number)).padStart(2, "0");
   return `${Math.floor(whole / 3600)}:${two((whole / 60) % 60)}:${two(whole % 60)}`;
 }
+
+const NONE = "–";
+const fixed = (value, digits = 0) =>
+  value?.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) ?? NONE;
+const percent = (share, digits = 0) => (0 < share && share < 0.005 && !digits ? "<1%" : `${fixed(100 * share, digits)}%`);
+const minutes = (seconds) => (seconds === null ? NONE : fixed(seconds / 60, 1));
+const counted = (number, noun) => `${fixed(number)} ${noun}${number === 1 ? "" : "s"}`;
+const total = (rows, name) => rows.reduce((sum, row) => sum + row[name], 0);
 
 // The index of the last row that starts by `time`, or else of the first.
 function rowAt(rows, time) {

@@ -1,14 +1,21 @@
 // The map of a run, at one time of it.
 
 const WAIT_COLOUR = "#e69f0055";
+const TRAFFIC_COLOUR = "#a99ad0";
 const HAZARD_COLOUR = "#d55e00";
 
 class RunMap extends SiteMap {
   constructor(svg, covers) {
     super(svg, run.site, covers);
     this.time = 0;
+    const lines = new Map(run.site.roads.flatMap(([, points, a, b]) => [[`${a}>${b}`, points], [`${b}>${a}`, points]]));
+    for (const { nodes, passes } of production.roads) {
+      const d = nodes.slice(1).map((node, index) => pathThrough(lines.get(`${nodes[index]}>${node}`))).join("");
+      const width = (7 * passes) / production.roads[0].passes;
+      this.outline.after(add(this.ground, "path", { d, fill: "none", stroke: TRAFFIC_COLOUR, "stroke-width": width }));
+    }
     for (const [name, { group }] of this.nodes) {
-      const waited = run.waits.filter((w) => w.node === name).reduce((sum, w) => sum + w.seconds, 0);
+      const waited = run.waits.find(({ node }) => node === name)?.seconds;
       const radius = 4 + 18 * Math.sqrt(Math.min(waited / run.waits[0]?.seconds, 1));
       if (waited) group.prepend(add(group, "circle", { r: radius, fill: WAIT_COLOUR }));
       add(group, "title", {}, waited ? `${name}: waited ${clock(waited)}` : name);

@@ -1,20 +1,27 @@
 // The page: its figures, and one clock that the map and the charts follow.
 
+function about({ driver, fidelity, motion, trucks, sim_seconds, seed }) {
+  const driven = `with ${driver === "fusion" ? "FusionPlanner" : driver === "tracker" ? "the tracker" : driver} driving`;
+  const speeds = motion === "constant" ? "at each road's stated speed, whatever its grade" : "at the speeds that their physics allows";
+  const how = driver === "none" ? `as points on the centre lines, ${speeds}`
+    : fidelity ? `at ${fidelity} fidelity, ${driven}` : `over ROS 2, ${driven} simulated trucks`;
+  return `${counted(trucks, "truck")} for ${clock(sim_seconds)} ${how}. Seed ${seed}.`;
+}
+
 function showSummary(summary) {
-  const driver = summary.driver === "fusion" ? "FusionPlanner" : `the ${summary.driver}`;
-  const how = summary.driver === "none"
-    ? "in the shift simulator, where trucks are points on the centre lines"
-    : `over ROS 2, with ${driver} driving simulated trucks`;
-  const trucks = summary.trucks === 1 ? "1 truck" : `${summary.trucks} trucks`;
-  byId("about").textContent = `${trucks} for ${clock(summary.sim_seconds)} ${how}. Seed ${summary.seed}.`;
-  const percent = (fraction) => `${(100 * fraction).toFixed(1)}%`;
+  byId("about").textContent = about(summary);
+  const perTonne = (amount) => (summary.tonnes ? `, ${fixed(amount / summary.tonnes, 2)} a tonne` : "");
   for (const [name, value, bad] of [
-    ["tonnes", Math.round(summary.tonnes).toLocaleString("en")],
-    ["loads", summary.loads],
-    ["traversals a truck", summary.traversals_per_truck.toFixed(1)],
-    ["idle at terminals", percent(summary.idle_terminal_fraction)],
-    ["idle in bays", percent(summary.idle_bay_fraction)],
+    ["tonnes", fixed(summary.tonnes)],
+    ["tonnes an hour", fixed((summary.tonnes * 3600) / duration)],
+    ["loads", fixed(summary.loads)],
+    ["minutes a cycle", minutes(production.cycle.cycle_s)],
+    ["match factor", fixed(summary.match_factor, 2)],
+    ["of truck time waiting", percent(waitingShare)],
+    ...(summary.fuel_l ? [[`litres${perTonne(summary.fuel_l)}`, fixed(summary.fuel_l)]] : []),
+    ...(summary.battery_kwh ? [[`kWh${perTonne(summary.battery_kwh)}`, fixed(summary.battery_kwh)]] : []),
     ...(hazards.length ? [["road hazards", hazards.length]] : []),
+    ["alarms", summary.alarms.length],
     ["collisions", summary.collisions, summary.collisions],
     ["deadlocks", summary.deadlocks, summary.deadlocks],
   ]) {
@@ -26,20 +33,35 @@ function showSummary(summary) {
   if (summary.interrupted) notice("This run was stopped before its end.");
   for (const { at_s, text } of summary.incidents) notice(`${clock(at_s)}: ${text}`);
   for (const { id, reason } of summary.refused) notice(`Request ${id} was refused: ${reason}`);
+  for (const text of [...productionFindings(), ...waitingFindings()]) add(byId("findings"), "li", {}, text);
 }
 
-function showWaits(body) {
-  for (const { place, seconds, stops, reason } of run.waits) {
-    const row = add(body, "tr");
-    for (const cell of [place, clock(seconds), stops, reason]) add(row, "td", {}, cell);
-  }
-  if (!run.waits.length) add(add(body, "tr"), "td", { colspan: 4 }, "No truck waited.");
+function showEvents({ alarms, incidents, faults = [] }) {
+  const rows = [
+    ...incidents.map((row) => ({ ...row, what: "Incident" })),
+    ...alarms.map((row) => ({ ...row, what: "Alarm" })),
+    ...production.events.map((row) => ({ ...row, what: "Event" })),
+    ...faults.map(({ at_s, for_s, kind, of }) => ({ at_s, until_s: at_s + for_s, what: "Injected fault", text: `${kind} ${of.join(", ")}` })),
+  ].sort((a, b) => a.at_s - b.at_s);
+  const watch = ({ at_s }, cell) => {
+    add(cell, "button", { class: "link" }, clock(at_s)).onclick = () => (seek(at_s), byId("map").scrollIntoView({ block: "nearest" }));
+  };
+  fillTable(byId("events"), rows, "There was no alarm, closure or other event.", [
+    words("From", watch),
+    words("Until", ({ until_s }) => (until_s === undefined ? "" : until_s === null || until_s > duration ? "the end" : clock(until_s))),
+    words("Kind", ({ what }) => what),
+    prose("What happened", ({ text }) => text),
+  ]);
 }
 
 showSummary(run.summary);
-showWaits(byId("waits").tBodies[0]);
+showProduction();
+showWaiting();
+showEvents(run.summary);
+const feeds = listGrades(byId("grades"));
 for (const [name, colour] of Object.entries(ACTIVITIES)) addKey(byId("timeline-key"), colour, name);
 for (const [name, colour] of Object.entries(NODE_COLOURS)) addKey(byId("map-key"), colour, name);
+addKey(byId("map-key"), TRAFFIC_COLOUR, "traffic");
 addKey(byId("map-key"), WAIT_COLOUR, "time spent waiting");
 if (hazards.length) addKey(byId("map-key"), HAZARD_COLOUR, "hazard");
 add(byId("map-key"), "span", {}, "Dashed roads have one lane. Drag and scroll the map, or choose a truck to follow.");
@@ -91,6 +113,7 @@ function animate(before) {
 
 function layOut() {
   charts = [timelineChart(byId("timeline"), seek), tonnesChart(byId("tonnes"), seek)];
+  charts.push(...feeds.map(([svg, feed]) => gradeChart(svg, feed, seek)));
   seek(map.time);
 }
 
