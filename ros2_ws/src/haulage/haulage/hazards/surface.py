@@ -6,15 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haulage.compiled import compiled
-from haulage.hazards.dead_reckoning import PITCH, ROLL, YAW, X, Y
+from haulage.hazards.dead_reckoning import PITCH, ROLL, YAW, X, Y, Z
 from haulage.hazards.mount import Mount
 from haulage.site.model import Floats
 
 Flags = NDArray[np.bool_]
 
 LENGTH_M, WIDTH_M = 32, 32
-"""The patch's size in 1 m cells. The scan meets level ground `LINE_M` from its near end."""
+"""The patch's size in 1 m cells. The newest scans meet the ground `LINE_M` from its near end."""
 LINE_M = 20.0
+ROAD_M = 8.0
+"""The road's plane is fitted within this of the truck's heading."""
 REACH = 2
 """The radius of the surface's median filter, in cells. No pothole fills half of its window."""
 SAMPLES = 12
@@ -32,26 +34,48 @@ MISSING, LEVEL, RAISED, SUNK, STRAY, STEEP = range(6)
 def points_of(ranges_m: Floats, angles_rad: Floats, poses: Floats, mount: Mount) -> Floats:
     """Return x, y and z for each scan and beam, in the dead-reckoning frame."""
     cos, sin = np.cos(poses[:, ROLL : YAW + 1, None]), np.sin(poses[:, ROLL : YAW + 1, None])
-    forward_m = ranges_m * np.cos(angles_rad)
-    x = mount.ahead_m + forward_m * math.cos(mount.tilt_rad)
-    y = ranges_m * np.sin(angles_rad)
-    z = mount.height_m - forward_m * math.sin(mount.tilt_rad)
+    beams = zip(mount.pose[:3], mount.beams(angles_rad).T, strict=True)
+    x, y, z = (start_m + ranges_m * share for start_m, share in beams)
     y, z = y * cos[:, 0] - z * sin[:, 0], y * sin[:, 0] + z * cos[:, 0]
     x, z = x * cos[:, PITCH - ROLL] + z * sin[:, 1], z * cos[:, 1] - x * sin[:, 1]
     x, y = x * cos[:, 2] - y * sin[:, 2], x * sin[:, 2] + y * cos[:, 2]
+    z += poses[:, Z, None] if poses.shape[1] > Z else 0.0
     return np.stack([x + poses[:, X, None], y + poses[:, Y, None], z], axis=-1)
 
 
 def relief(points: Floats) -> tuple[Floats, NDArray[np.uint8]]:
     """Return each point's height above the surface, and its class.
 
-    `points` are in the patch's frame. Chassis bounce is removed from them in place.
+    `points` are in the patch's frame. The road's slope and chassis bounce are removed in place.
     """
+    _remove_slope(points)
     _remove_bounce(points)
     heights_m, kinds = np.zeros(points.shape[:2]), np.zeros(points.shape[:2], np.uint8)
     _find_strays(points, kinds)
     _measure(points, _smoothed(_cell_heights(points, kinds)), heights_m, kinds)
     return heights_m, kinds
+
+
+@compiled
+def _remove_slope(points: Floats) -> None:
+    """Subtract the road's plane, since on a crest or in a sag it is not the truck's."""
+    x, y, z = points[..., 0].ravel()[::7], points[..., 1].ravel()[::7], points[..., 2].ravel()[::7]
+    is_near = (x > 0) & (x < LENGTH_M) & (np.abs(y - WIDTH_M / 2) < ROAD_M)
+    if not is_near.any():
+        return
+    x, y, z = x[is_near], y[is_near], z[is_near]
+    base_m, ahead, left = np.median(z), 0.0, 0.0
+    for scale_m in (0.5, 0.2, 0.1):
+        weights = 1 / (1 + ((z - base_m - ahead * x - left * y) / scale_m) ** 2) ** 2
+        weights /= weights.sum()
+        mean_x, mean_y, mean_z = (weights * x).sum(), (weights * y).sum(), (weights * z).sum()
+        dx, dy = x - mean_x, y - mean_y
+        xx, yy = (weights * dx * dx).sum() + 0.01, (weights * dy * dy).sum() + 0.01
+        xy, xz, yz = (weights * dx * dy).sum(), (weights * dx * z).sum(), (weights * dy * z).sum()
+        ahead = min(max((xz * yy - yz * xy) / (xx * yy - xy * xy), -STEEPEST), STEEPEST)
+        left = min(max((yz * xx - xz * xy) / (xx * yy - xy * xy), -STEEPEST), STEEPEST)
+        base_m = mean_z - ahead * mean_x - left * mean_y
+    points[..., 2] -= base_m + ahead * points[..., 0] + left * points[..., 1]
 
 
 @compiled

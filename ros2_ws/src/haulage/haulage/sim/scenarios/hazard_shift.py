@@ -70,7 +70,7 @@ class HazardShift:
         ]
         self.steps = np.array([track.steps for track in self.tracks])
         self.hazards = self._place_hazards(np.random.default_rng([seed, 2]))
-        self._ground = RoadSurface(site.outline, seed)
+        self._ground = RoadSurface.of(site, seed)
 
     def _place_hazards(self, rng: np.random.Generator) -> list[PlacedHazard]:
         """Hazards appear where trucks drive, as spillage and wear do, and are later repaired."""
@@ -98,13 +98,14 @@ class HazardShift:
     def readings(self, truck: int, has_scanner: bool) -> Iterator[Reading]:
         """Yield what a truck senses while it drives, in order of time."""
         rng = np.random.default_rng([self.seed, 3, truck])
-        scanner = RoadScanner(self._ground, Mount.on(self._model), [self.seed, 4, truck])
+        scanner = RoadScanner(self._ground, Mount.fitted_to(self._model), [self.seed, 4, truck])
         keep = math.exp(-STEP_S / WANDER_S)
         noise = rng.normal(0, math.sqrt(1 - keep**2), (self.steps.shape[1], 3))
         errors = lfilter([1], [1, -keep], noise, 0, keep * rng.normal(size=(1, 3)))[0]
         errors *= self._sigma_m, self._sigma_m, YAW_SIGMA_RAD
         good, no_fix = (self._sigma_m**2, self._sigma_m**2, YAW_SIGMA_RAD**2), (math.inf,) * 3
-        for run in self.tracks[truck].runs:
+        for run, is_loaded in zip(self.tracks[truck].runs, self.tracks[truck].loaded, strict=True):
+            scanner.load = float(is_loaded)
             track = sampled(run, np.arange(run[0, TIME], run[-1, TIME], 1 / RATE_HZ))
             is_scanned = thinned(track[:, TRAVEL], track[0, TRAVEL])
             for first in range(0, len(track), size := round(BATCH_S * RATE_HZ)):

@@ -19,7 +19,9 @@ class Track:
     """One truck's shift. Each of its `runs` is a drive with no stop, and has a row a metre."""
 
     def __init__(self, site: Site, passages: Sequence[Passage], start: str, end_s: float) -> None:
-        self.runs = [_run(site, each) for each in _split_at_stops(passages)]
+        drives = list(_split_at_stops(passages))
+        self.runs = [_run(site, each) for each in drives]
+        self.loaded = [each[0].loaded for each in drives]
         travel_m = 0.0
         for run in self.runs:
             run[:, TRAVEL] += travel_m

@@ -1,10 +1,11 @@
 """A simulated road scanner: a tilted 2D laser and three gyroscopes on a sprung chassis.
 
-Its ground is rough and rolling, with a berm along the outline. The site's grades are left out.
+Its ground has the site's grades. It is rough and rolling, with a berm along the outline. The chassis
+pitches and rolls with the ground under its wheels, swings about that, and squats under a load.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,12 +20,15 @@ from shapely.geometry.base import BaseGeometry
 from haulage.hazards.mount import Mount
 from haulage.sim.sensors import beams
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
-from haulage.site.model import Floats
+from haulage.sim.world.terrain import Terrain
+from haulage.site.model import Floats, Site
 
 RATE_HZ = 75.0
 ANGLES_RAD = np.radians(np.linspace(-35, 35, 141))
 """Half a degree apart, as an industrial scanner gives at this rate."""
 TOP_SPEED_MPS = 60 / 3.6
+LOADED_MASS = 0.6
+"""A full load slows the swing as so much more mass would, on springs that stiffen."""
 TILE_M, TILE_CELLS = 64.0, 128
 SHAPES = {
     ObstacleKind.ROCK: beams.ROCK,
@@ -46,6 +50,9 @@ class Conditions:
     gyro_radps: float = math.radians(0.1)
     gyro_bias_radps: float = math.radians(0.1)
     lost_echoes: float = 0.001
+    squat_m: float = 0.12
+    squat_rad: float = math.radians(0.8)
+    """Under a full load the rear axle sinks so far, and the nose lifts so much."""
 
 
 class Dust(NamedTuple):
@@ -58,11 +65,19 @@ class Dust(NamedTuple):
 
 
 class RoadSurface:
-    """The simulated road surface, shared by all of a site's scanners."""
+    """The simulated road surface, shared by all of a site's scanners.
+
+    `graded_m` gives the site's height at rows of x and y. Without it, the site is level.
+    """
 
     def __init__(
-        self, outline: BaseGeometry, seed: int, conditions: Conditions | None = None
+        self,
+        outline: BaseGeometry,
+        seed: int,
+        conditions: Conditions | None = None,
+        graded_m: Callable[[Floats], Floats] | None = None,
     ) -> None:
+        self._graded_m = graded_m
         self.conditions = conditions or Conditions()
         self._outline = outline
         self._edge = KDTree(shapely.get_coordinates(outline.boundary.segmentize(0.5)))
@@ -74,13 +89,25 @@ class RoadSurface:
         self.heights_m = self.rolling_m + self.conditions.roughness_m * fine / fine.std()
         self.tile = lru_cache(512)(self._tile)
 
-    def _tile(self, column: int, row: int) -> tuple[Floats, Floats]:
-        """Return the distances beyond the edge all round one tile, and their corner."""
+    @classmethod
+    def of(cls, site: Site, seed: int) -> "RoadSurface":
+        is_level = np.ptp(np.concatenate([road.points[:, 2] for road in site.roads])) == 0
+        return cls(site.outline, seed, graded_m=None if is_level else Terrain(site).heights_m)
+
+    def under_wheels_m(self, places: Floats) -> Floats:
+        """Return the height at rows of x and y, without the roughness that tyres absorb."""
+        cells = places.T / beams.GRAIN_M
+        heights_m: Floats = ndimage.map_coordinates(self.rolling_m, cells, None, 1, "grid-wrap")
+        return heights_m + self._graded_m(places) if self._graded_m else heights_m
+
+    def _tile(self, column: int, row: int) -> tuple[Floats, Floats, Floats | None]:
+        """Return the distances beyond the edge all round a tile, their corner, and the heights."""
         corner = (np.array([column, row]) + 0.5) * TILE_M - TILE_CELLS * beams.EDGE_M / 2
         points = corner + beams.EDGE_M * np.indices((TILE_CELLS, TILE_CELLS)).reshape(2, -1).T
         distances_m = self._edge.query(points, distance_upper_bound=12.0)[0].clip(max=12.0)
         distances_m[shapely.contains_xy(self._outline, points)] *= -1
-        return distances_m.reshape(TILE_CELLS, TILE_CELLS), corner
+        heights_m = self._graded_m(points).reshape(TILE_CELLS, -1) if self._graded_m else None
+        return distances_m.reshape(TILE_CELLS, -1), corner, heights_m
 
 
 class RoadScanner:
@@ -88,6 +115,8 @@ class RoadScanner:
 
     def __init__(self, ground: RoadSurface, mount: Mount, seed: int | Sequence[int]) -> None:
         self._ground, self._mount, self._rng = ground, mount, np.random.default_rng(seed)
+        self.load = 0.0
+        """The share of a full payload. Change it only while the truck stands."""
         self._bias_radps = self._rng.normal(0, ground.conditions.gyro_bias_radps, 3)
         self._swings_radps = math.tau * self._rng.uniform(0.9, 2.0, (3, 4))
         self._phases = self._rng.uniform(0, math.tau, (3, 4))
@@ -95,13 +124,22 @@ class RoadScanner:
     def rates(self, track: Floats) -> Floats:
         """Return the gyroscope readings: rows of a time and the rates of roll, pitch and yaw."""
         step_s = 0.005
-        _, _, _, yaw, speed_mps, turn_radps = track.T
+        at_s, _, _, yaw, speed_mps, turn_radps = track.T
         change = np.zeros_like(track)
         change[:, 0], change[:, 3] = 1.0, turn_radps
         change[:, 1], change[:, 2] = speed_mps * np.cos(yaw), speed_mps * np.sin(yaw)
+        change[:, 4] = np.gradient(speed_mps, at_s) if len(track) > 1 else 0.0
         both = self._attitude(np.vstack([track + step_s * change, track - step_s * change]))
-        rates = np.column_stack([(both[: len(yaw)] - both[len(yaw) :])[:, :2], turn_radps])
-        rates[:, :2] /= 2 * step_s
+        after, before = both[: len(yaw), :2].T, both[len(yaw) :, :2].T
+        (roll, pitch), (rolling, pitching) = (after + before) / 2, (after - before) / (2 * step_s)
+        turning = turn_radps * np.cos(pitch)  # Gyroscopes turn with the chassis.
+        rates = np.column_stack(
+            [
+                rolling - turn_radps * np.sin(pitch),
+                pitching * np.cos(roll) + turning * np.sin(roll),
+                turning * np.cos(roll) - pitching * np.sin(roll),
+            ]
+        )
         noise = self._rng.normal(self._bias_radps, self._ground.conditions.gyro_radps, rates.shape)
         return np.column_stack([track[:, 0], rates + noise])
 
@@ -118,7 +156,7 @@ class RoadScanner:
         """
         conditions, frames = self._ground.conditions, self._frames(track)
         x, y = frames[len(frames) // 2, 0, :2].tolist()
-        tile = self._ground.tile(math.floor(x / TILE_M), math.floor(y / TILE_M))
+        edges, corner, graded_m = self._ground.tile(math.floor(x / TILE_M), math.floor(y / TILE_M))
         reach_m = self._mount.look_ahead_m + 30
         near = [
             (thing, speed_mps)
@@ -131,7 +169,8 @@ class RoadScanner:
             sizes_m = thing.length_m / 2, thing.width_m / 2, thing.height_m
             things[:, index] = SHAPES[thing.kind], thing.x, thing.y, *sizes_m, *way
             things[:, index, 1:3] += np.outer(speed_mps * (track[:, 0] - track[-1, 0]), way)
-        ranges_m = beams.cast(frames, ANGLES_RAD, self._ground.heights_m, *tile, things)
+        rough_m = self._ground.heights_m
+        ranges_m = beams.cast(frames, ANGLES_RAD, rough_m, edges, corner, things, graded_m)
         for cloud in dust:
             if math.hypot(cloud.x - x, cloud.y - y) < reach_m + cloud.radius_m:
                 ranges_m = np.minimum(ranges_m, self._dust_m(frames, cloud))
@@ -143,20 +182,24 @@ class RoadScanner:
         """Return roll, pitch and height: the chassis follows the road, and swings about that."""
         at_s, x, y, yaw, speed_mps, _ = track.T
         conditions = self._ground.conditions
-        swing: Floats = np.sin(at_s[:, None, None] * self._swings_radps + self._phases).sum(axis=2)
+        swings_radps = self._swings_radps / math.sqrt(1 + LOADED_MASS * self.load)
+        swing: Floats = np.sin(at_s[:, None, None] * swings_radps + self._phases).sum(axis=2)
         swing *= np.array([conditions.roll_rad, conditions.pitch_rad, conditions.heave_m])
         swing *= np.sqrt(np.abs(speed_mps) / TOP_SPEED_MPS / 2)[:, None]
-        axle_m, cos, sin = 0.7 * self._mount.ahead_m, np.cos(yaw), np.sin(yaw)
-        wheels = np.array([[x, x + axle_m * cos], [y, y + axle_m * sin]]) / beams.GRAIN_M
-        rear, front = ndimage.map_coordinates(self._ground.rolling_m, wheels, None, 1, "grid-wrap")
-        swing[:, 1] += (rear - front) / axle_m
-        swing[:, 2] += rear
+        axle_m = max(0.7 * self._mount.ahead_m, 1.0)
+        wheels = np.array([0, 0, axle_m, axle_m]) + 0.35j * axle_m * np.array([1, -1, 1, -1])
+        places = (x + 1j * y + np.outer(wheels, np.exp(1j * yaw))).ravel()
+        under_m = self._ground.under_wheels_m(np.column_stack([places.real, places.imag]))
+        under_m = under_m.reshape(2, 2, -1)
+        (rear, front), (left, right) = under_m.mean(axis=1), under_m.mean(axis=0)
+        swing[:, 0] += np.arctan((left - right) / (0.7 * axle_m))
+        swing[:, 1] += np.arctan((rear - front) / axle_m) - self.load * conditions.squat_rad
+        swing[:, 2] += rear - self.load * conditions.squat_m
         return swing
 
     def _frames(self, track: Floats) -> Floats:
-        mount, (roll, pitch, height_m) = self._mount, self._attitude(track).T
-        down, ahead = math.sin(mount.tilt_rad), math.cos(mount.tilt_rad)
-        axes = np.array([[mount.ahead_m, 0, mount.height_m], [ahead, 0, -down], [0, 1, 0]])
+        pose, (roll, pitch, height_m) = self._mount.pose, self._attitude(track).T
+        axes = np.vstack([pose.position_m, pose.rotation.T[:2]])
         turns = Rotation.from_euler("xyz", np.column_stack([roll, pitch, track[:, 3]])).as_matrix()
         frames: Floats = axes @ turns.transpose(0, 2, 1)
         frames[:, 0] += np.column_stack([track[:, 1:3], height_m])

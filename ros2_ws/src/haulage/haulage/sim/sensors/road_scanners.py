@@ -34,7 +34,7 @@ class Scanners:
     def __init__(
         self, world: World, model: TruckModel, active: Collection[str], mount: Mount, seed: int
     ) -> None:
-        ground = RoadSurface(world.logbook.site.outline, seed)
+        ground = RoadSurface.of(world.logbook.site, seed)
         self._world, self._model = world, model
         self._scanners = {t: RoadScanner(ground, mount, [seed, n]) for n, t in enumerate(active)}
         self._tracks: dict[str, list[tuple[float, ...]]] = {truck: [] for truck in active}
@@ -62,6 +62,7 @@ class Scanners:
             travel_m = self._travel_m[truck] + np.cumsum(track[:, 4].clip(0)) / RATE_HZ
             scans = track[thinned(travel_m, self._travel_m[truck])]
             self._travel_m[truck], scanner = float(travel_m[-1]), self._scanners[truck]
+            scanner.load = self._world.bodies[truck].motion.payload_t / self._model.payload_t
             ranges_m = np.empty((0, 0))
             if len(scans):
                 ranges_m = scanner.scan(scans, self._world.obstacles, self._others(truck))

@@ -26,6 +26,7 @@ from haulage.site.model import Floats
 
 WIDTH_M, LANE_M = 20.0, -4.0
 RUN_UP_M = 60.0
+HILL_M = 400.0
 WHEEL_SCALE = 1.01
 
 
@@ -36,12 +37,18 @@ class Trial:
     scans: int = 0
     detecting_s: float = 0.0
     """The detector's processor time."""
+    mount_fault: str = ""
 
 
 class ProvingRoad:
-    """The sharpest bends have a radius of 150 m, which is 1.9 m/s² sideways at 60 km/h."""
+    """The sharpest bends have a radius of 150 m, which is 1.9 m/s² sideways at 60 km/h.
 
-    def __init__(self, length_m: float, seed: int, conditions: Conditions | None = None) -> None:
+    With a `grade`, it rises and falls by up to that, with a crest each 400 m.
+    """
+
+    def __init__(
+        self, length_m: float, seed: int, conditions: Conditions | None = None, grade: float = 0.0
+    ) -> None:
         self.length_m, self._seed = length_m, seed
         along_m = np.arange(-RUN_UP_M, length_m + 2 * RUN_UP_M)
         yaws = 0.6 * np.sin(along_m / 90)
@@ -49,7 +56,13 @@ class ProvingRoad:
         self._line = CubicSpline(along_m, np.column_stack([points, yaws]))
         outline = shapely.LineString(points).buffer(WIDTH_M / 2)
         shapely.prepare(outline)
-        self._ground = RoadSurface(outline, seed, conditions)
+
+        def hills_m(places: Floats) -> Floats:
+            return grade * HILL_M / math.tau * np.sin(math.tau * places[:, 0] / HILL_M)
+
+        self._ground = RoadSurface(outline, seed, conditions, hills_m if grade else None)
+        self.load = 0.0
+        """The truck's share of a full payload."""
         self.obstacles: list[Obstacle] = []
         self.dust: list[Dust] = []
         self.oncoming_m: list[float] = []
@@ -66,9 +79,15 @@ class ProvingRoad:
         length_m, width_m, height_m = sizes_m
         self.obstacles.append(Obstacle(kind, x, y, length_m, width_m, height_m, yaw + turn))
 
-    def drive(self, speed_mps: float, mount: Mount, gyroscopes: bool = True) -> Trial:
-        """The detector is given a tenth of a second at a time, as on a truck."""
-        scanner, detector = RoadScanner(self._ground, mount, self._seed), Detector(mount)
+    def drive(
+        self, speed_mps: float, mount: Mount, gyroscopes: bool = True, stated: Mount | None = None
+    ) -> Trial:
+        """The detector is given a tenth of a second at a time, as on a truck.
+
+        It is told the `stated` mount, if that is not the true one.
+        """
+        scanner, detector = RoadScanner(self._ground, mount, self._seed), Detector(stated or mount)
+        scanner.load = self.load
         times_s = np.arange(0, (self.length_m + RUN_UP_M / 2) / speed_mps, 1 / RATE_HZ)
         poses = self._poses(speed_mps * times_s - RUN_UP_M / 2, LANE_M)
         speeds_mps = np.hypot(*np.gradient(poses[:, :2], times_s, axis=0).T)
@@ -92,6 +111,7 @@ class ProvingRoad:
                 for kind, ahead_m, left_m, length_m, width_m, height_m, yaw in sweep.features:
                     sizes = length_m, width_m, height_m, fix.yaw + yaw
                     trial.found.append(Hazard("", kind, *fix.at(ahead_m, left_m), *sizes))
+        trial.mount_fault = detector.mount_check.fault
         return trial
 
     def _trucks(self, along_m: float, speed_mps: float) -> list[tuple[Obstacle, float]]:
