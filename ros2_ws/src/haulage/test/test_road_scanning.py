@@ -7,6 +7,7 @@ import pytest
 
 from haulage.hazards import surface
 from haulage.hazards.belief import Belief
+from haulage.hazards.dead_reckoning import PITCH, DeadReckoning, Z
 from haulage.hazards.detector import STEP_M, Detector, Sweep
 from haulage.hazards.features import Feature
 from haulage.hazards.locator import Locator
@@ -39,16 +40,38 @@ def test_each_kind_is_found_once_with_its_size(kmh):
         assert seen.length_m == pytest.approx(truth.length_m, rel=0.3, abs=0.2)
 
 
-@pytest.mark.parametrize(
-    ("look_ahead_m", "depth_m", "is_reported"),
-    [(20, 0.17, True), (30, 0.17, False), (30, 0.3, True)],
-)
-def test_a_far_scanner_reports_no_ditch_that_a_pitch_error_could_explain(
-    look_ahead_m, depth_m, is_reported
-):
+@pytest.mark.parametrize(("look_ahead_m", "depth_m"), [(20, 0.17), (30, 0.17), (30, 0.3)])
+def test_a_shallow_ditch_is_found_however_far_the_scanner_looks(look_ahead_m, depth_m):
     road = ProvingRoad(60, 1)
     road.put(ObstacleKind.DITCH, 30, 0, 14, 2.0, -depth_m, turn=math.pi / 2)
-    assert bool(road.drive(8.0, Mount(7.0, look_ahead_m=look_ahead_m)).found) == is_reported
+    found = road.drive(8.0, Mount(7.0, look_ahead_m=look_ahead_m)).found
+    assert found
+    assert all(is_sighting_of(seen, road.obstacles[0]) for seen in found)
+
+
+def test_a_loaded_truck_finds_hazards_on_ramps_on_a_crest_and_in_a_sag():
+    road = ProvingRoad(330, 3, grade=0.12)
+    road.load = 1.0
+    for along_m in (20, 110, 210, 320):
+        road.put(ObstacleKind.ROCK, along_m, -3, 0.4, 0.4, 0.4)
+        road.put(ObstacleKind.POTHOLE, along_m - 12, -5, 1.3, 1.3, -0.18)
+    trial = road.drive(12.0, MOUNT)
+    hits = np.array([[is_sighting_of(s, truth) for s in trial.found] for truth in road.obstacles])
+    assert hits.any(axis=0).all()
+    assert hits.any(axis=1).all()
+    assert trial.mount_fault == ""
+
+
+def test_dead_reckoning_climbs_a_ramp_and_ignores_the_gyroscopes_at_rest():
+    """Over 2 s the nose lifts to 10%, and the truck drives on for 2 s and then stands."""
+    reckoning, times_s = DeadReckoning(), np.arange(0, 30, 0.02)
+    for at_s, speed_mps in ((0, 5), (4, 5), (4.01, 0), (30, 0)):
+        reckoning.add_speed(at_s, speed_mps)
+    pitching = np.select([times_s < 2, times_s > 4.02], [-0.05, 0.002])
+    reckoning.add_rates(np.column_stack([times_s, 0 * times_s, pitching, 0 * times_s]))
+    reckoning.advance()
+    (pose,) = reckoning.poses(np.array([29.0]))
+    assert (pose[PITCH], pose[Z]) == pytest.approx((-0.1, 1.5), rel=0.06)
 
 
 def test_dust_berms_and_trucks_are_no_hazards_and_what_they_hide_is_not_seen():

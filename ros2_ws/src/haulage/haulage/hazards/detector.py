@@ -35,9 +35,10 @@ LONGEST_GAP_M = 0.6
 LONGEST_STOP_S = 10.0
 """After a longer stop the load, and so the pitch, may be another."""
 MIDDLE_M = 4.0
-"""The beams within this of straight ahead show where the scan meets the road."""
+"""The beams within this of straight ahead show where the scan meets the road. The longer ones
+do, since berms, trucks and dust only shorten a beam."""
 SHARPEST_RAD = 0.35
-"""If a patch turns more than this, its scans overlap, and only rocks can be detected."""
+"""If a patch turns more than this, its scans overlap or fan out, and show no road to be clear."""
 FAR_M, FAR_LEAST_M = 25.0, 0.1
 """Beyond `FAR_M` from the scanner, roughness looks like a hole of less than `FAR_LEAST_M`."""
 IN_VIEW = 0.9
@@ -76,6 +77,11 @@ class Detector:
         self._scanned_s = self._scanned_m = self._classified_m = -math.inf
         self._follows = False
         self._reported: deque[Feature] = deque(maxlen=64)
+
+    def remount(self, mount: Mount) -> None:
+        """Start afresh with another mount."""
+        self.mount, self.mount_check, self._angles_rad = mount, MountCheck(), np.empty(0)
+        self._waiting.clear()
 
     def add_scans(self, times_s: Floats, angles_rad: Floats, ranges_m: Floats) -> None:
         """`ranges_m` has a row for each scan. What is not a finite range above zero is no echo."""
@@ -140,9 +146,11 @@ class Detector:
         points = points.reshape(self._points.shape)
         ends_m = self._classified_m - STEP_M, self._classified_m, pose[TRAVEL] - SETTLING_M
         fresh, first, settled = np.searchsorted(travel_m, ends_m).tolist()
-        lines_m = _medians(points[:, np.abs(self._footprint_m) < MIDDLE_M, 0])
+        lines_m = _quantiles(points[:, np.abs(self._footprint_m) < MIDDLE_M, 0], 0.75)
         level_m = self.mount.ahead_m + self.mount.look_ahead_m - SETTLING_M - STEP_M / 2
-        ahead_m = float(np.nan_to_num(_medians(lines_m[None, first:settled])[0], nan=level_m))
+        ahead_m = float(
+            np.nan_to_num(_quantiles(lines_m[None, first:settled], 0.5)[0], nan=level_m)
+        )
         line_m = ahead_m + SETTLING_M + STEP_M / 2
         corner = Fix(*truck.at(line_m - LINE_M, -WIDTH_M / 2), truck.yaw)
         points[..., :2] -= line_m - LINE_M, -WIDTH_M / 2
@@ -154,7 +162,7 @@ class Detector:
         )
         is_steady = bool(np.ptp(yaws) < SHARPEST_RAD)
         in_view, found = patch.kinds == LEVEL, []
-        for feature, hit in features(patch, holes=is_steady):
+        for feature, hit in features(patch):
             if line_m - self.mount.ahead_m > FAR_M and abs(feature.height_m) < FAR_LEAST_M:
                 continue
             in_view |= hit
@@ -200,8 +208,10 @@ class Detector:
         return True
 
 
-def _medians(rows: Floats) -> Floats:
-    """Return the median of each row's numbers, or NaN where it has none."""
+def _quantiles(rows: Floats, share: float) -> Floats:
+    """Return a quantile of each row's numbers, or NaN where it has none."""
     ordered = np.sort(np.column_stack([rows, np.full(len(rows), np.nan)]), axis=1)
-    medians: Floats = ordered[np.arange(len(rows)), np.isfinite(rows).sum(axis=1) // 2]
-    return medians
+    found: Floats = ordered[
+        np.arange(len(rows)), (share * np.isfinite(rows).sum(axis=1)).astype(int)
+    ]
+    return found

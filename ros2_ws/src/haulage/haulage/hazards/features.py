@@ -25,7 +25,9 @@ from haulage.site.model import Floats
 CELL_M = 0.4
 """Uneven points in adjacent cells form one cluster."""
 SIDE_M = 11.0
-"""Further to the side, too little of a cluster's surroundings is scanned to classify it."""
+"""Within this of the truck's heading, the beams lie close enough to show that a road is clear."""
+WIDEST_M = WIDTH_M / 2 - 3.5
+"""Hazards are found up to this far to the side, which is where the road is in a tight bend."""
 LARGEST_ROCK_M, TALLEST_ROCK_M = 2.6, 1.6
 """Anything larger is a berm or a vehicle."""
 LEAST_ROCK_M, LEAST_HOLE_M, LEAST_DITCH_M = 0.13, 0.085, 0.14
@@ -34,6 +36,7 @@ FLATTEST = 6.0
 DITCH_M = 3.0
 AROUND_M, BANK_M = 1.3, 2.5
 ROUGHEST_M = 0.04
+BERM_SHARE = 0.1
 THICK_DUST = 0.35
 """With this share of the beams lost, too few are left to tell a bounce from a hole."""
 BEAM_M = 0.2
@@ -80,7 +83,7 @@ def features(patch: Patch, holes: bool = True) -> Iterator[tuple[Feature, Flags]
         significant = (np.abs(patch.heights_m[scans, beams]) > least_m - 0.01) & (
             scans >= patch.fresh
         )
-        significant &= np.abs(points[:, 1] - WIDTH_M / 2) < SIDE_M
+        significant &= np.abs(points[:, 1] - WIDTH_M / 2) < WIDEST_M
         for label in set(labels[significant].tolist()):
             own = labels == label
             rows = scans[own]
@@ -89,10 +92,22 @@ def features(patch: Patch, holes: bool = True) -> Iterator[tuple[Feature, Flags]
                 continue
             if kind == RAISED and np.ptp(points[own, :2], axis=0).max() > LARGEST_ROCK_M:
                 continue
+            if kind == SUNK and _is_past_a_berm(patch, rows, points[own, 1].mean()):
+                continue
             hit = np.zeros_like(uneven)
             hit[rows, beams[own]] = True
             if feature := _classified(patch, hit, kind == RAISED):
                 yield feature, hit
+
+
+def _is_past_a_berm(patch: Patch, rows: NDArray[np.intp], left_m: float) -> bool:
+    """Far to the side, a hole must be on the truck's own road: wild ground is full of dips."""
+    if abs(left_m - WIDTH_M / 2) < SIDE_M:
+        return False
+    scans = slice(rows[0], rows[-1] + 1)
+    share = (patch.points[scans, :, 1] - WIDTH_M / 2) / (left_m - WIDTH_M / 2)
+    between = patch.kinds[scans][(share > 0) & (share < 1)]
+    return bool(((between != LEVEL) & (between != SUNK)).sum() > BERM_SHARE * len(between))
 
 
 def _classified(patch: Patch, hit: Flags, is_raised: bool) -> Feature | None:

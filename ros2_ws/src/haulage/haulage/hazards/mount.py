@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from haulage.errors import InputError
 from haulage.site.model import Floats
 from haulage.site.transforms import Transform
 from haulage.site.truck import TruckModel
@@ -48,7 +49,10 @@ class Mount:
         """Return the mount in the truck's own layout, or else the usual one."""
         layout, scanner = model.sensors, model.sensors.road_scanner
         frame = layout.pose(scanner.frame) if scanner and not layout.nominal else None
-        return cls.at(frame) if frame else cls.on(model, look_ahead_m)
+        try:
+            return cls.at(frame) if frame else cls.on(model, look_ahead_m)
+        except ValueError as error:
+            raise InputError(f"{model.name}, sensors.road_scanner: {error}") from None
 
     @property
     def tilt_rad(self) -> float:
@@ -68,3 +72,8 @@ class Mount:
         """Return how far to the scanner's left each beam meets level ground, or NaN."""
         _, left, up = self.beams(angles_rad).T
         return np.where(up < -0.1 * math.sin(self.tilt_rad), -self.height_m * left, np.nan) / up
+
+
+def frame_of(model: TruckModel) -> str:
+    """Return the name of the scanner's frame."""
+    return model.sensors.road_scanner.frame if model.sensors.road_scanner else "road_scanner"

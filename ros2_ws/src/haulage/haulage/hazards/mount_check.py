@@ -8,22 +8,23 @@ import numpy as np
 from haulage.compiled import compiled
 from haulage.hazards.dead_reckoning import PITCH, ROLL, TIME
 from haulage.hazards.mount import Mount
+from haulage.hazards.surface import Flags
 from haulage.site.model import Floats
 
-MIDDLE_M = 4.0
-"""The beams that meet level ground within this of straight ahead are taken to show the road."""
+WINDOWS_M, HALF_WINDOW_M = (-4.0, 0.0, 4.0), 3.0
+"""The beams that meet level ground near one of these, to the side, are taken to show the road."""
 BATCH, BATCHES = 50, 30
 """Scans are judged so many at a time, and so many batches are remembered: about 300 m."""
 FEWEST_BATCHES = 10
 """The ground must be wrong for so long, since on a crest or a camber it is so for a while."""
-MOST_TILT_RAD, MOST_ROLL_RAD = math.radians(3.0), math.radians(4.0)
+MOST_RAD = {"roll or yaw": math.radians(4.0), "pitch or height": math.radians(3.0)}
 """Well above what a load does."""
 WRONG_SHARE = 0.85
-SIGMAS = 6.0
-"""How far a correlation must be from none, to count."""
-LAG, LONGEST_S = 3, 1.0
-"""The swing is taken over twice so many scans, if they span no more than this."""
-ROUGHEST_M = 0.08
+HALF_SWING_S = 0.3
+SIGMAS, BATCH_SIGMA = 4.0, 0.35
+"""Correlations count when they are so many standard errors below zero. This is one batch's."""
+ROUGHEST_M, STEEPEST = 0.04, 0.25
+"""A rougher or steeper line is not the road."""
 
 
 class MountCheck:
@@ -49,61 +50,84 @@ class MountCheck:
             return
         poses, ranges_m = (np.vstack(parts) for parts in zip(*self._waiting, strict=True))
         self._waiting.clear()
-        middle = np.abs(mount.footprint_m(angles_rad)) < MIDDLE_M
-        beams = mount.beams(angles_rad)[middle]
-        seen_rad = _ground_angles(np.ascontiguousarray(ranges_m[:, middle]), beams, mount.height_m)
-        is_road = np.isfinite(seen_rad[:, 0])
-        is_clear = is_road.mean() > 0.3
-        self._offsets_rad.append(
-            np.median(seen_rad[is_road], axis=0) if is_clear else np.full(2, np.nan)
-        )
-        # Second differences keep the suspension's swing, and lose the road's own shape.
-        both = np.column_stack([seen_rad, poses[:, [ROLL, PITCH]]])
-        bends = both[2 * LAG :] - 2 * both[LAG:-LAG] + both[: -2 * LAG]
-        is_brief = poses[2 * LAG :, TIME] - poses[: -2 * LAG, TIME] < LONGEST_S
-        pairs = (bends[:, :2] * bends[:, 2:])[np.isfinite(bends[:, 0]) & is_brief]
-        self._swings.append(np.array([pairs.sum(axis=0), (pairs**2).sum(axis=0)]))
+        footprint_m = mount.footprint_m(angles_rad)
+        windows = np.abs(footprint_m - np.array(WINDOWS_M)[:, None]) < HALF_WINDOW_M
+        lines = _lines(ranges_m, mount.beams(angles_rad), windows, mount.height_m)
+        self._offsets_rad.append(_offsets_rad(lines))
+        if (swing := _correlations(lines[..., :2], poses)) is not None:
+            self._swings.append(swing)
         self.fault = self._fault()
 
     def _fault(self) -> str:
-        products, squares = np.sum(self._swings, axis=0)
-        is_mirrored, is_reversed = products < -SIGMAS * np.sqrt(squares)
+        doubt = SIGMAS * BATCH_SIGMA * math.sqrt(len(self._swings))
+        is_mirrored, is_reversed = sum(self._swings, np.zeros(2)) < -doubt
         if is_reversed:
-            return "its scans pitch against its gyroscopes: it or they face backwards or lie upside down"
+            return "its scans pitch against its gyroscopes: one of the two is the wrong way round"
         if is_mirrored:
-            return "its scans roll against its gyroscopes: it is upside down, or its angles run backwards"
+            return (
+                "its scans roll against its gyroscopes: it is upside down, or its angles reversed"
+            )
         if len(offsets_rad := np.array(self._offsets_rad)) < FEWEST_BATCHES:
             return ""
         offsets_rad = offsets_rad[np.isfinite(offsets_rad[:, 0])]
         if len(self._offsets_rad) == BATCHES and not len(offsets_rad):
             return "its scans show no road where its mount says"
-        for offsets, most_rad, name in zip(
-            offsets_rad.T,
-            (MOST_ROLL_RAD, MOST_TILT_RAD),
-            ("roll or yaw", "pitch or height"),
-            strict=True,
-        ):
+        for offsets, (name, most_rad) in zip(offsets_rad.T, MOST_RAD.items(), strict=True):
             wrong = max((offsets > most_rad).sum(), (offsets < -most_rad).sum())
             if wrong >= max(WRONG_SHARE * len(offsets), FEWEST_BATCHES):
-                return f"the road lies {abs(math.degrees(np.median(offsets))):.0f}° off: its {name} is not as stated"
+                off_deg = abs(math.degrees(np.median(offsets)))
+                return f"the road lies {off_deg:.0f}° off: its {name} is not as stated"
         return ""
 
 
-@compiled
-def _ground_angles(ranges_m: Floats, beams: Floats, height_m: float) -> Floats:
-    """Return the roll and the pitch that each scan would have on level ground.
+def _offsets_rad(lines: Floats) -> Floats:
+    """Return the median roll and pitch, by each scan's lowest line."""
+    lowest = np.nan_to_num(lines[..., 2], nan=np.inf).argmin(axis=1)
+    angles_rad = lines[np.arange(len(lines)), lowest, :2]
+    angles_rad = angles_rad[np.isfinite(angles_rad[:, 0])]
+    return np.median(angles_rad, axis=0) if len(angles_rad) > BATCH / 3 else np.full(2, np.nan)
 
-    They are NaN unless most of the beams lie on one line.
+
+def _correlations(angles_rad: Floats, poses: Floats) -> Floats | None:
+    """Of the roll and the pitch that the scans show with those that the gyroscopes felt.
+
+    Second differences keep the suspension's swing, and lose the road's own shape.
     """
-    angles_rad = np.full((len(ranges_m), 2), np.nan)
+    step_s = max(float(np.median(np.diff(poses[:, TIME]))), 1e-3)
+    lag = min(max(round(HALF_SWING_S / step_s), 1), BATCH // 4)
+    seen, felt = (
+        each[2 * lag :] - 2 * each[lag:-lag] + each[: -2 * lag]
+        for each in (angles_rad, poses[:, [ROLL, PITCH]])
+    )
+    counts = np.isfinite(seen[..., :1]).sum(axis=1)
+    if (is_road := counts[:, 0] > 0).sum() < BATCH / 4:
+        return None
+    seen, felt = np.nansum(seen, axis=1)[is_road] / counts[is_road], felt[is_road]
+    scale = np.sqrt((seen**2).sum(axis=0) * (felt**2).sum(axis=0))
+    return np.asarray((seen * felt).sum(axis=0) / (scale + 1e-12))
+
+
+@compiled
+def _lines(ranges_m: Floats, beams: Floats, windows: Flags, height_m: float) -> Floats:
+    """Fit a line to each window of each scan, or leave NaN where it is not the road.
+
+    Return the roll and the pitch at which level ground would look so, and the line's height.
+    """
+    lines = np.full((len(ranges_m), len(windows), 3), np.nan)
     for scan in range(len(ranges_m)):
-        is_echo = np.isfinite(ranges_m[scan])
-        if is_echo.sum() < max(5, len(beams) // 2):
-            continue
-        own_m = ranges_m[scan][is_echo]
-        y, z = own_m * beams[is_echo, 1], height_m + own_m * beams[is_echo, 2]
-        y -= y.mean()
-        slope = (y * z).sum() / ((y * y).sum() + 1e-9)
-        if (z - slope * y).std() < ROUGHEST_M:
-            angles_rad[scan, 0], angles_rad[scan, 1] = -math.atan(slope), z.mean() / own_m.mean()
-    return angles_rad
+        for number, window in enumerate(windows):
+            n = total_m = sy = sz = yy = yz = zz = 0.0
+            for beam in range(len(beams)):
+                range_m = ranges_m[scan, beam]
+                if window[beam] and not math.isnan(range_m):
+                    y, z = range_m * beams[beam, 1], height_m + range_m * beams[beam, 2]
+                    n, total_m, sy, sz = n + 1, total_m + range_m, sy + y, sz + z
+                    yy, yz, zz = yy + y * y, yz + y * z, zz + z * z
+            if n < max(5, window.sum() / 2):
+                continue
+            yy, yz, zz = yy - sy * sy / n + 1e-9, yz - sy * sz / n, zz - sz * sz / n
+            if zz - yz * yz / yy < n * ROUGHEST_M**2 and abs(yz) < STEEPEST * yy:
+                lines[scan, number, 0] = -math.atan(yz / yy)
+                lines[scan, number, 1] = (sz - sy * yz / yy) / total_m
+                lines[scan, number, 2] = sz / n
+    return lines

@@ -12,7 +12,7 @@ from haulage.site.model import Floats
 
 Flags = NDArray[np.bool_]
 
-LENGTH_M, WIDTH_M = 32, 32
+LENGTH_M, WIDTH_M = 32, 44
 """The patch's size in 1 m cells. The newest scans meet the ground `LINE_M` from its near end."""
 LINE_M = 20.0
 ROAD_M = 8.0
@@ -174,13 +174,16 @@ def _measure(points: Floats, surface: Floats, heights: Floats, kinds: NDArray[np
 
 @compiled
 def _find_strays(points: Floats, kinds: NDArray[np.uint8]) -> None:
-    """Mark isolated points as dust. A solid object also returns a neighbouring beam or scan."""
+    """Mark isolated points as dust. A solid object also returns a neighbouring beam or scan.
+
+    In a bend, it moves on by a beam or two from one scan to the next.
+    """
     scans, beams = kinds.shape
     for scan in range(scans):
         for beam in range(beams):
             touching = 0
             for a in range(max(scan - 1, 0), min(scan + 2, scans)):
-                for b in range(max(beam - 1, 0), min(beam + 2, beams)):
+                for b in range(max(beam - 2, 0), min(beam + 3, beams)):
                     dx = points[a, b, 0] - points[scan, beam, 0]
                     dy = points[a, b, 1] - points[scan, beam, 1]
                     touching += dx * dx + dy * dy < TOUCHING_M**2

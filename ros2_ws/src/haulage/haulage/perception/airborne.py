@@ -65,7 +65,7 @@ def find_airborne(points: Singles, origin_m: Floats, is_raised: Flags) -> Flags:
     is_floating, sizes = _floating(image, members, ends), ends[1:] - ends[:-1]
     firsts = image.rays[members[ends[:-1]]]
     is_particle = is_floating & (sizes <= 2) & (firsts[:, RANGE] < FARTHEST_PARTICLE_M)
-    per_m = _particles_per_m(firsts, is_particle)
+    per_m = _particles_per_m(firsts, is_particle, image.field)
     for cluster in range(len(sizes)):
         allowed = FLOATING_PER_M if is_floating[cluster] else STANDING_PER_M
         allowed *= min(firsts[cluster, RANGE] / FULL_ALLOWANCE_M, 1.0) ** 3
@@ -168,7 +168,7 @@ def _floating(image: RangeImage, members: Indices, ends: Indices) -> Flags:
 
 
 @compiled
-def _particles_per_m(rays: Singles, is_particle: Flags) -> Floats:
+def _particles_per_m(rays: Singles, is_particle: Flags, field: float) -> Floats:
     """Return for each ray the particles in a metre of range at its own, if all round were as there.
 
     In uniform weather they thin out exponentially with range. A plume has more in one place.
@@ -179,7 +179,7 @@ def _particles_per_m(rays: Singles, is_particle: Flags) -> Floats:
         return per_m
     count = is_particle.sum()
     mean_m = (1 + TAIL / math.sqrt(count)) * np.median(ranges_m[is_particle]) / math.log(2)
-    per_m += count / mean_m * np.exp(-ranges_m / mean_m)
+    per_m += count / field / mean_m * np.exp(-ranges_m / mean_m)
     sectors = (rays[:, AZIMUTH] * PLUME_SECTORS / (2 * math.pi) + 0.318).astype(np.int64)
     steps = (ranges_m / PLUME_M).astype(np.int64)
     counts = np.zeros((PLUME_SECTORS, steps.max() + 3))

@@ -1,5 +1,6 @@
 """Whether a cloud can be what a working LiDAR saw. A cause completes "its LiDAR's cloud ..."."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -13,6 +14,8 @@ FEWEST_RETURNS = 5
 FEWEST_FOR_SHAPE = 50
 """Fewer returns than this may have any shape."""
 ABSURD_SHARE = 0.2
+FEWEST_FOR_NOISE, SECTORS_PER_RAD, SCATTER = 200, 4, 0.15
+"""In noise, most neighbours differ in range by more than this share."""
 FARTHEST_MEDIAN_M, NEAREST_M = 150.0, 0.5
 MOVING_MPS = 0.3
 REPEATS_MOVING, REPEATS_STANDING = 2, 10
@@ -62,7 +65,7 @@ def _fault(scan: Singles, returns: Singles) -> str:
         return "holds numbers that are no lengths: check its fields, point_step and is_bigendian"
     if len(returns) < FEWEST_RETURNS:
         return f"has only {len(returns)} return{'s' * (len(returns) > 1)}"
-    middle_m, far_m, extent_m = _sizes_m(returns)
+    near_m, middle_m, far_m, extent_m = _sizes_m(returns)
     if extent_m < 1e-4:
         return "is one point, repeated"
     if middle_m > FARTHEST_MEDIAN_M:
@@ -72,7 +75,14 @@ def _fault(scan: Singles, returns: Singles) -> str:
         return f"is not in metres: its median range is {middle_m:,.0f}, as if in {unit}"
     if far_m < NEAREST_M:
         return f"ends within {NEAREST_M} m: the LiDAR is covered, or its unit is not the metre"
-    return _wrong_fields(returns) if len(returns) >= FEWEST_FOR_SHAPE else ""
+    if len(returns) < FEWEST_FOR_SHAPE:
+        return ""
+    if far_m - near_m < 1e-3 * far_m:
+        return f"has one range for every beam, {far_m:.1f} m, as a test pattern does"
+    if cause := _wrong_fields(returns):
+        return cause
+    is_noise = len(returns) >= FEWEST_FOR_NOISE and _is_noise(returns)
+    return "shows no surface: its points are scattered at random" if is_noise else ""
 
 
 def _wrong_fields(returns: Singles) -> str:
@@ -120,8 +130,8 @@ def _absurd_share(returns: Singles) -> float:
 
 
 @compiled
-def _sizes_m(returns: Singles) -> tuple[float, float, float]:
-    """Return the median range, the greatest, and the cloud's longest side."""
+def _sizes_m(returns: Singles) -> tuple[float, float, float, float]:
+    """Return the least range, the median, the greatest, and the cloud's longest side."""
     ranges_m = np.empty(len(returns))
     for row in range(len(returns)):
         x, y, z = float(returns[row, 0]), float(returns[row, 1]), float(returns[row, 2])
@@ -129,7 +139,24 @@ def _sizes_m(returns: Singles) -> tuple[float, float, float]:
     extent_m = 0.0
     for axis in range(3):
         extent_m = max(extent_m, returns[:, axis].max() - returns[:, axis].min())
-    return float(np.median(ranges_m)), ranges_m.max(), extent_m
+    return ranges_m.min(), float(np.median(ranges_m)), ranges_m.max(), extent_m
+
+
+@compiled
+def _is_noise(returns: Singles) -> bool:
+    """Whether returns that are neighbours in direction differ in range about as much as any two."""
+    directions, logs = np.empty(len(returns)), np.empty(len(returns))
+    for row in range(len(returns)):
+        x, y, z = float(returns[row, 0]), float(returns[row, 1]), float(returns[row, 2])
+        range_m = math.sqrt(x * x + y * y + z * z) + 1e-6
+        sector = math.floor(math.atan2(y, x) * SECTORS_PER_RAD)
+        directions[row], logs[row] = 2 * sector + z / range_m, math.log(range_m)
+    logs, half = logs[np.argsort(directions)], len(returns) // 2
+    near, any_two = 0, 0
+    for row in range(half):
+        near += abs(logs[2 * row] - logs[2 * row + 1]) > SCATTER
+        any_two += abs(logs[row] - logs[row * 7919 % half + half]) > SCATTER
+    return near > 0.5 * half and near > 0.8 * any_two
 
 
 @compiled

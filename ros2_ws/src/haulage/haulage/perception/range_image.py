@@ -29,6 +29,8 @@ class RangeImage(NamedTuple):
     lowest_rad: float
     per_rad2: float
     """How densely the beams lie."""
+    field: float
+    """The share of a full turn that has returns."""
 
 
 @compiled
@@ -75,7 +77,9 @@ def range_image(points: Singles, origin_m: Floats) -> tuple[RangeImage, Indices]
             rays[slot, AZIMUTH], rays[slot, ELEVATION] = azimuths[point], elevations[point]
             rays[slot, RANGE] = ranges_m[point]
     per_rad2 *= max(starts[-1], 1) / max(len(points), 1)
-    return RangeImage(rays[: starts[-1]], starts, columns, pixel_rad, lowest_rad, per_rad2), slots
+    field = max(np.count_nonzero(coarse.sum(axis=1)), 1) / 63
+    shape = columns, pixel_rad, lowest_rad
+    return RangeImage(rays[: starts[-1]], starts, *shape, per_rad2, field), slots
 
 
 @compiled

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from haulage.hazards.features import SIDE_M
-from haulage.hazards.mount import Mount
+from haulage.hazards.mount import Mount, frame_of
 from haulage.hazards.observer import SCANNER_SIGMA_M
 from haulage.hazards.roads import Fix
 from haulage.messages import Hazard, HazardKind
@@ -74,8 +74,8 @@ class HazardSimulation:
         places = (node.position[:2] for node in site.nodes.values())
         modules[-1].position = min(places, key=partial(math.dist, site.outline.centroid.coords[0]))
         self.air = Air(modules, CHANNEL, seed)
-        mount = Mount.on(survey.model, LOOK_AHEAD_M)
-        self._reach_m = mount.ahead_m + LOOK_AHEAD_M
+        mount = Mount.fitted_to(survey.model, LOOK_AHEAD_M)
+        self._reach_m, self._frame = mount.ahead_m + mount.look_ahead_m, frame_of(survey.model)
         self._scanners = None if exact else Scanners(world, survey.model, self._active, mount, seed)
         self._rockfall = Rockfall(survey, self._active, duration_s, self.log)
         self._calls, self._in_reach = Cleanups(ISSUER), set[tuple[str, Obstacle]]()
@@ -115,7 +115,7 @@ class HazardSimulation:
         for truck, rates, times_s, ranges_m in scanners.read():
             scans, gyros = self._sensors[truck]
             for at_s, row in zip(times_s.tolist(), ranges_m, strict=True):
-                scans((ANGLES_RAD, row), at_s)
+                scans((ANGLES_RAD, row, self._frame), at_s)
             for at_s, *reading in rates.tolist():
                 gyros(reading, at_s)
 

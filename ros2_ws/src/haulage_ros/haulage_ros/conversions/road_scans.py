@@ -6,6 +6,7 @@ At 75 Hz, making a Python object of each would cost more than finding the hazard
 import math
 import struct
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,27 @@ def read_rates(data: bytes) -> tuple[float, ...]:
         raise ValueError("not an Imu") from None
 
 
+def with_frame(read: Callable[[bytes], tuple[Any, ...]]) -> Callable[[bytes], tuple[Any, ...]]:
+    """Return a reader that adds the message's `frame_id` to what `read` gives."""
+
+    def framed(data: bytes) -> tuple[Any, ...]:
+        values, first = read(data), STAMP + 12
+        return *values, bytes(data[first : data.index(0, first)]).decode(errors="replace")
+
+    return framed
+
+
 class Writer:
-    def __init__(self, frame: str, angles_rad: Floats, rate_hz: float, farthest_m: float) -> None:
+    """`frame` is the truck's namespace, and `scanner` the scanner's own frame in it."""
+
+    def __init__(
+        self,
+        frame: str,
+        angles_rad: Floats,
+        rate_hz: float,
+        farthest_m: float,
+        scanner: str = "road_scanner",
+    ) -> None:
         scan = LaserScan(
             angle_min=float(angles_rad[0]),
             angle_max=float(angles_rad[-1]),
@@ -55,7 +75,7 @@ class Writer:
         )
         imu = Imu()
         imu.orientation_covariance[0] = imu.linear_acceleration_covariance[0] = -1.0
-        scan.header.frame_id, imu.header.frame_id = f"{frame}/road_scanner", f"{frame}/base_link"
+        scan.header.frame_id, imu.header.frame_id = f"{frame}/{scanner}", f"{frame}/base_link"
         self._scan, self._imu = (bytearray(serialize_message(each)) for each in (scan, imu))
         self._order, _, at = _header(bytes(self._scan), 4)
         self._ranges_at, self._rates_at = at + 32, _header(bytes(self._imu), 8)[2] + TO_RATES
@@ -79,8 +99,13 @@ def encoder(truck: str, is_scan: bool) -> Callable[[Any, float], bytes]:
     from haulage.sim.sensors.beams import FARTHEST_M
     from haulage.sim.sensors.road_scanner import ANGLES_RAD, RATE_HZ
 
-    writer = Writer(namespace(truck), ANGLES_RAD, RATE_HZ, FARTHEST_M)
-    return lambda it, at_s: writer.scan(at_s, it[1]) if is_scan else writer.rates(at_s, *it)
+    @cache
+    def writer(*scanner: str) -> Writer:
+        return Writer(namespace(truck), ANGLES_RAD, RATE_HZ, FARTHEST_M, *scanner)
+
+    if is_scan:
+        return lambda it, at_s: writer(*it[2:]).scan(at_s, it[1])
+    return lambda it, at_s: writer().rates(at_s, *it[:3])
 
 
 def _header(data: bytes, alignment: int) -> tuple[str, float, int]:

@@ -1,15 +1,10 @@
 """A truck's hazards: its road scanner and radio in; its belief and a speed limit out."""
 
 import math
-from collections.abc import Sequence
 from functools import partial
-
-import numpy as np
-from scipy.spatial.transform import Rotation
 
 from haulage.errors import InputError, quoted
 from haulage.hazards.locator import Locator
-from haulage.hazards.mount import LOOK_AHEAD_M, Mount
 from haulage.hazards.pipeline import DetectionPipeline
 from haulage.hazards.roads import Fix
 from haulage.hazards.speed_limit import Limit, SpeedLimiter
@@ -20,8 +15,7 @@ from haulage.runtime import topics
 from haulage.runtime.component import ERROR, WARN, Health
 from haulage.runtime.host import Host
 from haulage.runtime.radio_component import RadioComponent
-from haulage.site.model import Floats
-from haulage.site.truck import TruckModel
+from haulage.runtime.truck.road_scanner_input import RoadScannerInput
 
 ROLES = {role.name.lower(): role for role in (Role.ACTIVE, Role.PASSIVE, Role.PARKED)}
 BLIND_M = 50.0
@@ -45,47 +39,20 @@ class Hazards(RadioComponent):
         self._blind_m = self._swept_m = self._speed_mps = 0.0
         self._limits = self.publisher(topics.SPEED_LIMIT)
         self.pipeline: DetectionPipeline | None = None
-        self._rates: list[Sequence[float]] = []
+        self._scanner: RoadScannerInput | None = None
         if role == "active" and exact:
             self.subscribe(topics.TRUE_HAZARDS, self._on_sighting)
         elif role == "active":
-            mount = self._mount(truck.model)
-            self.pipeline = DetectionPipeline(self.agent.belief, self._locator, mount)
-            self._gyro_to_truck = self._gyro_turn()
-            self.subscribe(topics.ROAD_SCAN, self._on_scan)
-            self.subscribe(topics.ROAD_GYRO, lambda it: self._rates.append((host.stamp_s, *it)))
+            self._scanner = RoadScannerInput(self, truck, self._locator, self.agent.belief)
+            self.pipeline = self._scanner.pipeline
         if role != "parked":
             self.subscribe(topics.ODOMETRY, self._on_odometry)
             self.subscribe(topics.ROUTE, self._limiter.follow)
             self.subscribe(topics.PROGRESS, partial(setattr, self, "_progress"))
 
-    def _mount(self, model: TruckModel) -> Mount:
-        usual, setting = Mount.on(model), self.host.setting
-        mount = Mount(
-            setting("scanner_ahead_m", usual.ahead_m, "Of the scanner, from the rear axle."),
-            setting("scanner_height_m", usual.height_m, "Of the scanner, from the ground."),
-            setting("look_ahead_m", LOOK_AHEAD_M, "From it to where it meets level ground."),
-        )
-        if not (abs(mount.ahead_m) < 50 and 0 < mount.height_m < mount.look_ahead_m < 100):
-            raise InputError("hazards: needs 0 < scanner_height_m < look_ahead_m < 100")
-        return mount
-
-    def _gyro_turn(self) -> Floats:
-        angles_deg = [
-            self.host.setting(f"gyro_{axis}_deg", 0.0, "How the gyroscopes are mounted.")
-            for axis in ("roll", "pitch", "yaw")
-        ]
-        if not math.isfinite(sum(angles_deg)):
-            raise InputError("hazards: the gyroscopes' angles must be finite")
-        return np.array(Rotation.from_euler("xyz", angles_deg, degrees=True).as_matrix())
-
     def _on_sighting(self, hazard: Hazard) -> None:
         if fix := self._locator.fix:
             self.agent.belief.sight(hazard, fix.yaw)
-
-    def _on_scan(self, scan: tuple[Floats, Floats]) -> None:
-        if self.pipeline:
-            self.pipeline.detector.add_scans(np.array([self.host.stamp_s]), scan[0], scan[1][None])
 
     def _on_odometry(self, odometry: Odometry) -> None:
         at_s, (east, north, yaw) = self.host.stamp_s, odometry.variances
@@ -99,13 +66,8 @@ class Hazards(RadioComponent):
                 self.pipeline.yaw_sigma_rad = math.sqrt(yaw)
 
     def poll(self, now_s: float) -> None:
-        if self.pipeline:
-            if self._rates:
-                rows, self._rates = np.array(self._rates), []
-                rows[:, 1:] = rows[:, 1:] @ self._gyro_to_truck.T
-                self.pipeline.detector.reckoning.add_rates(rows)
-            if self.pipeline.look(now_s):
-                self._limit_speed(now_s)
+        if self._scanner and self._scanner.look(now_s):
+            self._limit_speed(now_s)
         super().poll(now_s)
 
     def tick(self, now_s: float) -> None:
@@ -127,10 +89,15 @@ class Hazards(RadioComponent):
             self._limit = limiter.along_route(self._progress.progress_m if is_begun else 0.0, fix)
         elif fix:
             self._limit = limiter.without_route(fix)
-        self._limits(SpeedLimit(*self._limit), now_s)
+        unplaced = self._scanner.frame_fault if self._scanner else ""
+        self._limits(SpeedLimit(0.0, unplaced) if unplaced else SpeedLimit(*self._limit), now_s)
 
     def health(self) -> Health:
         level, text = super().health()
+        if self._scanner and self._scanner.frame_fault:
+            return ERROR, f"stopping the truck: {self._scanner.frame_fault}; {text}"
+        if self.pipeline and (fault := self.pipeline.detector.mount_check.fault):
+            return ERROR, f"ignoring the road scanner, whose mount is wrong: {fault}; {text}"
         if level != ERROR and self._blind_m > BLIND_M:
             cause = "its scans or its gyroscopes" if self._locator.fix else "a position"
             return WARN, f"no road scanned for {self._blind_m:.0f} m, for want of {cause}; {text}"

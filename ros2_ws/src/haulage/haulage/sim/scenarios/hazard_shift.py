@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from haulage.hazards.mount import Mount
+from haulage.hazards.mount import Mount, frame_of
 from haulage.hazards.roads import Fix, RoadMap
 from haulage.messages.driving import Odometry
 from haulage.runtime import topics
@@ -99,7 +99,7 @@ class HazardShift:
         """Yield what a truck senses while it drives, in order of time."""
         rng = np.random.default_rng([self.seed, 3, truck])
         scanner = RoadScanner(self._ground, Mount.fitted_to(self._model), [self.seed, 4, truck])
-        keep = math.exp(-STEP_S / WANDER_S)
+        frame, keep = frame_of(self._model), math.exp(-STEP_S / WANDER_S)
         noise = rng.normal(0, math.sqrt(1 - keep**2), (self.steps.shape[1], 3))
         errors = lfilter([1], [1, -keep], noise, 0, keep * rng.normal(size=(1, 3)))[0]
         errors *= self._sigma_m, self._sigma_m, YAW_SIGMA_RAD
@@ -123,7 +123,7 @@ class HazardShift:
                     rows = zip(
                         scans[:, TIME].tolist(), self._scan(scanner, truck, scans), strict=True
                     )
-                    batch += ((at_s, topics.ROAD_SCAN, (ANGLES_RAD, row)) for at_s, row in rows)
+                    batch += ((t, topics.ROAD_SCAN, (ANGLES_RAD, row, frame)) for t, row in rows)
                 yield from sorted(batch, key=itemgetter(0))
 
     def _scan(self, scanner: RoadScanner, truck: int, scans: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """A simulated road scanner: a tilted 2D laser and three gyroscopes on a sprung chassis.
 
-Its ground has the site's grades. It is rough and rolling, with a berm along the outline. The chassis
-pitches and rolls with the ground under its wheels, swings about that, and squats under a load.
+Its ground has the site's grades. It is rough and rolling, with a berm along the outline. The
+chassis pitches and rolls with the ground, swings about that, and squats under a load.
 """
 
 import math
@@ -24,8 +24,9 @@ from haulage.sim.world.terrain import Terrain
 from haulage.site.model import Floats, Site
 
 RATE_HZ = 75.0
-ANGLES_RAD = np.radians(np.linspace(-35, 35, 141))
-"""Half a degree apart, as an industrial scanner gives at this rate."""
+ANGLES_RAD = np.radians(np.linspace(-50, 50, 201))
+"""Half a degree apart, as an industrial scanner gives at this rate. Such scanners cover 100 to 190
+degrees."""
 TOP_SPEED_MPS = 60 / 3.6
 LOADED_MASS = 0.6
 """A full load slows the swing as so much more mass would, on springs that stiffen."""
