@@ -56,7 +56,10 @@ LISTS: dict[t.Topic, tuple[str, Any, Any]] = {
     t.CLEANUPS: ("cleanups", Cleanup, Cleanups),
 }
 """The message's field, the class of its items, and the class that adds an issuer to them."""
-RAW: dict[t.Topic, Any] = {t.ROAD_SCAN: road_scans.read_scan, t.ROAD_GYRO: road_scans.read_rates}
+RAW: dict[t.Topic, Any] = {
+    t.ROAD_SCAN: road_scans.with_frame(road_scans.read_scan),
+    t.ROAD_GYRO: road_scans.with_frame(road_scans.read_rates),
+}
 """These are read as bytes."""
 
 
