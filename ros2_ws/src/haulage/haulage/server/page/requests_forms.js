@@ -144,6 +144,7 @@ export function mountForms(onSent) {
       submit.disabled = true;
       await send(form.elements).catch((error) => tell(form, "bad", capitalised(error.message)));
       submit.disabled = false;
+      form.querySelector("output").scrollIntoView({ block: "nearest" });
       onSent();
     };
   }
