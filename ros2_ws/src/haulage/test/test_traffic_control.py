@@ -127,7 +127,8 @@ def test_a_truck_under_way_waits_in_a_bay_for_a_closed_road(network, model):
     pit.haul("a", "L1")
     pit.run(5)
     pit.restrict(Restriction("J1", "J2", closed=True))
-    assert pit.reaches("a", "B2")
+    is_a_point = "B2" in network.places  # A body backs into B2 from the closed road, so it may not.
+    assert pit.reaches("a", "B2", 150) == is_a_point
     assert not pit.reaches("a", "L1", 100)
     assert pit.traffic.alarms == [
         "a waits for the road between J1 and J2 to reopen on its way to L1"

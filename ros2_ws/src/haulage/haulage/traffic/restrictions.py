@@ -47,10 +47,7 @@ class Rules:
 
         To swing into a road is to enter it.
         """
-        if not self.shut:
-            return ""
-        swept = (sweep.road for sweep in move.sweeps if sweep.enter_m > 0)
-        entered = *move.ways[move.under_way :], *swept
+        entered = move.entered if self.shut else ()
         return next((self.shut[way] for way in entered if way in self.shut), "")
 
     def limit_mps(self, move: Move) -> float:
