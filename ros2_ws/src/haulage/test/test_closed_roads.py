@@ -13,16 +13,13 @@ import shapely
 from test_traffic_control import Pit
 
 from haulage.messages import Permit, Restriction
-from haulage.messages.paths import Spotting
-from haulage.messages.traffic import Restrictions
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.drivable_area import footprints
-from haulage.paths.onboard.world_model import WorldModel
+from haulage.paths.onboard.closed_roads import ClosedRoads
+from haulage.paths.onboard.reserved_area import ReservedAreas
 from haulage.paths.survey import Spot
-from haulage.runtime import topics
 from haulage.server.control import permit_geometry
 from haulage.server.control.permit_geometry import PermitGeometry
-from haulage.sim.scenarios.single_trip import SingleTrip
 from haulage.site.model import Pace
 from haulage.traffic.restrictions import Rules
 
@@ -124,3 +121,16 @@ def test_a_truck_that_stands_on_a_closed_road_may_drive_off_it(pit_survey):
     assert ("J1", "J2") in {sweep.road for sweep in network.places["[B1]"].sweeps}
     assert ("J1", "J2") in {sweep.road for sweep in move.sweeps}
     assert not Rules([CLOSED]).bar(move)
+
+
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_a_replanned_line_keeps_off_a_closed_road(pit_survey, model, is_closed):
+    """The way from B1 to L2 passes the mouth of J1-J2, and its reserved area reaches into that."""
+    name = next(n for n, s in pit_survey.stretches.items() if s.walk == ("B1", "J1", "L2"))
+    areas, roads = ReservedAreas(pit_survey), ClosedRoads(pit_survey)
+    held, path = areas.blocks(name), pit_survey.stretches[name].path
+    roads.restrict("operator", [CLOSED] * is_closed + [Restriction("J1", "L2", closed=True)])
+    area = roads.open_part(areas.round(held), held, path.pose(0))
+    assert area.intersects(WORK_AREA) != is_closed
+    assert shapely.covers(area, footprints(path.poses, model, 0.0)).all()
+    assert roads.open_part(areas.round(held), held, (115.0, 0.0, 0.0)).intersects(WORK_AREA)
