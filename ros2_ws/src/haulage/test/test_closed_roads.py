@@ -124,13 +124,13 @@ def test_a_truck_that_stands_on_a_closed_road_may_drive_off_it(pit_survey):
 
 
 @pytest.mark.parametrize("is_closed", [False, True])
-def test_a_replanned_line_keeps_off_a_closed_road(pit_survey, model, is_closed):
-    """The way from B1 to L2 passes the mouth of J1-J2, and its reserved area reaches into that."""
-    name = next(n for n, s in pit_survey.stretches.items() if s.walk == ("B1", "J1", "L2"))
+def test_the_path_planners_area_leaves_out_a_closed_road(pit_survey, model, is_closed):
+    """The way from L2 into B1 keeps off J1-J2, but its reserved area reaches into that road."""
+    name, corner = "L2>J1>[B1]", shapely.box(107.1, 8.5, 120, 11)
     areas, roads = ReservedAreas(pit_survey), ClosedRoads(pit_survey)
     held, path = areas.blocks(name), pit_survey.stretches[name].path
     roads.restrict("operator", [CLOSED] * is_closed + [Restriction("J1", "L2", closed=True)])
     area = roads.open_part(areas.round(held), held, path.pose(0))
-    assert area.intersects(WORK_AREA) != is_closed
+    assert area.intersects(corner) != is_closed
     assert shapely.covers(area, footprints(path.poses, model, 0.0)).all()
-    assert roads.open_part(areas.round(held), held, (115.0, 0.0, 0.0)).intersects(WORK_AREA)
+    assert roads.open_part(areas.round(held), held, (115.0, 0.0, 0.0)).intersects(corner)

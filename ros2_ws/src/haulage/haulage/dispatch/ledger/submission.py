@@ -73,7 +73,7 @@ WRITES = (
     FROM asked AS a WHERE is_written ORDER BY rowid""",
     f"""UPDATE requests AS r SET material = a.material, grades = a.grades
     FROM asked AS a WHERE a.was != 'refused' AND a.outcome != 'superseded' AND r.id = a.id
-        AND NOT {SAME_ORE}""",
+        AND (a.material, a.grades) != ('', '{{}}') AND NOT {SAME_ORE}""",
     f"""UPDATE requests AS r SET created_s = {START_S}, since_s = max({START_S}, :now),
         delay_s = {DELAY_S}, reason = '', revised = {REVISION}
     FROM asked AS a WHERE a.outcome = 'rescheduled' AND r.id = a.id""",
