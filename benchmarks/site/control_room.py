@@ -22,6 +22,7 @@ import rclpy
 from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.site._played_fleet import PROBE, PlayedFleet, write_site
+from benchmarks.site._usage import sample
 from haulage.errors import JobError
 from haulage.paths.cache import surveyed
 from haulage.server.access import Access
@@ -53,6 +54,8 @@ def measure(out: Path) -> Iterator[dict[str, object]]:
     if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
         raise JobError("this benchmark needs chromium or google-chrome")
     out.mkdir(parents=True, exist_ok=True)
+    for old in out.glob("requests.db*"):
+        old.unlink()
     played = [f"T{n}" for n in range(TRUCKS - 2)]
     rows = [f"{name},xg90g,J{n}" for n, name in enumerate([REAL, PROBE, *played])]
     (out / "fleet.csv").write_text("\n".join(["truck,model,start", *rows]))
@@ -63,8 +66,8 @@ def measure(out: Path) -> Iterator[dict[str, object]]:
     with ExitStack() as stack:
         rclpy.init(domain_id=int(keep_dds_on_this_host()))
         stack.callback(rclpy.shutdown)
-        for name in ("request_server", "gate"):
-            stack.callback(_start(name, access).kill)
+        server = _start("request_server", access, stack)
+        _start("gate", access, stack)
         fleet = stack.enter_context(
             closing(PlayedFleet(rclpy.create_node("fleet"), survey, played))
         )
@@ -88,7 +91,7 @@ def measure(out: Path) -> Iterator[dict[str, object]]:
         for n in range(PAGES - 1):
             arguments = access.url, accounts.new_token("benchmark"), n / PAGES, done, ages_s
             threading.Thread(target=_poll, args=arguments).start()
-        started_s, messages = time.monotonic(), fleet.messages
+        first, messages = sample(time.monotonic(), "server", server.pid), fleet.messages
         page.evaluate(WATCH_THE_AGE)
         truck = page.locator(f'#trucks [data-key="{REAL}"]')
         for _ in range(STOPS):
@@ -97,21 +100,34 @@ def measure(out: Path) -> Iterator[dict[str, object]]:
             truck.get_by_role("button", name="Release").click()
             page.locator("dialog .main").click()
             until_held(False)
-        rate = (fleet.messages - messages) / (time.monotonic() - started_s)
+        last, messages = sample(time.monotonic(), "server", server.pid), fleet.messages - messages
+        if not (first and last):
+            raise JobError("the server has ended")
         page.screenshot(path=out / "page.png")
-        yield {"trucks": TRUCKS, "pages": PAGES, "messages_a_second": round(rate)}
+        yield {
+            "trucks": TRUCKS,
+            "pages": PAGES,
+            "messages_a_second": round(messages / (last.wall_s - first.wall_s)),
+            "server_cores": round((last.cpu_s - first.cpu_s) / (last.wall_s - first.wall_s), 2),
+            "machine_load": round(last.load, 1),
+        }
         yield _row("picture's age, in Chromium", page.evaluate("ages"), 1.0)
         yield _row("picture's age, at the other pages", ages_s, 1.0)
         yield _row("click on Stop to the gate's confirmation", delays_s, 0.5)
 
 
-def _start(node: str, access: Access) -> subprocess.Popen[bytes]:
+def _start(node: str, access: Access, stack: ExitStack) -> subprocess.Popen[bytes]:
     command = [sys.executable, "-m", "haulage_ros.host", node, "--ros-args"]
     files = {"site": "site.geojson", "fleet": "fleet.csv", "truck": REAL}
     for name, value in (files | access.parameters).items():
         command += ["-p", f"{name}:={value}"]
     environment = {**os.environ, "ROS_LOG_DIR": str(access.folder)}
-    return subprocess.Popen(command, cwd=access.folder, env=environment, stdout=sys.stderr)
+    process = subprocess.Popen(
+        command, cwd=access.folder, env=environment, stdout=sys.stderr, start_new_session=True
+    )
+    stack.enter_context(process)
+    stack.callback(process.kill)
+    return process
 
 
 def _open(page: Page, url: str, token: str) -> None:

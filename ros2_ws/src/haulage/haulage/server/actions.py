@@ -190,8 +190,8 @@ class Actions:
     def closures(self) -> list[Restriction]:
         """Return one restriction for each closed road, with the notes of all its holders."""
         return [
-            Restriction(*ends, closed=True, reason="; ".join(a.note for a in locks if a.note))
-            for (verb, *ends), locks in self._locks.items()
+            Restriction(a, b, closed=True, reason="; ".join(it.note for it in locks if it.note))
+            for (verb, a, b), locks in self._locks.items()
             if verb is Verb.CLOSE and locks
         ]
 

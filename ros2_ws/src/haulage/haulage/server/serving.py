@@ -41,7 +41,7 @@ class Server:
         security = security or Security()
         if security.tls_key and not security.tls_cert:
             raise InputError(f"{security.tls_key}: a TLS key needs its certificate too")
-        tls = security.tls_cert and server_context(security.tls_cert, security.tls_key)
+        tls = server_context(security.tls_cert, security.tls_key) if security.tls_cert else None
         scheme = "https" if tls else "http"
         app = create_app(desk, token, is_loopback(host), routers, security)
         family = socket.AF_INET6 if ":" in host else socket.AF_INET

@@ -16,7 +16,7 @@ from haulage.server.roles import PEOPLE, SESSION_PATH, Caller, Role, caller_of
 
 TRIES, WAIT_S = 5, 30.0
 """After so many wrong passwords for one name, that address must wait between tries."""
-BASIC = {"security": [{"HTTPBasic": []}]}
+BASIC: dict[str, object] = {"security": [{"HTTPBasic": []}]}
 
 
 class Session(BaseModel):
