@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from haulage.site.model import Floats, Pace, Road, Site
+from haulage.site.model import ASSUMED_WIDTH_M, Floats, Pace, Road, Site
 from haulage.site.speed_model import (
     Course,
     Drive,
@@ -22,15 +22,20 @@ from haulage.site.truck import GRAVITY_MPS2, TruckModel
 STEP_M, MOST_STEPS = 3.0, 5000
 ROUNDING = 0.8
 """A corner is spread over a Gaussian of so many truck lengths, as a surveyed lane rounds it."""
-TURN_ROUND_S, TURN_ROUND_S_PER_M = 8.0, 1.0
-"""To turn round and reverse onto a spot, over a plain stop: a part that is fixed, and a part for
-each metre of the truck's length. Fitted to the manoeuvres at `vehicle` fidelity."""
+JUNCTION_RADII = 2.0
+"""Within so many turning radii of a junction, a truck keeps to the slower road's speed."""
+TIGHT, TIGHT_MPS = 0.4, 2.0
+"""On a road narrower than its turning circle, a truck creeps through a bend of this share of full
+lock, since it has no room to ease into it."""
+TURN_ROUND_S_PER_M = 3.3
+"""To turn round and reverse onto a spot takes this much more than a plain stop, for each metre of
+the truck's length. It is fitted to the manoeuvres at `vehicle` fidelity."""
 CONTEXT_M = 150.0
 """A road's times take so much of the roads before and after it into account."""
 
 
 def turn_round_s(model: TruckModel) -> float:
-    return TURN_ROUND_S + TURN_ROUND_S_PER_M * model.length_m
+    return TURN_ROUND_S_PER_M * model.length_m
 
 
 @lru_cache(8192)
@@ -92,13 +97,24 @@ class Trip:
         headings, resistance = (np.concatenate([each[i] for each in profiles]) for i in (1, 2))
         road_mps = [road.speed_mps(pace) for road in roads]
         road_mps = list(map(min, road_mps, limits_mps)) if limits_mps else road_mps
-        step_mps = np.repeat(road_mps, np.diff([0, *ends]))
+        counts, reach_m = np.diff([0, *ends]), JUNCTION_RADII / model.max_curvature
+        step_mps = np.repeat(road_mps, counts)
+        for node_m, pair in zip(self.starts_m[1:], pairwise(road_mps), strict=False):
+            near = slice(*distance_m.searchsorted((node_m - reach_m, node_m + reach_m)))
+            step_mps[near] = step_mps[near].clip(None, min(pair))
         step_mps = np.minimum(step_mps, retarder_limits_mps(model, payload_t, resistance))
         limit_mps = np.minimum(np.append(step_mps, 0.0), np.append(0.0, step_mps))
+        widths_m = np.repeat(
+            [road.width_m or ASSUMED_WIDTH_M[road.lanes] for road in roads], counts
+        )
         turns = [ends[i] for i, (a, b) in enumerate(pairwise(roads)) if a.source == b.target]
         for first, last in pairwise([0, *turns, ends[-1]]):
-            bends_mps = _bends_mps(distance_m[first : last + 1], headings[first:last], model)
-            limit_mps[first + 1 : last] = np.minimum(limit_mps[first + 1 : last], bends_mps)
+            inner = slice(first + 1, last)
+            curvatures = _curvatures(distance_m[first : last + 1], headings[first:last], model)
+            is_tight = curvatures > TIGHT * model.max_curvature
+            is_tight &= widths_m[inner] < 2 / model.max_curvature
+            bends_mps = np.where(is_tight, TIGHT_MPS, bend_limits_mps(curvatures))
+            limit_mps[inner] = np.minimum(limit_mps[inner], bends_mps)
         limit_mps[turns] = 0.0
         self.course = Course(model, payload_t, distance_m, resistance, limit_mps)
         self._turns_m: list[float] = distance_m[turns + ends[-1:] * turns_round].tolist()
@@ -197,8 +213,8 @@ def _corner_rad(into: Road, out_of: Road) -> float:
     return abs(math.atan2(ax * by - ay * bx, ax * bx + ay * by))
 
 
-def _bends_mps(distance_m: Floats, headings: Floats, model: TruckModel) -> Floats:
-    """Return the limit at each inner point of a line that is driven without turning round."""
+def _curvatures(distance_m: Floats, headings: Floats, model: TruckModel) -> Floats:
+    """Return the curvature at each inner point of a line that is driven without turning round."""
     sigma_m, inner_m = ROUNDING * model.length_m, distance_m[1:-1]
     turned_rad = np.unwrap(headings) - headings[0]
     middles_m = (distance_m[1:] + distance_m[:-1]) / 2
@@ -206,4 +222,4 @@ def _bends_mps(distance_m: Floats, headings: Floats, model: TruckModel) -> Float
     weights = offsets * np.exp(-(offsets**2) / 2)
     around_rad = np.interp(inner_m[:, None] + sigma_m * offsets, middles_m, turned_rad)
     curvatures = around_rad @ weights / (sigma_m * offsets @ weights)
-    return bend_limits_mps(np.abs(curvatures).clip(None, model.max_curvature))
+    return np.asarray(np.abs(curvatures).clip(None, model.max_curvature))
