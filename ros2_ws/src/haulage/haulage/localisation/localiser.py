@@ -1,57 +1,61 @@
-"""The truck's pose from GNSS, a gyroscope and wheel speed: an extended Kalman filter."""
+"""The truck's pose from GNSS, an IMU and the chassis, with a sigma that covers a faulty sensor."""
 
 import cmath
 import math
+from collections import deque
+from dataclasses import replace
 
-import numpy as np
-
-from haulage.driving.pedals import STANDSTILL_MPS
-from haulage.localisation.heading_recovery import (
-    MOST_FIX_SIGMA_M,
-    MOST_OFF_S,
-    LastPose,
-    heading_now,
+from haulage.localisation.dead_reckoning import Reckoned, lever_arm
+from haulage.localisation.faults import (
+    GNSS,
+    HEADING,
+    IMU_YAW,
+    ORIENTATION,
+    WHEELS,
+    WHEELS_OR_GNSS,
+    Faults,
 )
-from haulage.localisation.readings import Fix, Inertial
+from haulage.localisation.heading_check import HeadingCheck
+from haulage.localisation.heading_recovery import MOST_OFF_S, LastPose
+from haulage.localisation.initialisation import BASELINE_M, Initialiser, Placing, Source
+from haulage.localisation.legs import Anchor
+from haulage.localisation.odometer import Odometer
+from haulage.localisation.pose_filter import BIAS, LAG, SCALE, YAW, PoseFilter, X, Y
+from haulage.localisation.readings import MOST_YAW_SIGMA_RAD, BodyImu, Fix, Inertial
+from haulage.localisation.stamps import MOST_AHEAD_S, StampCheck
+from haulage.localisation.track_check import Evidence, TrackCheck
 from haulage.messages import Motion
-from haulage.site.truck import GRAVITY_MPS2, TruckModel
-
-X, Y, YAW, BIAS, SCALE = range(5)
-"""The state: the rear axle's pose, the gyroscope's bias, and true speed over wheel speed."""
-
-# Variances that each metre or each second adds.
-SLIP_M2_PER_M = 0.012**2
-GYRO_RAD2_PER_S = 0.0007**2
-STEERING_RAD2_PER_M = 0.005**2
-"""Replaces the gyroscope's variance while there are no IMU readings."""
-BIAS_PER_S = 1e-5**2
-SCALE_PER_M = 5e-5**2
+from haulage.site.model import Floats
+from haulage.site.truck import TruckModel
 
 OUTLIER = 25.0
 """A fix further off than this squared Mahalanobis distance is a reflection, or the like."""
 DOUBT_S = 5.0
-"""After only outliers for this long, the filter is reset to the fix."""
-SILENCE_S = 0.5
-LONGEST_GAP_S = 1.0
-"""Without chassis or IMU readings. A longer gap may be a step of the clock, in which the truck has
-not moved at all, so the pose is recovered as after a restart."""
-BASELINE_M = 3.0
-"""The least that a truck must drive for two fixes to show its heading."""
-MOST_SPEED_MPS = 40.0
-GRADE_LAG_S = 1.0
-CHANCES = 10
-"""A stored pose is discarded after this many good fixes fail to fit it."""
+"""After only outliers for this long, the filter is reset to fixes that move as the truck does."""
 STRIKES = 3
 """This many outliers in a row, within `BASELINE_M` of a restart, show that the heading is wrong."""
+COVERAGE = 1.5
+"""The sigma is at least a known disagreement over this, so that two sigma cover it."""
+STRAIN_S = 2.0
+"""The time over which an unexpectedly large correction fades from the sigma."""
+RECKONED_S = 0.3
+"""A pose is dead-reckoned for about this long past its newest fix."""
+MOST_TILT_M = 0.6
+"""No first pose is taken while a doubtful tilt could put the antenna further off than this."""
+REPEAT_M = 1.0
+"""A fix that only repeats the last is passed over until the truck has rolled this far."""
+HEADING_SIGMA_RAD = 0.02
+"""The least that a heading sensor is given, since its mount is never exact."""
 
 
 class Localiser:
     """`start` is where the truck is thought to stand. Its heading is taken if the first fix agrees.
 
-    Failing that, the heading is the IMU's, or else unknown until the truck has been driven a few
+    Failing that, the heading is a sensor's, or else unknown until the truck has been driven a few
     metres. `antenna_m` is the antenna's place ahead of, left of and above the rear axle.
 
     After a restart, `last` gives the heading, if it is under `most_off_s` old and explains the fix.
+    Every time is that of a measurement, so a stamp less its sensor's latency.
     """
 
     def __init__(
@@ -61,216 +65,293 @@ class Localiser:
         antenna_m: tuple[float, float, float] = (0.0, 0.0, 0.0),
         last: LastPose | None = None,
         most_off_s: float = MOST_OFF_S,
+        trusts_heading: bool = False,
     ) -> None:
         self.outliers = 0
-        self.doubt = ""
-        """Why the stored pose was discarded, if it was."""
         self.fixed_s = -math.inf
         """When a fix was last used."""
-        self.covariance = np.diag([math.inf, math.inf, math.inf, 0.002**2, 0.01**2])
-        self._model, self._start, self._antenna_m = model, start, antenna_m
-        self._state = np.array([0.0, 0.0, 0.0, 0.0, 1.0])
-        self._at_s = self._sensed_s = -math.inf
-        self._wheels_mps = self._steering_rad = self._payload_t = self._z = self._grade = 0.0
-        self._inertial = Inertial(0.0)
-        self._speed_then_mps = self._fix_sigma_m = 0.0
-        self._gyro_rad, self._gyro_used_rad = 0.0, math.nan
-        """The gyroscope's integrated angle, and its value at the latest chassis reading."""
-        self._outliers_since_s = math.inf
-        self._first: tuple[Fix, float, float] | None = None
-        """While the heading is unknown: an early fix, and the dead-reckoned x and y at the time."""
-        self._last, self._most_off_s, self._misfits = last, most_off_s, 0
-        self._is_unconfirmed, self._placed_at, self._outlier_run = last is not None, (0.0, 0.0), 0
+        self.faults, self.stamps, self._filter = Faults(), StampCheck(), PoseFilter()
+        self._odometer = Odometer(model, self.faults, self.stamps, self._filter)
+        self._check, self._antenna_m = TrackCheck(self.faults), antenna_m
+        self._headings = {name: HeadingCheck(self.faults, name) for name in (HEADING, IMU_YAW)}
+        self._initialiser = Initialiser(model, self.faults, start, last, most_off_s)
+        self._trusts_heading = trusts_heading
+        self._waiting: deque[tuple[float, Fix]] = deque(maxlen=100)
+        """Fixes that are newer than the latest chassis reading."""
+        self._z = self._fix_sigma_m = self._missed_m = self._strain_m = 0.0
+        self._outliers_since_s, self._outlier_run = math.inf, 0
+        self._changed = complex(math.nan), 0.0
+        """The latest fix that was not a repeat, and how far the truck had rolled by then."""
+        self._unconfirmed: tuple[Placing, Anchor] | None = None
 
     @property
     def is_ready(self) -> bool:
-        return math.isfinite(self.covariance[YAW, YAW])
+        return self._filter.is_placed
+
+    @property
+    def covariance(self) -> Floats:
+        return self._filter.covariance
+
+    @property
+    def doubt(self) -> str:
+        """Why the stored pose was discarded, if it was."""
+        return self._initialiser.doubt
+
+    @property
+    def awaits_confirmation(self) -> bool:
+        """Whether the pose rests on one sensor's heading, by way of the antenna's lever arm."""
+        placing = self._unconfirmed[0] if self._unconfirmed else None
+        return bool(placing and placing.source is Source.SENSOR and not self._trusts_heading)
 
     @property
     def sigma_m(self) -> float:
         """The position's sigma. It includes the last fix's, whose drift does not average out."""
-        return math.sqrt(max(self.covariance[X, X], self.covariance[Y, Y]) + self._fix_sigma_m**2)
+        variance = max(self.covariance[X, X], self.covariance[Y, Y])
+        unsure_m = self._odometer.unsure_m + self._odometer.unsure_rad * self._reach_m
+        own_m = math.sqrt(variance + self._fix_sigma_m**2 + unsure_m**2 + self._strain_m**2)
+        apart_m = self._check.separation_m
+        if not self._check.is_reflection:
+            apart_m = max(apart_m, self._missed_m)
+        apart_m += self._odometer.unsure_mps * RECKONED_S
+        if self.awaits_confirmation:
+            apart_m += 2 * self._reach_m
+        return max(math.hypot(own_m, apart_m / COVERAGE), self.faults.least_sigma_m)
+
+    @property
+    def sigma_rad(self) -> float:
+        twist_rad = self._check.twist_rad if self._check.is_disputed else 0.0
+        return math.hypot(self._filter.sigma(YAW), self._odometer.unsure_rad, twist_rad / COVERAGE)
+
+    @property
+    def lag_s(self) -> float:
+        """By how much the fixes are surely later than the wheels, beyond the stated latencies."""
+        lag_s = float(self._filter.state[LAG])
+        return math.copysign(max(abs(lag_s) - 2 * self._filter.sigma(LAG), 0.0), lag_s)
 
     @property
     def motion(self) -> Motion | None:
         """As of the latest chassis reading."""
         if not self.is_ready:
             return None
-        x, y, yaw, _, scale = self._state.tolist()
-        readings = scale * self._wheels_mps, self._steering_rad, self._payload_t
-        return Motion(x, y, math.remainder(yaw, math.tau), *readings, self._z, self._grade)
+        (x, y, yaw, _, scale, _), odometer = self._filter.state.tolist(), self._odometer
+        readings = scale * odometer.wheels_mps, odometer.steering_rad, odometer.payload_t
+        return Motion(x, y, math.remainder(yaw, math.tau), *readings, self._z, odometer.grade)
 
     @property
     def last(self) -> LastPose | None:
         """What to store for a restart. None means that nothing stored may be trusted."""
         if (motion := self.motion) is None:
-            return self._last
-        moving = motion.speed_mps, motion.steering_rad, motion.grade
-        sigmas = self.sigma_m, math.sqrt(self.covariance[YAW, YAW])
-        return LastPose(self._at_s, motion.x, motion.y, motion.yaw, *moving, *sigmas)
+            return self._initialiser.last
+        if self.awaits_confirmation:
+            return None
+        moving = motion.speed_mps, motion.steering_rad, motion.grade, self.sigma_m, self.sigma_rad
+        return LastPose(self._odometer.now.at_s, motion.x, motion.y, motion.yaw, *moving)
+
+    def move_antenna(self, antenna_m: tuple[float, float, float]) -> None:
+        """Take another place for the antenna, as when its transform comes after the first fix."""
+        if antenna_m == self._antenna_m:
+            return
+        now = self._odometer.now
+        (before, low_m), (after, high_m) = (lever_arm(a, now) for a in (self._antenna_m, antenna_m))
+        self._antenna_m, self._z = antenna_m, self._z + low_m - high_m
+        if self.is_ready:
+            shift = (before - after) * cmath.exp(1j * self._filter.state[YAW])
+            self._filter.state[:2] += shift.real, shift.imag
+            self._check.restart()
 
     def roll(self, at_s: float, speed_mps: float, steering_rad: float, payload_t: float) -> bool:
         """Take a chassis reading, and return whether it was plausible."""
-        if not (abs(speed_mps) < MOST_SPEED_MPS and abs(steering_rad) < 1.5):
+        odometer = self._odometer
+        if not odometer.is_plausible(speed_mps, steering_rad):
             return False
-        self._advance(at_s, (self._wheels_mps + speed_mps) / 2)
-        self._wheels_mps, self._steering_rad, self._payload_t = speed_mps, steering_rad, payload_t
+        if self.is_ready and odometer.loses_track(at_s, speed_mps):
+            self._initialiser.resume((last := self.last) and replace(last, at_s=at_s))
+            self._forget_pose(forgives=False)
+        before = odometer.now
+        if not odometer.roll(at_s, speed_mps, steering_rad, payload_t):
+            self._check.restart()
+            while self._waiting and self._waiting[0][0] < at_s - RECKONED_S:
+                self._waiting.popleft()  # It is of the gap.
+        self._z += (odometer.now.ahead_m - before.ahead_m) * odometer.grade
+        self._strain_m *= math.exp(-abs(at_s - before.at_s) / STRAIN_S)
+        if (imu := odometer.imu) and imu.yaw is not None:
+            self._on_heading(
+                self._headings[IMU_YAW], odometer.sensed_s, imu.yaw, MOST_YAW_SIGMA_RAD
+            )
+        while self._waiting and not at_s + 1e-6 < self._waiting[0][0] <= at_s + MOST_AHEAD_S:
+            self._on_fix(*self._waiting.popleft())
         return True
 
-    def sense(self, at_s: float, inertial: Inertial) -> None:
+    def sense(self, at_s: float, inertial: Inertial | BodyImu) -> None:
         """Take an IMU reading. It is used from the next chassis reading on."""
-        step_s, self._sensed_s = at_s - self._sensed_s, at_s
-        if 0 < step_s < SILENCE_S:
-            self._gyro_rad += (self._inertial.turn_radps + inertial.turn_radps) / 2 * step_s
-        else:
-            self._gyro_used_rad = math.nan
-        if inertial.pitch_rad is not None:
-            self._grade = -math.tan(inertial.pitch_rad)
-        elif inertial.forward_mps2 is not None and 0 < step_s < SILENCE_S:
-            # The acceleration that the wheel speed does not explain is gravity.
-            slope_mps2 = inertial.forward_mps2 - (self._wheels_mps - self._speed_then_mps) / step_s
-            self._grade += (slope_mps2 / GRAVITY_MPS2 - self._grade) * step_s / GRADE_LAG_S
-        if self._wheels_mps == self._speed_then_mps == 0 and abs(inertial.turn_radps) < 0.01:
-            self._learn_bias(inertial.turn_radps)
-        self._inertial, self._speed_then_mps = inertial, self._wheels_mps
+        self._odometer.sense(at_s, BodyImu(*inertial))
 
     def fix(self, at_s: float, fix: Fix) -> None:
-        """Take a fix. It may be a little older or newer than the other readings."""
-        lead_s = at_s - self._at_s
-        if abs(lead_s) > SILENCE_S:
+        """Take a fix. It may be a second older, or a little newer, than the chassis reading."""
+        now_s = self._odometer.now.at_s
+        if now_s == -math.inf:
             return
+        if at_s > now_s + 1e-6 and (self.is_ready or at_s > now_s + MOST_AHEAD_S):
+            self._waiting.append((at_s, fix))
+        else:
+            self._on_fix(at_s, fix)
+
+    def heading(self, at_s: float, yaw: float, sigma_rad: float) -> None:
+        """Take the truck's yaw from a receiver with two antennas."""
+        now_s = self._odometer.now.at_s
+        if now_s > -math.inf and self.stamps.passes(HEADING, at_s, now_s):
+            self._on_heading(self._headings[HEADING], at_s, yaw, sigma_rad)
+
+    @property
+    def _reach_m(self) -> float:
+        return abs(lever_arm(self._antenna_m, self._odometer.now)[0])
+
+    def _on_heading(self, check: HeadingCheck, at_s: float, yaw: float, sigma_rad: float) -> None:
+        odometer, sigma_rad = self._odometer, max(sigma_rad, HEADING_SIGMA_RAD)
+        check.take(yaw, odometer.turn_radps * (odometer.now.at_s - at_s), sigma_rad, odometer.now)
+        is_yaw_sound = not (self._check.is_disputed or odometer.is_turn_disputed)
+        if not (self.is_ready and is_yaw_sound):
+            return
+        own_yaw = float(self._filter.state[YAW])
+        agrees = check.compare(own_yaw, self.sigma_rad, self._check.has_agreed)
+        if agrees and self._filter.sigma(YAW) > sigma_rad:  # Its error does not average out.
+            self._filter.update_yaw(math.remainder(check.yaw - own_yaw, math.tau), sigma_rad)
+
+    def _on_fix(self, at_s: float, fix: Fix) -> None:
+        odometer = self._odometer
+        if not self.stamps.passes(GNSS, at_s, odometer.now.at_s):
+            return
+        place, then = complex(fix.x, fix.y), odometer.tracks.at(at_s)
+        if not abs(place - self._changed[0]) < 1e-4:
+            self._changed = place, then.rolled_m
+        elif 0.05 < then.rolled_m - self._changed[1] < REPEAT_M:
+            return
+        sigma_m = math.hypot(fix.sigma_m, self._antenna_m[2] * then.tilt_sigma_rad)
+        height_m = fix.z - lever_arm(self._antenna_m, then)[1]
+        if not (WHEELS in self.faults or self._check.is_disputed):
+            odometer.tilt.on_fix(fix, self._antenna_m[0], then)
         if not self.is_ready:
-            self._begin(fix, self._wheels_mps * lead_s)
+            if abs(self._antenna_m[2]) * then.tilt_sigma_rad < MOST_TILT_M:
+                self._begin(at_s, fix, then)
             return
-        x, y, yaw, _, scale = self._state.tolist()
-        east_m, north_m = self._lever_m(yaw, scale * self._wheels_mps * lead_s)
-        error = np.array([fix.x - x - east_m, fix.y - y - north_m])
-        jacobian = np.array([[1, 0, -north_m, 0, 0], [0, 1, east_m, 0, 0]])
-        shared = self.covariance @ jacobian.T
+        arm, velocity = self._arm(at_s)
+        error = self._filter.innovation(place, arm)
+        if odometer.is_explained_by_a_clock_step(at_s, error):
+            self._check.restart()
+        odometer.widen_filter()
+        is_settled = not self._outlier_run and at_s - self.fixed_s < 1.5
+        evidence = Evidence(odometer.tilt.unexplained_mps, odometer.have_wheels_jumped, is_settled)
+        if self._check.on_fix(anchor := self._anchor(fix, then), evidence):
+            apart_rad = abs(odometer.tracks.gyro_rad - odometer.tracks.steered_rad)
+            self._filter.widen(abs(error), min(apart_rad + abs(error) / 5, 0.3))
+        if WHEELS in self.faults:
+            odometer.tilt.excuse()
+        if sound := self._check.sound:  # What the filter has learned since is the fault.
+            self._filter.state[BIAS:] = sound.bias_radps, sound.scale, sound.lag_s
+            arm, velocity = self._arm(at_s)
+        if self._update(at_s, place, sigma_m, arm, velocity):
+            self.fixed_s, self._outliers_since_s, self._outlier_run = at_s, math.inf, 0
+            self._missed_m = max(abs(self._filter.innovation(place, arm)) - 3 * fix.sigma_m, 0.0)
+            claimed_m = math.hypot(self._filter.sigma(X), self._fix_sigma_m)
+            self._fix_sigma_m = min(sigma_m, claimed_m)
+            self._z += 0.2 * (height_m - self._z) if math.isfinite(height_m) else 0.0
+            if self._unconfirmed and self._is_confirmed(self._unconfirmed[1], anchor):
+                self._unconfirmed = None
+        else:
+            self._on_outlier(at_s, fix, anchor, abs(error))
+
+    def _begin(self, at_s: float, fix: Fix, then: Reckoned) -> None:
+        odometer, (antennas, imu) = self._odometer, self._headings.values()
+        sensors = [antennas] if ORIENTATION in self.faults else [antennas, imu]
+        sensors = [each for each in sensors if each.is_usable(odometer.now)]
+        anchor = self._anchor(fix, then)
+        if placing := self._initialiser.place(anchor, fix, odometer.steering_rad, sensors):
+            self._place(at_s, fix, placing.yaw + odometer.now.yaw - then.yaw, placing.sigma_rad)
+            anchor = self._anchor(fix, then)
+            self._unconfirmed = (placing, anchor) if placing.needs_proof else None
+            self._check.on_fix(anchor, Evidence())
+
+    def _update(
+        self, at_s: float, place: complex, sigma_m: float, arm: complex, velocity: complex
+    ) -> bool:
+        """Correct the filter with a fix, and return whether it was taken."""
+        filter_, check, faults = self._filter, self._check, self.faults
+        if sigma_m < self._fix_sigma_m / 2:  # The poorer fixes may have shared one error.
+            filter_.widen(self._fix_sigma_m)
         # A receiver's error drifts, so ten fixes a second are not ten independent ones.
-        repeats = min(max(1 / max(at_s - self.fixed_s, 1e-3), 1.0), 20.0) ** 0.5
-        inverse = np.linalg.inv(jacobian @ shared + repeats * fix.sigma_m**2 * np.eye(2))
-        if error @ inverse @ error > OUTLIER:
-            self.outliers += 1
-            self._outliers_since_s = min(self._outliers_since_s, at_s)
-            self._outlier_run += 1
-            if self._is_unconfirmed and self._outlier_run >= STRIKES:
-                self._lose_heading()
-            elif at_s - self._outliers_since_s > DOUBT_S:
-                self._place(fix, yaw, math.sqrt(self.covariance[YAW, YAW]) + 0.02)
-            return
-        self._is_unconfirmed &= math.dist((x, y), self._placed_at) < BASELINE_M
-        gain, self._outlier_run = shared @ inverse, 0
-        self._state += gain @ error
-        self.covariance -= gain @ shared.T
-        self.covariance = (self.covariance + self.covariance.T) / 2
-        self.fixed_s, self._outliers_since_s = at_s, math.inf
-        self._fix_sigma_m = min(fix.sigma_m, self.sigma_m)
+        variance = min(max(1 / max(at_s - self.fixed_s, 1e-3), 1.0), 20.0) ** 0.5 * sigma_m**2
+        error_m = abs(filter_.innovation(place, arm))
+        if WHEELS in faults or (WHEELS_OR_GNSS in faults and check.is_growing):
+            filter_.widen(10 * error_m)
+        elif check.is_growing and check.has_agreed and error_m > 3 * sigma_m:
+            return False
+        if filter_.update(place, variance, arm, velocity, OUTLIER):
+            return True
+        if self._unconfirmed or check.is_disputed or not check.has_checked or self._outlier_run:
+            return False
+        # It has passed the cross-checks, so dead reckoning has slipped more than the filter allows.
+        self._strain_m = max(self._strain_m, error_m / 2)
+        filter_.widen(error_m, min(error_m / 20, 0.02), min(error_m / 50, 0.01))
+        return filter_.update(place, variance, arm, velocity, OUTLIER)
+
+    def _on_outlier(self, at_s: float, fix: Fix, anchor: Anchor, error_m: float) -> None:
+        self.outliers += 1
+        self._outlier_run, self._missed_m = self._outlier_run + 1, error_m
+        self._outliers_since_s, check = min(self._outliers_since_s, self.faults.now_s), self._check
+        if self._unconfirmed and self._outlier_run >= STRIKES:
+            placing, start = self._unconfirmed
+            if yaw_error := self._initialiser.refutes(start, anchor):
+                for heading in placing.sensors:
+                    heading.refute(anchor.yaw + yaw_error)
+                self._forget_pose(forgives=True)
+                return
+        if self.faults.now_s - self._outliers_since_s > DOUBT_S:
+            twist_rad = check.twist_rad if check.is_growing and not check.has_agreed else 0.0
+            if twist_rad or not check.is_growing:
+                yaw, sigma_rad = self._filter.state[YAW] + twist_rad, self._filter.sigma(YAW)
+                self._place(at_s, fix, yaw, sigma_rad + 0.02 + abs(twist_rad) / 4)
+
+    @staticmethod
+    def _is_confirmed(start: Anchor, now: Anchor) -> bool:
+        return abs(now.at.place - start.at.place) >= max(BASELINE_M, 10 * start.sigma_m)
+
+    def _anchor(self, fix: Fix, then: Reckoned) -> Anchor:
+        filter_, odometer = self._filter, self._odometer
+        _, _, yaw, bias_radps, scale, lag_s = filter_.state.tolist()
+        return Anchor(
+            complex(fix.x, fix.y),
+            math.hypot(fix.sigma_m, self._antenna_m[2] * then.tilt_sigma_rad / 3),
+            then,
+            lever_arm(self._antenna_m, then)[0],
+            yaw + (then.yaw - odometer.now.yaw),
+            filter_.sigma(YAW),
+            scale,
+            lag_s,
+            filter_.sigma(LAG),
+            bias_radps,
+            filter_.sigma(BIAS),
+        )
+
+    def _arm(self, at_s: float) -> tuple[complex, complex]:
+        """Return where the antenna was when it measured, and its velocity, in the truck's axes."""
+        tracks, state = self._odometer.tracks, self._filter.state
+        now, then = tracks.now, tracks.at(at_s - float(state[LAG]))
+        turn = cmath.exp(1j * (then.yaw - now.yaw))
+        moved = float(state[SCALE]) * (then.place - now.place) * cmath.exp(-1j * now.yaw)
+        return moved + turn * lever_arm(self._antenna_m, then)[0], turn * then.speed_mps
+
+    def _place(self, at_s: float, fix: Fix, yaw: float, sigma_rad: float) -> None:
+        odometer, (arm, velocity) = self._odometer, self._arm(at_s)
+        tilt_m = self._antenna_m[2] * odometer.tracks.at(at_s).tilt_sigma_rad
+        sigma_m = math.hypot(fix.sigma_m, tilt_m)
+        self._filter.put(complex(fix.x, fix.y), sigma_m, yaw, sigma_rad, arm, velocity.real)
         if math.isfinite(fix.z):
-            self._z += 0.2 * (fix.z - self._antenna_m[2] - self._z)
+            self._z = fix.z - lever_arm(self._antenna_m, odometer.now)[1]
+        self.fixed_s, self._outliers_since_s, self._fix_sigma_m = at_s, math.inf, sigma_m
+        self._outlier_run, self._missed_m = 0, 0.0
+        odometer.unsure_m = odometer.unsure_rad = 0.0
 
-    def _advance(self, at_s: float, wheels_mps: float) -> None:
-        step_s, self._at_s = at_s - self._at_s, at_s
-        has_gyro, gyro_before_rad = abs(at_s - self._sensed_s) < SILENCE_S, self._gyro_used_rad
-        self._gyro_used_rad = math.nan
-        if has_gyro:
-            lead_s = at_s - self._sensed_s
-            self._gyro_used_rad = self._gyro_rad + self._inertial.turn_radps * lead_s
-        if not 0 <= step_s < math.inf or abs(wheels_mps) < STANDSTILL_MPS / 10:
-            return
-        _, _, yaw, bias, scale = self._state.tolist()
-        rolled_m = wheels_mps * step_s / math.hypot(1, self._grade)
-        distance_m = scale * rolled_m
-        turn_rad = self._gyro_used_rad - gyro_before_rad - bias * step_s
-        if not (has_gyro := math.isfinite(turn_rad)):
-            if step_s > LONGEST_GAP_S and self.is_ready:
-                self._last, self._misfits, self._is_unconfirmed = self.last, 0, True
-                self._forget_pose()
-                return
-            turn_rad = distance_m * math.tan(self._steering_rad) / self._model.wheelbase_m
-        cos, sin = math.cos(yaw + turn_rad / 2), math.sin(yaw + turn_rad / 2)
-        self._state[:3] += distance_m * cos, distance_m * sin, turn_rad
-        self._z += distance_m * self._grade
-        if not self.is_ready:
-            return
-        jacobian = np.eye(5)
-        jacobian[:2, YAW] = -distance_m * sin, distance_m * cos
-        jacobian[:2, SCALE] = rolled_m * cos, rolled_m * sin
-        jacobian[YAW, BIAS] = -step_s * has_gyro
-        far_m = abs(distance_m)
-        turning = GYRO_RAD2_PER_S * step_s if has_gyro else STEERING_RAD2_PER_M * far_m
-        slip = SLIP_M2_PER_M * far_m
-        if step_s > SILENCE_S:
-            slip, turning = slip + far_m**2, turning + (0.0 if has_gyro else turn_rad**2)
-        noise = np.diag([slip, slip, turning, BIAS_PER_S * step_s, SCALE_PER_M * far_m])
-        self.covariance = jacobian @ self.covariance @ jacobian.T + noise
-
-    def _learn_bias(self, turn_radps: float) -> None:
-        """Update the bias from a reading at a standstill, where the true turn rate is zero."""
-        variance = self.covariance[BIAS, BIAS]
-        gain = variance / (variance + 0.002**2)
-        self._state[BIAS] += gain * (turn_radps - self._state[BIAS])
-        self.covariance[BIAS] *= math.sqrt(1 - gain)
-        self.covariance[:, BIAS] *= math.sqrt(1 - gain)
-
-    def _begin(self, fix: Fix, further_m: float) -> None:
-        x, y, yaw = self._state[:3].tolist()
-        if self._inertial.yaw is not None:
-            self._place(fix, self._inertial.yaw, 0.05, further_m)
-            return
-        if self._last and (heading := self._recovered(self._last, fix, further_m)):
-            self._place(fix, *heading, further_m)
-            return
-        if self._start and not self._last and (x, y) == (0, 0):
-            east_m, north_m = self._lever_m(self._start[2])
-            if math.dist(fix[:2], (self._start[0] + east_m, self._start[1] + north_m)) < 1.0:
-                self._place(fix, self._start[2], 0.02)
-                return
-        east_m, north_m = self._lever_m(yaw)
-        self._first = self._first or (fix, x + east_m, y + north_m)
-        first, first_x, first_y = self._first
-        reckoned = complex(x + east_m - first_x, y + north_m - first_y)
-        seen = complex(fix.x - first.x, fix.y - first.y)
-        sigma_m = math.hypot(fix.sigma_m, first.sigma_m)
-        if abs(reckoned) > max(BASELINE_M, 10 * sigma_m):
-            self._first = None
-            if abs(abs(seen) - abs(reckoned)) < 0.1 * abs(reckoned) + 3 * sigma_m:
-                self._place(fix, yaw + cmath.phase(seen / reckoned), sigma_m / abs(reckoned))
-                self._is_unconfirmed = False
-
-    def _recovered(self, last: LastPose, fix: Fix, further_m: float) -> tuple[float, float] | None:
-        """Return the heading that a stored pose gives, with its standard deviation."""
-        if not abs(self._at_s - last.at_s) <= self._most_off_s:  # The clock may have been set back.
-            self._last, self.doubt = None, "it was off for long enough to have been moved"
-        elif fix.sigma_m <= MOST_FIX_SIGMA_M:
-            antenna_m = complex(self._antenna_m[0] + further_m, self._antenna_m[1])
-            if heading := heading_now(last, fix, self._steering_rad, self._model, antenna_m):
-                return heading
-            self._misfits += 1
-            if self._misfits >= CHANCES:
-                self._last, self.doubt = None, "it is not where its brakes would have left it"
-        return None
-
-    def _forget_pose(self) -> None:
-        self.covariance = np.diag([math.inf] * 3 + self.covariance.diagonal()[BIAS:].tolist())
-        self._start = None
-
-    def _lose_heading(self) -> None:
-        self._forget_pose()
-        self._is_unconfirmed = False
-        self.doubt = "it did not set off the way that it was thought to face"
-
-    def _place(self, fix: Fix, yaw: float, sigma_rad: float, further_m: float = 0.0) -> None:
-        east_m, north_m = self._lever_m(yaw, further_m)
-        self._placed_at = fix.x - east_m, fix.y - north_m
-        self._state[:3] = *self._placed_at, yaw
-        self._last, self._first, self.doubt = None, None, ""
-        bias, scale = self.covariance[BIAS, BIAS], self.covariance[SCALE, SCALE]
-        self.covariance = np.diag([fix.sigma_m**2, fix.sigma_m**2, sigma_rad**2, bias, scale])
-        self._z = fix.z - self._antenna_m[2] if math.isfinite(fix.z) else self._z
-        self.fixed_s, self._outliers_since_s, self._fix_sigma_m = self._at_s, math.inf, fix.sigma_m
-
-    def _lever_m(self, yaw: float, further_m: float = 0.0) -> tuple[float, float]:
-        """From the rear axle to the antenna, east and north."""
-        lever = complex(self._antenna_m[0] + further_m, self._antenna_m[1]) * cmath.exp(1j * yaw)
-        return lever.real, lever.imag
+    def _forget_pose(self, forgives: bool) -> None:
+        self._filter.forget()
+        self._check.restart(forgives)
+        self._unconfirmed, self._check.has_agreed = None, False

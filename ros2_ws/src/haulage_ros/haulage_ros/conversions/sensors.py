@@ -2,7 +2,7 @@
 
 import array
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from sensor_msgs.msg import Image, Imu, NavSatFix, NavSatStatus, PointCloud2, PointField
 from std_msgs.msg import Header
 
-from haulage.localisation.readings import Fix, Inertial
+from haulage.localisation.readings import Fix, Heading, ImuSample, Inertial
 from haulage.messages import Motion, driving
+from haulage.runtime import topics as wired
 from haulage.site.geodesy import Geodesy
+from haulage.site.transforms import BASE_LINK, Transform
 from haulage.site.truck import GRAVITY_MPS2
 from haulage_ros import topics
-from haulage_ros.conversions.messages import MAP_FRAME, set_pose, yaw_and_grade
+from haulage_ros.conversions.messages import MAP_FRAME, set_pose, stamp_of, yaw_and_grade
 
 SCAN_FIELDS = ("x", "y", "z", "intensity")
 _ENCODINGS = {("float32", 2): "32FC1", ("uint8", 2): "mono8", ("uint8", 3): "rgb8"}
@@ -105,3 +107,42 @@ def set_imu(message: Imu, stamp: Time, inertial: Inertial) -> None:
     message.angular_velocity.z = inertial.turn_radps
     message.linear_acceleration.x = inertial.forward_mps2 or 0.0
     message.linear_acceleration.z = GRAVITY_MPS2 * math.cos(pitch_rad)
+
+
+def set_imu_sample(message: Imu, stamp: Time, sample: ImuSample) -> None:
+    """With no attitude, it has the identity, as many drivers leave it."""
+    turn, rates, felt = message.orientation, message.angular_velocity, message.linear_acceleration
+    message.header.stamp = stamp
+    turn.x, turn.y, turn.z, turn.w = Transform(0, 0, 0, *(sample.attitude or ())).quaternion
+    message.orientation_covariance[8] = min(sample.yaw_sigma_rad**2, NO_NORTH)
+    rates.x, rates.y, rates.z = sample.rates_radps or (0.0, 0.0, 0.0)
+    felt.x, felt.y, felt.z = sample.accelerations_mps2 or (0.0, 0.0, 0.0)
+    message.angular_velocity_covariance[0] = 0.0 if sample.rates_radps else -1.0
+    message.linear_acceleration_covariance[0] = 0.0 if sample.accelerations_mps2 else -1.0
+
+
+def set_heading(message: Imu, stamp: Time, heading: Heading | None) -> None:
+    yaw, sigma_rad, frame_id = heading or (0.0, math.inf, "")
+    set_imu_sample(message, stamp, ImuSample(frame_id, None, None, (0.0, 0.0, yaw), sigma_rad))
+
+
+def navigation_encoder(
+    topic: wired.Topic, truck: str, geodesy: Geodesy
+) -> Callable[[Any, float], Any]:
+    """Return the encoder of fixes, IMU readings or headings. It fills one message each time."""
+    message = (NavSatFix if topic is wired.FIX else Imu)(header=header(truck, BASE_LINK))
+    prefix = f"{topics.namespace(truck)}/"
+
+    def encode(plain: Any, at_s: float) -> Any:
+        if frame_id := getattr(plain, "frame_id", ""):
+            message.header.frame_id = prefix + frame_id
+        if topic is wired.FIX:
+            set_fix(message, stamp_of(at_s), plain, geodesy)
+        elif topic is not wired.IMU:
+            set_heading(message, stamp_of(at_s), plain)
+        else:
+            fill = set_imu if isinstance(plain, Inertial) else set_imu_sample
+            fill(message, stamp_of(at_s), plain)
+        return message
+
+    return encode

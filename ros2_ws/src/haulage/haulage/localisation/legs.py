@@ -1,0 +1,86 @@
+"""The way from one fix to a later one, as the fixes saw it and as dead reckoning has it."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+from haulage.localisation.dead_reckoning import Reckoned
+
+SLACK_M = 0.3
+WHEEL_SLIP, SIDE_SLIP = 0.04, 0.02
+"""What a sound truck's dead reckoning may be off by, for each metre: along it, and across."""
+
+
+class Anchor(NamedTuple):
+    """A fix, with dead reckoning and the filter's estimates at its time."""
+
+    fix: complex
+    sigma_m: float
+    at: Reckoned
+    arm: complex
+    """From the rear axle to the antenna, in the truck's axes."""
+    yaw: float
+    sigma_rad: float
+    scale: float
+    lag_s: float
+    lag_sigma_s: float
+    bias_radps: float
+    bias_sigma_radps: float
+
+
+class Leg:
+    """From an anchor to a later fix: the way that the fixes saw, and the way that was reckoned."""
+
+    __slots__ = ("end", "reckoned", "rolled_m", "seen", "start")
+
+    def __init__(self, start: Anchor, end: Anchor) -> None:
+        self.start, self.end, a, b = start, end, start.at, end.at
+        self.rolled_m, self.seen = b.rolled_m - a.rolled_m, end.fix - start.fix
+        self.reckoned = self._way(b.place - a.place, a.yaw, b.yaw)
+
+    @property
+    def by_gyro(self) -> complex:
+        a, b = self.start.at, self.end.at
+        return self._way(b.gyro_place - a.gyro_place, a.gyro_yaw, b.gyro_yaw)
+
+    @property
+    def by_steering(self) -> complex:
+        a, b = self.start.at, self.end.at
+        return self._way(b.steered_place - a.steered_place, a.steered_yaw, b.steered_yaw)
+
+    @property
+    def turns_rad(self) -> tuple[float, float]:
+        """By the gyroscope, and by the steering."""
+        a, b = self.start.at, self.end.at
+        return b.gyro_yaw - a.gyro_yaw, b.steered_yaw - a.steered_yaw
+
+    @property
+    def noise_m(self) -> float:
+        return math.hypot(self.start.sigma_m, self.end.sigma_m)
+
+    @property
+    def has_same_length(self) -> bool:
+        apart_m = abs(abs(self.seen) - abs(self.reckoned))
+        return apart_m < min(abs(self.seen - self.reckoned) / 2, 0.1 + 0.2 * abs(self.seen))
+
+    def fits(self, way: complex) -> bool:
+        """Whether the fixes agree with a reckoned way, as closely as sound sensors do."""
+        if abs(error := self.seen - way) <= SLACK_M:
+            return True
+        start, a, b, rolled_m = self.start, self.start.at, self.end.at, self.rolled_m
+        error *= cmath.exp(-1j * cmath.phase(way))
+        turn_rad, steered_m = abs(b.yaw - a.yaw), b.steered_m - a.steered_m
+        velocity = cmath.rect(b.speed_mps, b.yaw) - cmath.rect(a.speed_mps, a.yaw)
+        slack_m = SLACK_M + 3 * self.noise_m + 2 * start.lag_sigma_s * abs(velocity)
+        slack_m += steered_m * (0.001 * steered_m + 0.1 * turn_rad)
+        drift_rad = 2 * start.sigma_rad + start.bias_sigma_radps * (b.rolled_s - a.rolled_s)
+        across_m = slack_m + (SIDE_SLIP + drift_rad + 0.05 * turn_rad) * rolled_m
+        along_m = slack_m + (WHEEL_SLIP + drift_rad * turn_rad) * rolled_m
+        return abs(error.real) <= along_m and abs(error.imag) <= across_m
+
+    def _way(self, moved: complex, from_rad: float, to_rad: float) -> complex:
+        start, end = self.start, self.end
+        first = start.arm - start.lag_s * start.at.speed_mps
+        last = end.arm - start.lag_s * end.at.speed_mps
+        way = start.scale * moved + last * cmath.exp(1j * to_rad)
+        return (way * cmath.exp(-1j * from_rad) - first) * cmath.exp(1j * start.yaw)
