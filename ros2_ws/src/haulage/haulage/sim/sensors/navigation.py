@@ -35,7 +35,7 @@ class GnssErrors:
 
 
 class Gnss:
-    """A receiver whose antenna is at the middle of the rear axle."""
+    """A receiver. Each fix is of the place that it is given, which is its antenna's."""
 
     def __init__(self, errors: GnssErrors, rng: random.Random) -> None:
         self.back_s = -math.inf
@@ -62,14 +62,15 @@ class Odometers:
     """The IMU, which measures tilt but not heading, and the wheel encoders."""
 
     def __init__(self, model: TruckModel, rng: random.Random) -> None:
-        self._model, self._rng, self._speed_mps = model, rng, 0.0
+        self._model, self._rng, self._speed_mps = model, rng, math.nan
         self._bias_radps = rng.gauss(0, GYRO_BIAS_RADPS)
         self._scale = rng.gauss(1, WHEEL_SCALE_ERROR)
 
     def inertial(self, true: Motion, step_s: float) -> Inertial:
         gauss, slope = self._rng.gauss, math.atan(true.grade)
         turn_radps = true.speed_mps * math.tan(true.steering_rad) / self._model.wheelbase_m
-        forward_mps2 = (true.speed_mps - self._speed_mps) / step_s + GRAVITY_MPS2 * math.sin(slope)
+        gained_mps = 0.0 if math.isnan(self._speed_mps) else true.speed_mps - self._speed_mps
+        forward_mps2 = gained_mps / step_s + GRAVITY_MPS2 * math.sin(slope)
         self._speed_mps = true.speed_mps
         return Inertial(
             gauss(turn_radps * math.cos(slope) + self._bias_radps, GYRO_NOISE / math.sqrt(step_s)),
