@@ -64,6 +64,13 @@ class BagReader:
         found = [topic for topic in self.topics.values() if topic.type == type_name and topic.count]
         return [topic.name for topic in sorted(found, key=lambda topic: -topic.count)]
 
+    def decode_with(self, type_name: str, decode: Decoder) -> None:
+        """Use this for a type, whether or not the bag defines it."""
+        channels = (channel for file in self._files for channel in file.channels.values())
+        self._decoders |= {
+            c: decode for c in channels if (c.type, c.encoding) == (type_name, "cdr")
+        }
+
     def can_decode(self, topic: str) -> bool:
         return self._decoder(self._channels[topic]) is not None
 

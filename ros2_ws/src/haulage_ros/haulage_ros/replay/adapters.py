@@ -8,9 +8,14 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import Imu
 
+from haulage.localisation.headings import heading_of_quaternion, read_heading2
+from haulage.localisation.readings import Heading
 from haulage.site.model import Floats
 from haulage_msgs.msg import Chassis
+from haulage_ros.conversions.messages import stamp_of
+from haulage_ros.conversions.sensors import set_heading
 
 MOST_STEERING_RAD = 1.4
 """A skid-steered vehicle that turns on the spot would otherwise give a right angle."""
@@ -67,6 +72,25 @@ def chassis_of(recorded: Any, wheelbase_m: float) -> Chassis:
     chassis.steering_rad = min(max(steering_rad, -MOST_STEERING_RAD), MOST_STEERING_RAD)
     filled(chassis.stamp, recorded.header.stamp)
     return chassis
+
+
+def heading2_as_imu(data: bytes) -> Imu:
+    """Decode NovAtel's HEADING2, which needs neither its package nor its definition."""
+    heading, stamp_s = read_heading2(data)
+    if not 0 <= stamp_s < 2**31:
+        raise ValueError("its stamp is not a time")
+    return _heading_message(heading, stamp_of(stamp_s))
+
+
+def quaternion_as_imu(recorded: Any, convention: str) -> Imu:
+    heading, stamp = heading_of_quaternion(recorded, convention), stamp_of(0.0)
+    return _heading_message(heading, filled(stamp, recorded.header.stamp))
+
+
+def _heading_message(heading: Heading | None, stamp: Any) -> Imu:
+    set_heading(message := Imu(), stamp, heading)
+    message.header.frame_id = heading.frame_id if heading else ""
+    return message
 
 
 def levelling(up: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from haulage.bags import BagReader
-from haulage.localisation.readings import MOST_TILT_RAD
+from haulage.localisation.readings import GRAVITIES_MPS2, MOST_TILT_RAD
 from haulage.messages import Motion
 from haulage.site.model import Floats
 from haulage.site.path import Path, Route
@@ -20,7 +20,7 @@ from haulage_ros.replay import adapters
 from haulage_ros.replay.adapters import nanoseconds_of
 from haulage_ros.replay.plan import ReplayPlan
 from haulage_ros.topics import CHASSIS, CLOCK, HELD_PERMIT, ODOMETRY, ROUTE, Topic
-from haulage_ros.topics.driving import IMU, POINTS
+from haulage_ros.topics.driving import GNSS_HEADING, IMU, POINTS, TF_STATIC
 
 SAMPLE = 20
 """The number of messages used to estimate a topic's clock offset and an IMU's mounting."""
@@ -62,7 +62,9 @@ class Feed:
         self._bag, self._plan, self._wheelbase_m = bag, plan, wheelbase_m
         self._clock = set(bag.of_type(CLOCK.type_name)) & {CLOCK.name}
         self.compared: dict[str, Topic] = {}
-        for topic, source in plan.wiring.sources.items():
+        for topic, source in plan.wiring.lines:
+            if topic == TF_STATIC:
+                continue  # The session gives it before all else.
             if topic.name in wanted:
                 self.lines[source].append(self._input(topic, source))
             elif topic.name in compared and topic.name == source:
@@ -82,7 +84,7 @@ class Feed:
                     self.unusable[source] += 1
                     continue
                 yield Step(time_ns, line.topic, message)
-                if self._plan.stands and line.topic.type is POINTS.type:
+                if self._plan.stands and line.topic.name.endswith(f"/{POINTS.name}"):
                     yield from self._stationary_inputs(time_ns, message.header.stamp)
 
     def _timed(self, sources: Collection[str]) -> Iterator[tuple[str, int, Any]]:
@@ -113,11 +115,14 @@ class Feed:
                 f"{source} is stamped {abs(lag_ns) / 1e9:,.0f} s off the bag's clock, so its "
                 "messages were stamped with the time of their recording"
             )
-        if topic.type is IMU.type:
+        is_imu = topic.type is IMU.type and not topic.name.endswith(GNSS_HEADING.name)
+        if is_imu and not self._plan.places(source):
             accelerations = [message.linear_acceleration for _, message in sample]
             up = np.median([(a.x, a.y, a.z) for a in accelerations], axis=0)
             size = float(np.linalg.norm(up))
-            if 0.5 < size < 20 and up[2] / size < np.cos(MOST_TILT_RAD):
+            is_in_g = abs(size - 1) < 0.1 and sample[0][1].orientation_covariance[8] <= 0
+            is_gravity = is_in_g or GRAVITIES_MPS2[0] < size < GRAVITIES_MPS2[1]
+            if is_gravity and up[2] / size < np.cos(MOST_TILT_RAD):
                 line.turn = adapters.levelling(up)
                 axis = f"{'-' * int(-up.min() > up.max())}{'xyz'[np.abs(up).argmax()]}"
                 self._plan.note(f"{source} has its {axis} axis up, so its rates were turned")
@@ -126,6 +131,9 @@ class Feed:
     def _adapted(self, line: _Input, time_ns: int, recorded: Any) -> Any:
         if line.topic.type is Chassis and hasattr(recorded, "twist"):
             message = adapters.chassis_of(recorded, self._wheelbase_m)
+        elif hasattr(recorded, "quaternion"):
+            convention = self._plan.given.get("heading_convention", "compass")
+            message = adapters.quaternion_as_imu(recorded, convention)
         else:
             message = adapters.filled(line.topic.type(), recorded)
         if line.is_restamped:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from haulage.driving.sparse.voxels import ScanProfile, voxelise
-from haulage.localisation.readings import fix_of, inertial_of
+from haulage.localisation.headings import heading_of_imu
+from haulage.localisation.readings import fix_of, imu_sample_of
 from haulage.perception.clouds import scan_of
 from haulage.site.geodesy import Geodesy
 from haulage_ros.conversions.messages import seconds_of, stamp_in, yaw_and_grade
 from haulage_ros.node import ERROR, OK, WARN, SiteNode
 from haulage_ros.topics import CHASSIS, DRIVE_COMMAND, ODOMETRY, Topic
-from haulage_ros.topics.driving import DRIVER_COMMAND, FIX, IMU, POINTS
+from haulage_ros.topics.driving import AUX_POINTS, DRIVER_COMMAND, FIX, GNSS_HEADING, IMU, POINTS
 from haulage_ros.topics.hazards import HAZARDS, ROAD_SCAN
 
 POSE = ("x_m", "y_m", "yaw", "speed_mps", "sigma_m")
@@ -23,7 +24,7 @@ CONTROLS = ("steering_rad", "throttle", "retarder", "brake", "uncertainty")
 TRACK = ("truck", "time_s", *POSE, *CONTROLS, "gate")
 """The columns of track.csv, which has a row for each command of the gate's."""
 COMPARED = {ODOMETRY: POSE, DRIVER_COMMAND: CONTROLS, DRIVE_COMMAND: CONTROLS}
-SENSORS = (FIX, IMU, CHASSIS, POINTS, ROAD_SCAN)
+SENSORS = (FIX, GNSS_HEADING, IMU, CHASSIS, POINTS, AUX_POINTS, ROAD_SCAN)
 LEVELS = {OK: "ok", WARN: "warn", ERROR: "error"}
 Row = tuple[float, ...]
 
@@ -43,13 +44,21 @@ class Findings:
         self._recorded: defaultdict[str, dict[float, Row]] = defaultdict(dict)
         self._pose: Row = ()
         self._distance_m, self._hazards = 0.0, 0
+        self._localisers: list[Any] = []
+        """The filter of each start of the nodes."""
         self._readers: dict[str, Callable[[Any], dict[str, float] | None]] = {
             FIX.name: self._fix,
-            IMU.name: lambda imu: {} if inertial_of(imu) else None,
+            IMU.name: lambda imu: {} if imu_sample_of(imu) else None,
+            GNSS_HEADING.name: _heading,
             CHASSIS.name: lambda chassis: {"speed_mps": abs(chassis.speed_mps)},
             POINTS.name: _cloud,
+            AUX_POINTS.name: _cloud,
             ROAD_SCAN.name: _road_scan,
         }
+
+    def watch(self, nodes: Mapping[str, Any]) -> None:
+        self.nodes = nodes
+        self._localisers += [nodes["localiser"].component.filter] if "localiser" in nodes else []
 
     def hear(self, topic: Topic, message: Any, data: bytes | None) -> None:
         """Take a message of the bus. Those that a node has published come with `data`."""
@@ -95,6 +104,8 @@ class Findings:
             "last_pose": _named(POSE, self._pose),
             "last_driver_command": _named(CONTROLS, commands[-1] if commands else ()),
             "gate": dict(self._verdicts.most_common()),
+            "sensor_faults": self._sensor_faults(),
+            "dropped_for_stamps": self._dropped_for_stamps(),
             "hazards": self._hazards,
             "nodes": {
                 name: {"level": LEVELS[level], "says": text, "dropped": self.nodes[name].dropped}
@@ -105,6 +116,23 @@ class Findings:
                 for topic, names in COMPARED.items()
                 if (differences := self._differences(topic.name, names))
             },
+        }
+
+    def _sensor_faults(self) -> list[dict[str, Any]]:
+        """Times are from the first chassis reading."""
+        return [
+            {"sensor": fault.sensor, "symptom": fault.symptom, "cleared": fault.is_cleared}
+            | {"first_s": round(fault.first_s, 1), "last_s": round(fault.last_s, 1)}
+            for localiser in self._localisers
+            for fault in localiser.faults.log.values()
+        ]
+
+    def _dropped_for_stamps(self) -> dict[str, dict[str, Any]]:
+        checks = [localiser.stamps for localiser in self._localisers]
+        causes = {sensor: cause for check in checks for sensor, cause in check.causes.items()}
+        return {
+            sensor: {"readings": sum(check.dropped[sensor] for check in checks), "cause": cause}
+            for sensor, cause in causes.items()
         }
 
     def _fix(self, message: Any) -> dict[str, float] | None:
@@ -135,6 +163,11 @@ def _row(message: Any) -> Row:
     pose, (east, north) = message.pose.pose, message.pose.covariance[[0, 7]].tolist()
     speed_mps, sigma_m = message.twist.twist.linear.x, math.sqrt(abs(east + north) / 2)
     return pose.position.x, pose.position.y, yaw_and_grade(pose)[0], speed_mps, sigma_m
+
+
+def _heading(message: Any) -> dict[str, float] | None:
+    heading = heading_of_imu(message)
+    return {"sigma_rad": heading.sigma_rad} if heading else None
 
 
 def _cloud(message: Any) -> dict[str, float] | None:

@@ -25,6 +25,7 @@ from haulage_ros.replay.rviz_bridge import RvizBridge, apart
 from haulage_ros.replay.session import Session
 from haulage_ros.replay.stack import Seat
 from haulage_ros.topics import DIAGNOSTICS, Topic
+from haulage_ros.topics.driving import TF_STATIC
 
 FORMAT = 1
 
@@ -119,6 +120,17 @@ def _report(
     unusable = [
         f"{topic}: {n:,} of its messages were unusable" for topic, n in feed.unusable.items()
     ]
+    trucks = {truck: findings.report() for truck, findings in session.findings.items()}
+    for truck, found in trucks.items():
+        unusable += [
+            f"{truck}: {each['sensor']} {each['symptom']}, from {each['first_s']:g} s"
+            for each in found["sensor_faults"]
+        ]
+        unusable += [
+            f"{truck}: {each['readings']:,} {sensor} readings were dropped for their stamps, "
+            f"which were {each['cause']}"
+            for sensor, each in found["dropped_for_stamps"].items()
+        ]
     if not feed.lines:
         unusable.append("it has no topic that the truck reads; --remap can name one")
     return {
@@ -131,7 +143,8 @@ def _report(
                 "type": topic.type,
                 "messages": topic.count,
                 "known_type": bag.can_decode(name),
-                "fed_to": [line.topic.name for line in feed.lines.get(name, ())],
+                "fed_to": [line.topic.name for line in feed.lines.get(name, ())]
+                + [TF_STATIC.name] * (name == plan.wiring.sources.get(TF_STATIC)),
             }
             for name, topic in bag.topics.items()
         },
@@ -140,5 +153,5 @@ def _report(
         "driver": plan.seats[0].parameters["driver"],
         "assumed": plan.notes,
         "warnings": [*bag.warnings, *unusable],
-        "trucks": {truck: findings.report() for truck, findings in session.findings.items()},
+        "trucks": trucks,
     }

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +20,14 @@ from haulage.perception.clouds import scan_of
 from haulage.runtime.truck.driver import driver_class
 from haulage.site.fleet import read_fleet
 from haulage.site.geojson import load_site
+from haulage.site.transforms import BASE_LINK, Link, TransformTree
+from haulage_ros.conversions.transforms import links_of
 from haulage_ros.node import LINKS, STORES
 from haulage_ros.replay import recorded_run
 from haulage_ros.replay.stack import Seat
 from haulage_ros.replay.wiring import STRANGER, Wiring, trucks_in
 from haulage_ros.topics import CHASSIS, ODOMETRY, Topic, namespace
-from haulage_ros.topics.driving import FIX, POINTS
+from haulage_ros.topics.driving import FIX, POINTS, TF_STATIC
 from haulage_ros.topics.hazards import ROAD_SCAN
 from haulage_ros.topics.paths import PLANNED_ROUTE
 
@@ -64,7 +68,36 @@ class ReplayPlan:
         self._knows_site = True
         self.site_file = self._find_site()
         self.site = load_site(self.site_file)
+        self.transforms = [m for _, _, m in bag.decoded([self.wiring.sources.get(TF_STATIC, "")])]
+        """All of `/tf_static`, whenever it was recorded."""
+        self._links = [link for message in self.transforms for link in links_of(message)]
+        self._layout: list[Link] = []
         self.seats = [seat for truck in self.trucks for seat in self._seats(truck)]
+
+    def places(self, source: str) -> bool:
+        """Whether `/tf_static` or the truck's file joins a topic's frame to `base_link`."""
+        links = (Link(*map(self._own_name, link[:2]), link.transform) for link in self._links)
+        tree, frame = TransformTree([*self._layout, *links]), self._frame(source)
+        with suppress(ValueError):  # The nodes report a loop.
+            return frame != BASE_LINK and tree.pose(frame) is not None
+        return False
+
+    def _frame(self, source: str) -> str:
+        first = islice(self._bag.decoded([source]), 1)
+        return next((self._own_name(message.header.frame_id) for _, _, message in first), "")
+
+    def _own_name(self, frame_id: str) -> str:
+        return frame_id.lstrip("/").removeprefix(f"{self.trucks[0]}/")
+
+    def _add_lidars(self, truck: str) -> None:
+        """A second cloud in one frame is a filtered copy, and no other LiDAR."""
+        clouds = (source for topic, source in self.wiring.lines if topic.type is POINTS.type)
+        frames = set(map(self._frame, clouds))
+        for source in self.wiring.spare_clouds if frames and not self._is_own_bag else ():
+            if (frame := self._frame(source)) not in frames and self.places(source):
+                frames.add(frame)
+                self.wiring.add_lidar(truck, source)
+                self.note(f"took {source} for aux_points, since its frame {frame} has a pose")
 
     def _source(self, topic: Topic, truck: str) -> str:
         return self.wiring.sources.get(topic.of(truck), "")
@@ -101,7 +134,11 @@ class ReplayPlan:
             raise InputError("the executor and paths need the site: give it with --site")
         planned = "paths" in nodes or bool(self._source(PLANNED_ROUTE, truck))
         parameters = {"site": str(self.site_file), "gated": True, "planned": planned}
-        parameters |= self._fleet(truck) | self._driving(truck)
+        parameters |= self._fleet(truck)
+        fleet = read_fleet(Path(str(parameters["fleet"])), self.site)
+        self._layout = fleet[0].model.sensors.links
+        self._add_lidars(truck)
+        parameters |= self._driving(truck)
         if self._source(ROAD_SCAN, truck):
             parameters["role"] = "active"
         return [Seat(node, truck, parameters | self.given) for node in nodes]
@@ -151,13 +188,17 @@ class ReplayPlan:
             self.note(
                 f"the run was driven by {quoted(recorded)}, which is loaded only with --driver"
             )
-        if self.stands and "lidar_up_m" not in self.given:
+        if self.stands and "lidar_up_m" not in self.given and not self._is_published(scans):
             if up_m := self._height_m(scans):
                 parameters["lidar_up_m"] = up_m
                 self.note(f"assumed a LiDAR height of {up_m} m, from the ground in the first scan")
             else:
                 self.note("the first scan shows no ground, so assumed a LiDAR on the roof")
         return parameters
+
+    def _is_published(self, scans: str) -> bool:
+        """Whether the bag or the user's own truck file says where the LiDAR is."""
+        return self.places(scans) and bool(self._links or self._choices.model)
 
     def _scan_period_s(self, scans: str) -> float:
         """Return the time between the scans that our recorder kept, or 0 if it kept them all."""

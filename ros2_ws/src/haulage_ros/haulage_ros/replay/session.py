@@ -8,12 +8,14 @@ from haulage.bags import BagReader
 from haulage.errors import InputError, suggestion
 from haulage.site.geodesy import Geodesy
 from haulage_ros.host import REWIND_S
+from haulage_ros.replay.adapters import filled
 from haulage_ros.replay.bus import Bus
 from haulage_ros.replay.feed import Feed, Step
 from haulage_ros.replay.findings import COMPARED, SENSORS, Findings
 from haulage_ros.replay.plan import ReplayPlan
 from haulage_ros.replay.stack import Seat, running
 from haulage_ros.topics import CLOCK, Topic
+from haulage_ros.topics.driving import TF_STATIC
 
 LEAST_STEP_NS = 20_000_000
 """Where the bag has no clock. `ros2 bag play --clock` steps about as often."""
@@ -84,7 +86,7 @@ class Session:
         self.bus.taps.append(self._tell)
         for truck, findings in self.findings.items():
             seated = zip(self._seats, nodes, strict=True)
-            findings.nodes = {seat.node: node for seat, node in seated if seat.truck == truck}
+            findings.watch({seat.node: node for seat, node in seated if seat.truck == truck})
         return nodes
 
     def _tell(self, topic: Topic, message: Any, data: bytes | None) -> None:
@@ -97,6 +99,8 @@ class Session:
             self._start()
         if not self._has_time:
             self._has_time = True
+            for recorded in self._plan.transforms:
+                self.bus.send(TF_STATIC, filled(TF_STATIC.type(), recorded))
             self.bus.set_time(step.time_ns)
         before_ns = self.bus.now_ns
         if step.time_ns - before_ns < (1 if step.topic is CLOCK else LEAST_STEP_NS):
