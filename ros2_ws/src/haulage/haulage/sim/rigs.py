@@ -11,6 +11,7 @@ from haulage.messages import Motion
 from haulage.messages.driving import Chassis, Odometry
 from haulage.runtime import topics
 from haulage.runtime.component import Component, LatencyLog
+from haulage.sim.sensors.navigation_rig import NavigationRig
 from haulage.sim.world.mine import POSITION_NOISE_M, YAW_NOISE_RAD, World
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.model import Floats
@@ -97,17 +98,12 @@ class SensorRig(Rig):
         self._aux_scans = owner.publisher(topics.AUX_POINTS, truck)
         if links := self._lidars and self._lidars.links(f"{topics.namespace(truck)}/"):
             owner.publisher(topics.TF_STATIC, truck)(links, 0.0)
-        self._fixes, self._imus, self._scans = (
-            owner.publisher(topic, truck) for topic in (topics.FIX, topics.IMU, topics.POINTS)
-        )
+        self._navigation = NavigationRig(owner, world, truck, steps_a_scan)
+        self._scans = owner.publisher(topics.POINTS, truck)
 
     def sense(self) -> None:
-        world, true, odometers = self._world, self._body.motion, self.suite.odometers
-        if world.steps % self._steps_a_scan == 0:
-            self._fixes(self.suite.gnss.fix(world.now_s, true), world.now_s)
-        self._imus(odometers.inertial(true, world.step_s), world.now_s)
-        speed_mps = odometers.wheels_mps(true)
-        self._chassis = Chassis(true.steering_rad, true.payload_t, speed_mps, self.fault)
+        speed_mps, steering_rad = self._navigation.sense(self.suite.gnss, self.suite.odometers)
+        self._chassis = Chassis(steering_rad, self._body.payload_t, speed_mps, self.fault)
 
     def look(self) -> None:
         now_s = self._world.now_s

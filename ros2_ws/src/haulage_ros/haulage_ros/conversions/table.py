@@ -5,10 +5,11 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from sensor_msgs.msg import BatteryState, Imu, NavSatFix
+from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Header, UInt8MultiArray
 
-from haulage.localisation.readings import fix_of, inertial_of
+from haulage.localisation.headings import heading_of_imu
+from haulage.localisation.readings import fix_of, imu_sample_of
 from haulage.messages import Cleanup, DriveCommand, Hazard, Load, Permit, Restriction, TruckStatus
 from haulage.messages.control import Diagnosis, EmergencyStops, GateState, Orders
 from haulage.messages.dispatch import Assignments, Candidacy
@@ -89,17 +90,12 @@ def encoder(topic: t.Topic, truck: str, site: Site) -> Callable[[Any, float], An
         return clouds.cloud_encoder(truck)
     if topic in _ENCODERS:
         return _ENCODERS[topic]
-    fill: Callable[..., None]  # A sensor's message is slow to make, so one is filled each time.
-    if topic is t.ODOMETRY:
-        message, fill = sensors.blank_odometry(truck), sensors.set_estimate
-    elif topic is t.IMU:
-        message, fill = Imu(header=sensors.header(truck, "base_link")), sensors.set_imu
-    else:
-        message = NavSatFix(header=sensors.header(truck, "base_link"))
-        fill = partial(sensors.set_fix, geodesy=Geodesy(site))
+    if topic is not t.ODOMETRY:
+        return sensors.navigation_encoder(topic, truck, Geodesy(site))
+    message = sensors.blank_odometry(truck)  # It is slow to make, so one is filled each time.
 
     def filled(plain: Any, at_s: float) -> Any:
-        fill(message, stamp_of(at_s), plain)
+        sensors.set_estimate(message, stamp_of(at_s), plain)
         return message
 
     return filled
@@ -147,7 +143,8 @@ _DECODERS: dict[t.Topic, Callable[[Any], Any]] = {
     t.BELIEFS: lambda message: bytes(message.data),
     t.DIAGNOSTICS: lambda it: [Diagnosis(s.name, s.level[0], s.message) for s in it.status],
     t.FUEL: lambda battery: float(battery.percentage),
-    t.IMU: inertial_of,
+    t.GNSS_HEADING: heading_of_imu,
+    t.IMU: imu_sample_of,
     t.ODOMETRY: sensors.estimate_of,
     **dict.fromkeys((t.POINTS, t.AUX_POINTS), sweep_of),
     t.TF_STATIC: transforms.links_of,
