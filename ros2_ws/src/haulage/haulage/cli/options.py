@@ -50,3 +50,10 @@ Vehicle = Annotated[
         "MODULE:CLASS."
     ),
 ]
+SensorFaults = Annotated[
+    str,
+    typer.Option(help="Sensors that lie, as in gnss:stuck@20,wheels:scaled:0.8@60-90."),
+]
+ParamsFile = Annotated[
+    Path | None, typer.Option(help="A file of ROS parameters, which override all others.")
+]

@@ -105,6 +105,8 @@ class Bus:
         self.writers: defaultdict[str, list[_Writer]] = defaultdict(list)
         self.queue: deque[tuple[_Reader, Any, float]] = deque()
         self.woken: dict[BusHost, None] = {}
+        self.declared: set[str] = set()
+        """The names of all components' parameters."""
 
     @property
     def now_s(self) -> float:
@@ -287,6 +289,7 @@ class BusHost(Host):
         return self.bus.clock.now + self.bus.skews_s[self.computer or SITE]
 
     def declare(self, name: str, default: Value, description: str) -> Value:
+        self.bus.declared.add(name)
         value: Value = self._values.get(name, default)
         if not isinstance(value, type(default)):
             raise InputError(f"{self.name}: parameter {name} must be a {type(default).__name__}")

@@ -60,7 +60,8 @@ class Setup:
 
     At `cycle` fidelity, each truck hauls at random if there are no `requests`, and with `delays` of
     0.3 each road takes up to 30% longer than planned. `parameters` are for every component, over
-    those of `config/params`. `processes` and `factories` replace the usual ones. Components store
+    those of `config/params`, and `overrides` are a user's file of them, by node.
+    `processes` and `factories` replace the usual ones. Components store
     their state if there are `faults`, or if the set-up `restarts` them itself.
     """
 
@@ -79,6 +80,7 @@ class Setup:
     dispatcher: Dispatcher | None = None
     restarts: bool = False
     stations: Stations | None = None
+    overrides: Sections = field(default_factory=dict)
 
 
 def processes_at(fidelity: Fidelity, trucks: Sequence[str], vehicle: bool = False) -> list[Process]:
@@ -187,7 +189,9 @@ class Simulation:
         if is_whole:
             layers = [radio_parameters(state, setup.fleet, random.Random(setup.seed).randbytes(16))]
         settings |= {} if restarts else dict.fromkeys(STORES, "")
-        return layered([stack.SIMULATOR, *self.processes], state, settings, *layers)
+        return layered(
+            [stack.SIMULATOR, *self.processes], state, settings, *layers, setup.overrides
+        )
 
     def _step(self, world: Simulator) -> None:
         """The world moves halfway between two readings, when the stack has answered the first."""

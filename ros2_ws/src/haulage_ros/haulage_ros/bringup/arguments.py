@@ -83,6 +83,7 @@ class Scenario(Driving):
     lidar: str = Field("haul16", description="A LiDAR's profile, or a number of lines.")
     weather: str = Field("clear", description="clear, dust, rain or snow. dust:3 is thicker.")
     gnss_outages: float = Field(0.0, ge=0, description=defaults.OUTAGES_HELP)
+    sensor_faults: str = Field("", description="Sensors that lie, as in gnss:stuck@20.")
     record_scans: bool = Field(False, description=defaults.SCANS_HELP)
     scheduler: Scheduler = "default"
     poses: bool = Field(False, description=defaults.POSES_HELP)

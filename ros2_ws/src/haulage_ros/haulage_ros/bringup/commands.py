@@ -14,8 +14,10 @@ from haulage.cli.options import (
     Lidar,
     Model,
     Out,
+    ParamsFile,
     Requests,
     Seed,
+    SensorFaults,
     Vehicle,
     Weather,
     Weights,
@@ -57,7 +59,7 @@ def demo(
         str | None,
         typer.Option(metavar="CSV", help="A fleet table, replacing --trucks and --model."),
     ] = None,
-    params_file: Annotated[Path | None, typer.Option(help=defaults.PARAMS_HELP)] = None,
+    params_file: ParamsFile = None,
     pace: Annotated[
         float, typer.Option(min=0, max=100, callback=finite, help=defaults.PACE_HELP)
     ] = 0.0,
@@ -72,6 +74,7 @@ def demo(
     stations: Annotated[
         Path | None, typer.Option(metavar="CSV", help=defaults.STATIONS_HELP)
     ] = None,
+    sensor_faults: SensorFaults = "",
 ) -> None:
     """Run the ROS 2 stack on a simulated mine. Ctrl-C ends it early, with its results."""
     enter_ros()
@@ -101,6 +104,7 @@ def demo(
         poses=poses,
         vehicle=vehicle,
         stations=stations,
+        sensor_faults=sensor_faults,
     )
     run = prepare(scenario)
     for line in run.greeting(keep_dds_on_this_host()):

@@ -125,13 +125,16 @@ def prepare(scenario: Scenario) -> Run:
 
 def _settings(scenario: Scenario, make: TruckModel) -> dict[str, Any]:
     from haulage.sim.sensors.profiles import lidar_profile
+    from haulage.sim.sensors.sensor_faults import sensor_faults
     from haulage.sim.sensors.weather import weather
 
     lidar_profile(scenario.lidar)
     weather(scenario.weather)
+    sensor_faults(scenario.sensor_faults)
     if not find_spec("open3d"):
         raise JobError("a simulation needs Open3D. Install haulage with its extra: [sensors]")
     unchanged = {"minutes", "pace", "seed", "lidar", "weather", "gnss_outages", "poses"}
+    unchanged.add("sensor_faults")
     driving = driving_settings(scenario.driver, scenario.weights, make)
     return {
         **scenario.model_dump(include=unchanged),
