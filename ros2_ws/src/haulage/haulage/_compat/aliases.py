@@ -176,6 +176,17 @@ NAMES = {
     "haulage.driving.gate.lookout:Lookout": "ObstacleDetector",
     "haulage.driving.gate.recollection:Recollection": "GateCheckpoint",
     "haulage.driving.learning.student:Student": "TrainingModel",
+    **{
+        f"haulage.driving.localiser:{name}": f"haulage.localisation.{module}:{name}"
+        for module, names in (
+            ("initialisation", "CHANCES"),
+            ("odometer", "MOST_SPEED_MPS SILENCE_S"),
+            ("pose_filter", "BIAS_PER_S SCALE_PER_M SLIP_M2_PER_M"),
+            ("pose_filter", "GYRO_RAD2_PER_S STEERING_RAD2_PER_M"),
+            ("tilt", "GRADE_LAG_S"),
+        )
+        for name in names.split()
+    },
     "haulage.driving.place:Place": "RouteProgress",
     "haulage.files.memory:Memory": "StateFile",
     "haulage.hazards.lookout:Lookout": "DetectionPipeline",
