@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from haulage.dispatch.request import Request, read_requests
-from haulage.errors import InputError, JobError
+from haulage.errors import InputError, JobError, suggestion
 from haulage.files.shipped import DEFAULT_MODEL
 from haulage.hazards.export import geojson
 from haulage.paths.blocks import surveyed_network
@@ -18,6 +18,7 @@ from haulage.paths.cache import surveyed
 from haulage.report.outputs import prepare_folder, write_results
 from haulage.report.summary import summarise
 from haulage.runtime.links import Faults
+from haulage.runtime.parameters import own_sections
 from haulage.runtime.truck.driver import driver_parameters
 from haulage.sim.metrics.run_log import RunLog
 from haulage.sim.scenarios.events import read_events
@@ -39,7 +40,8 @@ from haulage.traffic.nominal import nominal_network
 DEFAULT_TRUCKS = 3
 LOWEST_FIDELITY = {
     **dict.fromkeys(("driver", "poses", "vehicle"), Fidelity.VEHICLE),
-    **dict.fromkeys(("weights", "lidar", "weather", "gnss_outages"), Fidelity.SENSORS),
+    **dict.fromkeys(("weights", "lidar", "weather"), Fidelity.SENSORS),
+    **dict.fromkeys(("gnss_outages", "sensor_faults"), Fidelity.SENSORS),
 }
 
 
@@ -97,6 +99,8 @@ class SimulationOptions(BaseModel):
     motion: MotionRule | None = None
     stations: Path | None = None
     vehicle: str = ""
+    sensor_faults: str = ""
+    params_file: Path | None = None
 
 
 class PreparedSimulation:
@@ -125,7 +129,8 @@ class PreparedSimulation:
         setup = prepare(listed[: asked.trucks], requests)
         trucks = [truck.name for truck in setup.fleet]
         processes = processes_at(asked.fidelity, trucks, bool(asked.vehicle))
-        plugins = {"scheduler", "dispatch", "vehicle"}
+        plugins = {"scheduler", "dispatch", "vehicle", "sensor_faults"}
+        overrides = own_sections(asked.params_file, trucks)
         self.simulation = Simulation(
             replace(
                 setup,
@@ -134,8 +139,14 @@ class PreparedSimulation:
                 links=Faults(asked.message_loss, 0.0, asked.message_delay),
                 faults=random_faults(processes, asked.faults, asked.hours * 3600, asked.seed),
                 parameters={**setup.parameters, **asked.model_dump(include=plugins)},
+                overrides=overrides,
             )
         )
+        declared = sorted(self.simulation.bus.declared)
+        self.warnings += [
+            f"{asked.params_file}: nothing in this run reads {name}{suggestion(name, declared)}"
+            for name in sorted(set[str]().union(*overrides.values()).difference(declared))
+        ]
 
     def run(self, goes_on: Callable[[float], object] = lambda _: True) -> SimulationResult:
         """`goes_on` is told the time now and then, and ends the run early by returning False."""

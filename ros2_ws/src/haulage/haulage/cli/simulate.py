@@ -11,8 +11,10 @@ from haulage.cli.options import (
     Lidar,
     Model,
     Out,
+    ParamsFile,
     Requests,
     Seed,
+    SensorFaults,
     SiteArgument,
     Vehicle,
     Weather,
@@ -107,6 +109,8 @@ def simulate(
         typer.Option(help="A table of shovels and dumps: rates, spotting times, places, spread."),
     ] = None,
     vehicle: Vehicle = "",
+    sensor_faults: SensorFaults = "",
+    params_file: ParamsFile = None,
 ) -> None:
     """Simulate a shift with the stack's own components, without ROS."""
     options = {k: v for k, v in locals().items() if k not in ("site", "out", "as_json")}
