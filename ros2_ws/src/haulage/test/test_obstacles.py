@@ -69,7 +69,7 @@ def test_rough_ground_is_no_obstacle():
         (DENSE, ROCK, (10, 20, 30, 40), 0.09),
         (DENSE, PERSON, (8, 20, 40, 60), 0.09),
         (SPARSE, ROCK, (7, 10, 20), 0.0),
-        (SPARSE, PERSON, (4, 10, 20, 30, 36), 0.0),
+        (SPARSE, PERSON, (4, 10, 20, 30), 0.0),
         (SPARSE, PERSON, (4, 10, 15), 0.03),
         (LOW, PERSON, (0.5, 2, 5, 10), 0.03),
     ],

@@ -27,6 +27,8 @@ RANGE_NOISE_M = 0.08
 """Two returns are linked if their ranges differ by less than this plus the gap between them."""
 LONGEST_LINK_M, WIDEST_LINK_M = 0.4, 0.7
 """Along the beam and sideways. These keep a particle beside a berm from joining it."""
+NEAREST_BEAMS = 12
+"""A return is linked only to about so many beams round it, however densely they lie."""
 ALWAYS_SOLID = 24
 """A cluster of so many returns is solid in any weather."""
 FEWEST_FLOATING, SMALLEST_M2 = 3, 0.3
@@ -35,6 +37,8 @@ thing of this area would give."""
 STANDING_PER_M, FLOATING_PER_M, FULL_ALLOWANCE_M = 1e-4, 1e-6, 25.0
 """The chance clusters allowed in a scan, all round, for each metre of range. Nearer than this the
 allowance falls with the cube of the range: real things give more returns, and a stop is harder."""
+CLUMPING = 3.0
+"""Snow falls in clumps. In mid-air, particles are taken to lie so much closer than at random."""
 CLEAR_AIR_M = 1.5
 """Clear air is taken to hold one particle, at a mean range of this."""
 FEWEST_PARTICLES, FARTHEST_PARTICLE_M = 3, 35.0
@@ -66,13 +70,16 @@ def find_airborne(points: Singles, origin_m: Floats, is_raised: Flags) -> Flags:
     firsts = image.rays[members[ends[:-1]]]
     is_particle = is_floating & (sizes <= 2) & (firsts[:, RANGE] < FARTHEST_PARTICLE_M)
     per_m = _particles_per_m(firsts, is_particle, image.field)
+    rays, per_rad2 = image.rays, image.per_rad2
     for cluster in range(len(sizes)):
         allowed = FLOATING_PER_M if is_floating[cluster] else STANDING_PER_M
         allowed *= min(firsts[cluster, RANGE] / FULL_ALLOWANCE_M, 1.0) ** 3
-        fewest = min(FEWEST_FLOATING, SMALLEST_M2 * image.per_rad2 / firsts[cluster, RANGE] ** 2)
+        fewest = min(FEWEST_FLOATING, SMALLEST_M2 * per_rad2 / firsts[cluster, RANGE] ** 2)
         if not is_floating[cluster] or sizes[cluster] >= fewest:
             own = members[ends[cluster] : ends[cluster + 1]]
-            if per_m[cluster] * _chance(image, own, per_m[cluster]) < allowed:
+            near_per_m = per_m[cluster] * (CLUMPING if is_floating[cluster] else 1.0)
+            chance = _chance(rays, own, near_per_m, per_rad2) if len(own) > 1 else 1.0
+            if per_m[cluster] * chance < allowed:
                 for member in own:
                     state[member] = SOLID
     is_airborne = np.empty(len(points), np.bool_)
@@ -86,7 +93,11 @@ def _small_clusters(image: RangeImage, state: NDArray[np.uint8]) -> tuple[Indice
     """Mark each raised return SOLID or SMALL. Return the small clusters' members and their ends."""
     rays, starts, columns = image.rays, image.starts, image.columns
     members, ends = np.empty(len(rays), np.int32), np.zeros(len(rays) + 1, np.int32)
-    clusters, lowest_rad = 0, image.lowest_rad
+    clusters, lowest_rad, within_rad2 = (
+        0,
+        image.lowest_rad,
+        NEAREST_BEAMS / math.pi / image.per_rad2,
+    )
     for start in range(len(rays)):
         if state[start] != UNSEEN:
             continue
@@ -98,7 +109,7 @@ def _small_clusters(image: RangeImage, state: NDArray[np.uint8]) -> tuple[Indice
             for up, aside in AROUND:
                 pixel = (row + up) * columns + _wrapped(column + aside, columns)
                 for other in range(starts[pixel], starts[pixel + 1]):
-                    if state[other] <= SOLID and _is_linked(ray, _ray(rays, other)):
+                    if state[other] <= SOLID and _is_linked(ray, _ray(rays, other), within_rad2):
                         is_solid = state[other] == SOLID or end - first + 1 >= ALWAYS_SOLID
                         members[end], state[other], end = other, GROWING, end + 1
                         if is_solid:
@@ -123,11 +134,11 @@ def _ray(rays: Singles, index: int) -> Ray:
 
 
 @compiled
-def _is_linked(one: Ray, other: Ray) -> bool:
-    beyond_m, turn = abs(one[RANGE] - other[RANGE]) - RANGE_NOISE_M, _turn_rad(one, other)
-    if beyond_m > LONGEST_LINK_M or turn * min(one[RANGE], other[RANGE]) > WIDEST_LINK_M:
-        return False
-    return beyond_m * abs(beyond_m) < one[RANGE] * other[RANGE] * _apart_rad2(one, other)
+def _is_linked(one: Ray, other: Ray, within_rad2: float) -> bool:
+    beyond_m, apart_rad2 = abs(one[RANGE] - other[RANGE]) - RANGE_NOISE_M, _apart_rad2(one, other)
+    is_near = (apart_rad2 < within_rad2) & (beyond_m < LONGEST_LINK_M)
+    is_near &= _turn_rad(one, other) * min(one[RANGE], other[RANGE]) < WIDEST_LINK_M
+    return is_near & (beyond_m * abs(beyond_m) < one[RANGE] * other[RANGE] * apart_rad2)
 
 
 @compiled
@@ -194,26 +205,24 @@ def _particles_per_m(rays: Singles, is_particle: Flags, field: float) -> Floats:
 
 
 @compiled
-def _chance(image: RangeImage, cluster: Indices, per_m: float) -> float:
+def _chance(rays: Singles, cluster: Indices, per_m: float, per_rad2: float) -> float:
     """Return the chance that a particle has so many others as close to it as this cluster's are.
 
     Each link of the cluster's minimum spanning tree counts by the particles expected as near.
     """
-    rays, chance, ray = image.rays, 1.0, cluster[0]
-    if len(cluster) == 1:
-        return chance
-    per_rad2_m = per_m * image.per_rad2 / len(rays)
-    volumes = np.full(len(cluster), np.inf)
-    volumes[0] = -1.0  # Joined.
+    chance, ray, per_rad2_m = 1.0, cluster[0], per_m * per_rad2 / len(rays)
+    volumes, levels_m = np.empty((2, len(cluster)))
+    for at, other in enumerate(cluster):
+        volumes[at], levels_m[at] = np.inf, rays[other, RANGE] * math.cos(rays[other, ELEVATION])
+    volumes[0], level_m = -1.0, levels_m[0]  # Joined.
     for _ in range(len(cluster) - 1):
-        level_m, nearest = rays[ray, RANGE] * math.cos(rays[ray, ELEVATION]), 0
+        joined, nearest = _ray(rays, ray), 0
         for at, other in enumerate(cluster):
             if volumes[at] >= 0:
-                deep_m = abs(rays[other, RANGE] * math.cos(rays[other, ELEVATION]) - level_m)
-                apart_rad2 = _apart_rad2(_ray(rays, ray), _ray(rays, other))
-                area = max(math.pi * apart_rad2, 2 / image.per_rad2)
+                deep_m = abs(levels_m[at] - level_m)
+                area = max(math.pi * _apart_rad2(joined, _ray(rays, other)), 2 / per_rad2)
                 volumes[at] = min(volumes[at], area * 2 * (deep_m + RANGE_NOISE_M))
                 nearest = at if nearest == 0 or volumes[at] < volumes[nearest] else nearest
         chance *= min(math.e * per_rad2_m * volumes[nearest], 1.0)
-        ray, volumes[nearest] = cluster[nearest], -1.0
+        ray, level_m, volumes[nearest] = cluster[nearest], levels_m[nearest], -1.0
     return chance

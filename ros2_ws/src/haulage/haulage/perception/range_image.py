@@ -10,7 +10,7 @@ from haulage.perception.ground import Indices
 from haulage.site.model import Floats, Singles
 
 RETURNS_PER_PIXEL = 2.5
-FINEST_RAD, COARSEST_RAD = math.radians(0.25), math.radians(4.0)
+FINEST_RAD, COARSEST_RAD = math.radians(0.35), math.radians(4.0)
 PIXEL_OFFSET = 0.318
 """Keeps the pixels' borders off round angles, where rounding would decide a beam's pixel."""
 
