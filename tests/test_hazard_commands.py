@@ -53,10 +53,11 @@ def test_digis_own_library_exchanges_data_over_emulated_radios(start, family, mo
         remote = RemoteXBeeDevice(one, other.get_64bit_addr())
         one.send_data(remote, AWKWARD)
         message = other.read_data(60)
-        assert (message.data, message.remote_device.get_64bit_addr()) == (
-            AWKWARD,
-            one.get_64bit_addr(),
-        )
+        assert message.data == AWKWARD
+        if family == "802.15.4":  # With the factory's MY=0, that is all that a sender gives.
+            assert str(message.remote_device.get_16bit_addr()) == "0000"
+        else:
+            assert message.remote_device.get_64bit_addr() == one.get_64bit_addr()
         other.send_data_broadcast("all")
         assert one.read_data(60).is_broadcast
         with pytest.raises(TransmitException):
@@ -70,9 +71,29 @@ def test_digis_own_library_exchanges_data_over_emulated_radios(start, family, mo
 
 
 @pytest.mark.parametrize(
+    ("emulated", "status", "words"),
+    [
+        ((), 0, "5 test frames were delivered"),
+        (("--no-coordinator",), 1, "has not joined a network (AI=0x21)"),
+        (("--spacing-m", 400), 1, "no coordinator answers"),
+        (("--spacing-m", 400, "--family", "802.15.4"), 1, "5 of 5 test frames to 0013A20041000001"),
+    ],
+)
+def test_a_check_of_a_radio_finds_what_is_wrong_with_its_network(
+    start, haulage, emulated, status, words
+):
+    radios = json.loads(
+        start("radio", "emulate", "--family", "zigbee", *emulated).stdout.readline()
+    )
+    done = haulage("radio", "check", radios["ports"][1], "--to", radios["addresses"][0])
+    assert (done.returncode, words in done.stdout + done.stderr) == (status, True), done.stderr
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (("radio", "check", "no-such-port"), "is the adapter plugged in"),
+        (("radio", "check", "no-such-port", "--to", "12"), "16 hex digits"),
         (("radio", "emulate", "--baud", 100), "--baud is 100"),
         (("hazards", "evaluate", "dapai", "--trucks", 2, "--active", 3), "only 2 trucks"),
     ],

@@ -2,6 +2,7 @@
 
 import shutil
 import sqlite3
+import struct
 from contextlib import closing
 
 import pytest
@@ -41,6 +42,33 @@ def record(path, plugin=StoragePlugin.SQLITE3, mode=CompressionMode.NONE, number
         for number in numbers:
             writer.write(topics[number % 2], number, weight(number))
     return next(file for file in path.iterdir() if file.suffix != ".yaml")
+
+
+def idl(name, members, *included):
+    package, _, short = name.split("/")
+    lines = "".join(f'#include "{each}.idl"\n' for each in included)
+    text = f"module {package} {{ module msg {{ struct {short} {{ {members} }}; }}; }};"
+    return f"{'=' * 80}\nIDL: {name}\n// generated\n\n{lines}\n{text}\n"
+
+
+TIME = "builtin_interfaces/msg/Time"
+STAMPED = idl("scales/msg/Stamped", "builtin_interfaces::msg::Time stamp; int32 number;", TIME)
+
+
+@pytest.mark.parametrize(
+    "definition",
+    [STAMPED + idl(TIME, "int32 sec; uint32 nanosec;"), STAMPED, STAMPED.split("\n", 2)[2]],
+    ids=["whole", "without what it includes", "without a heading"],
+)
+def test_a_ros2idl_definition_with_an_include_is_read(tmp_path, definition):
+    with (tmp_path / "idl.mcap").open("wb") as file:
+        (writer := McapWriter(file)).start()
+        schema = writer.register_schema("scales/msg/Stamped", "ros2idl", definition.encode())
+        channel = writer.register_channel("/weights", "cdr", schema)
+        writer.add_message(channel, 1, b"\0\1\0\0" + struct.pack("<iIi", 5, 6, 7), 1)
+        writer.finish()
+    with open_bag(tmp_path / "idl.mcap") as bag:
+        assert [(m.stamp.sec, m.number) for _, _, m in bag.decoded()] == [(5, 7)]
 
 
 def numbers_in(bag, topics=None):

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 from digi.xbee.models.address import XBee16BitAddress, XBee64BitAddress
+from digi.xbee.models.status import ModemStatus
 from digi.xbee.packets import common
 
 from haulage.radio.air import Air, Cable, Channel
@@ -18,8 +19,8 @@ NOBODY = XBee16BitAddress.UNKNOWN_ADDRESS
 
 
 class Bench:
-    def __init__(self, family=Family.DIGIMESH, mode=1, baud=115200, **channel):
-        self.modules = [Module(number, family, mode, baud) for number in range(2)]
+    def __init__(self, family=Family.DIGIMESH, mode=1, baud=115200, radios=2, **channel):
+        self.modules = [Module(number, family, mode, baud) for number in range(radios)]
         self.air, self.now_s = Air(self.modules, Channel(**channel), 0), 0.0
         self.cables = [Cable(module) for module in self.modules]
         self.radios = [XBee("port", 115200, cable.open) for cable in self.cables]
@@ -31,9 +32,9 @@ class Bench:
         for _ in range(round(seconds / 0.01)):
             self.now_s += 0.01
             self.air.advance(self.now_s)
-            self.cables[0].now_s = self.cables[1].now_s = self.now_s
-            self.radios[0].poll(self.now_s)
-            received += self.radios[1].poll(self.now_s)
+            for cable in self.cables:
+                cable.now_s = self.now_s
+            received += [radio.poll(self.now_s) for radio in self.radios][1]
         return received
 
     def set(self, number, command, value):
@@ -132,6 +133,61 @@ def test_range_air_time_and_loss():
     bench.modules[1].position = 301.0, 0.0
     bench.radios[0].send(Datagram(bench.radios[1].address, b"far"))
     assert (bench.run(1.0), bench.radios[0].counts["undelivered"]) == ([], 1)
+
+
+def test_factory_802_15_4_radios_share_a_short_address_and_are_still_told_apart():
+    assert Module(0, Family.IEEE_802_15_4, 1).short_address == 0
+    bench = Bench(Family.IEEE_802_15_4, radios=3)
+    for _ in range(2):
+        bench.radios[2].send(Datagram(BROADCAST, b"who"))
+        ((address, _),) = bench.run(1.0)
+        assert address == bench.radios[2].address
+        bench.set(2, "MY", bytes(2))  # It is switched off and on.
+        bench.modules[2]._announce(bench.now_s, ModemStatus.HARDWARE_RESET)
+        bench.run(1.0)
+    bench.radios[0].send(Datagram(address, b"for the third"))
+    assert (bench.run(1.0), bench.radios[2].counts["received"]) == ([], 1)
+
+
+def test_a_zigbee_radio_is_not_ready_until_it_has_joined():
+    bench = Bench(Family.ZIGBEE)
+    for module in bench.modules:
+        module.leave(bench.now_s)
+    bench.run(1.0)
+    assert "has not joined a network (AI=0x21): it finds no coordinator" in bench.radios[1].fault
+    assert bench.radios[1].room == 0
+    bench.set(0, "CE", b"\1")
+    bench.run(4.0)
+    bench.radios[0].send(Datagram(bench.radios[1].address, b"hello"))
+    assert (len(bench.run(1.0)), bench.radios[1].fault) == (1, "")
+
+
+def test_a_joined_router_whose_coordinator_has_gone_says_so():
+    bench = Bench(Family.ZIGBEE)
+    bench.run(11.0)
+    assert [radio.has_coordinator for radio in bench.radios] == [True, True]
+    assert bench.radios[0].counts["received"] == bench.radios[1].counts["sent"] == 0
+    bench.modules[0].position = 1000.0, 0.0
+    bench.radios[1].probe()
+    bench.run(1.0)
+    assert "no coordinator answers" in bench.radios[1].warning
+
+
+@pytest.mark.parametrize(("is_heard", "frames"), [(True, 5), (False, 20)])
+def test_frames_that_go_undelivered_are_a_warning_until_one_arrives(is_heard, frames):
+    bench = Bench()
+    for _ in range(frames):
+        assert bench.radios[0].warning == ""
+        bench.modules[1].position = 1000.0, 0.0
+        bench.radios[0].send(Datagram(bench.radios[1].address, b"lost"))
+        bench.run(0.1)
+        bench.modules[1].position = 0.0, 0.0
+        if is_heard:
+            bench.radios[1].send(Datagram(BROADCAST, b"beacon"))
+            bench.run(0.1)
+    assert f"the last {frames} frames went undelivered (network ack" in bench.radios[0].warning
+    bench.radios[0].send(Datagram(bench.radios[1].address, b"found"))
+    assert (len(bench.run(0.1)), bench.radios[0].warning) == (1, "")
 
 
 def test_payload_limits():

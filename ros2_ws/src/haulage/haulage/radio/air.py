@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from digi.xbee.models.status import TransmitStatus
 
-from haulage.radio.frames import BROADCAST, SHORT, Family
+from haulage.radio.frames import BROADCAST, COORDINATOR, SHORT, Family
 from haulage.radio.module import Module, Request
 
 TURNAROUND_S = 0.001
@@ -39,11 +39,25 @@ class Air:
 
     def advance(self, now_s: float) -> None:
         """Transmit each frame that can start by now."""
+        for module in self.modules:
+            if not module.has_joined and any(m.is_coordinator for m in self._near(module)):
+                module.join(now_s)
         while waiting := [module for module in self.modules if module.requests]:
             sender = min(waiting, key=lambda m: (self._start_s(m), m.requests[0].ready_s))
             if (start_s := self._start_s(sender)) > now_s:
                 return
             self._carry(start_s, sender, sender.requests.popleft())
+
+    def _near(self, radio: Module) -> dict[Module, float]:
+        """Return the others of its network that are in range, with their distances."""
+        return {
+            module: distance_m
+            for module in self.modules
+            if (distance_m := math.dist(module.position, radio.position)) <= self.channel.range_m
+            and module.network == radio.network
+            and module.has_joined
+            and module is not radio
+        }
 
     def _start_s(self, sender: Module) -> float:
         return max(sender.requests[0].ready_s, self._free_s[sender])
@@ -53,15 +67,12 @@ class Air:
         if is_broadcast and sender.family is Family.ZIGBEE and not self._may_broadcast(start_s):
             sender.report(start_s, request, TransmitStatus.RESOURCE_ERROR)
             return
-        near = {
-            module: distance_m
-            for module in self.modules
-            if (distance_m := math.dist(module.position, sender.position)) <= channel.range_m
-            and module.network == sender.network
-            and module is not sender
-        }
+        near = self._near(sender)
         meant = [
-            m for m in near if request.address in (BROADCAST, m.address, SHORT + m.short_address)
+            m
+            for m in near
+            if request.address in (BROADCAST, m.address, SHORT + m.short_address)
+            or (request.address == COORDINATOR and m.is_coordinator)
         ]
         pieces = max(math.ceil(len(request.payload) / sender.make.broadcast_bytes), 1)
         size = len(request.payload) + pieces * sender.make.overhead_bytes

@@ -30,6 +30,9 @@ LONGEST = 300
 STALE_S = 0.45
 """The longest frame takes less than this at 9600 baud, so an older partial frame is dropped."""
 BROADCAST = 0xFFFF
+COORDINATOR = 0
+"""The address that stands for a Zigbee network's coordinator."""
+NO_SHORT_ADDRESS = 0xFFFE
 SHORT = 1 << 64
 """Added to the 16-bit address of an 802.15.4 radio that does not give its 64-bit one."""
 

@@ -5,10 +5,10 @@ from collections import deque
 from typing import Any, NamedTuple
 
 from digi.xbee.models.address import XBee16BitAddress, XBee64BitAddress
-from digi.xbee.models.status import ATCommandStatus, TransmitStatus
+from digi.xbee.models.status import ATCommandStatus, ModemStatus, TransmitStatus
 from digi.xbee.packets import common, raw
 
-from haulage.radio.frames import BROADCAST, SHORT, Family, Splitter
+from haulage.radio.frames import BROADCAST, NO_SHORT_ADDRESS, SHORT, Family, Splitter
 
 FIRST_ADDRESS = 0x0013A200_41000001
 RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200, 230400)
@@ -16,6 +16,7 @@ GUARD_S = 1.0
 MOST_QUEUED = 256
 """Frames, each way. A real radio holds fewer, and holds its host back with CTS."""
 ACTIONS = ("AC", "WR", "CN")
+NO_NETWORK_FOUND = 0x21
 
 
 class Make(NamedTuple):
@@ -46,7 +47,10 @@ class Request(NamedTuple):
 
 
 class Module:
-    """API mode 0 is transparent. Without a `baud`, the radio follows the host's rate."""
+    """API mode 0 is transparent. Without a `baud`, the radio follows the host's rate.
+
+    Zigbee radios begin in one network, whose coordinator is radio number 0.
+    """
 
     def __init__(self, number: int, family: Family, api_mode: int, baud: int | None = None) -> None:
         self.family, self.make, self.baud = family, MAKES[family], baud
@@ -66,7 +70,7 @@ class Module:
             "SH": self.address.to_bytes(8)[:4],
             "SL": self.address.to_bytes(8)[4:],
             "NI": f"radio{number + 1}".encode(),
-            "MY": (number + 1 if family is Family.ZIGBEE else 0xFFFE).to_bytes(2),
+            "MY": (NO_SHORT_ADDRESS if family is Family.DIGIMESH else 0).to_bytes(2),
             "BD": RATES.index(self.host_baud).to_bytes(4),
             "ID": b"\x33\x32",
             "CH": b"\x0c",
@@ -74,6 +78,30 @@ class Module:
         }
         if family is not Family.IEEE_802_15_4:
             self._settings["NP"] = self.make.unicast_bytes.to_bytes(2)
+        if family is Family.ZIGBEE:
+            self._settings |= {"CE": bytes([number == 0]), "MY": number.to_bytes(2)}
+
+    @property
+    def is_coordinator(self) -> bool:
+        return self.family is Family.ZIGBEE and any(self._settings["CE"])
+
+    @property
+    def has_joined(self) -> bool:
+        return not any(self._settings["AI"])
+
+    def join(self, now_s: float) -> None:
+        """Join a Zigbee network, or as its coordinator form one."""
+        short = 0 if self.is_coordinator else (self.address - FIRST_ADDRESS) or 0x1000
+        self._settings |= {"AI": b"\0", "MY": short.to_bytes(2)}
+        started = ModemStatus.COORDINATOR_STARTED
+        self._announce(now_s, started if self.is_coordinator else ModemStatus.JOINED_NETWORK)
+
+    def leave(self, now_s: float | None = None) -> None:
+        """Be a Zigbee router with no network. Without a time, it has never had one."""
+        unjoined = {"AI": bytes([NO_NETWORK_FOUND]), "MY": NO_SHORT_ADDRESS.to_bytes(2)}
+        self._settings |= {"CE": b"\0", **unjoined}
+        if now_s is not None:
+            self._announce(now_s, ModemStatus.DISASSOCIATED)
 
     @property
     def is_busy(self) -> bool:
@@ -124,7 +152,7 @@ class Module:
         options = 2 if is_broadcast else int(self.family is not Family.IEEE_802_15_4)
         if not self._settings["AP"][0]:
             self._put(at_s, request.payload)
-        elif self.family is Family.IEEE_802_15_4 and sender.short_address < 0xFFFE:
+        elif self.family is Family.IEEE_802_15_4 and sender.short_address < NO_SHORT_ADDRESS:
             self._emit(at_s, raw.RX16Packet(short, loss_db, options, data))
         elif self.family is Family.IEEE_802_15_4:
             self._emit(at_s, raw.RX64Packet(long, loss_db, options, data))
@@ -156,7 +184,9 @@ class Module:
         payload = bytes(packet.rf_data or b"")
         request = Request(self._in_s, packet.frame_id, address, payload, is_legacy)
         most = self.make.broadcast_bytes if address == BROADCAST else self.make.unicast_bytes
-        if len(payload) > most:
+        if not self.has_joined:
+            self.report(self._in_s, request, TransmitStatus.NOT_JOINED_NETWORK)
+        elif len(payload) > most:
             self.report(self._in_s, request, TransmitStatus.PAYLOAD_TOO_LARGE)
         elif len(self.requests) >= MOST_QUEUED:
             self.report(self._in_s, request, TransmitStatus.RESOURCE_ERROR)
@@ -175,9 +205,14 @@ class Module:
         most = {"AP": 2, "BD": len(RATES) - 1, "MY": 0xFFFF}.get(name)
         if len(value) > 20 or (most is not None and number > most):
             return ATCommandStatus.INVALID_PARAMETER, b""
+        if name == "MY" and self.family is Family.ZIGBEE:
+            return ATCommandStatus.ERROR, b""
+        was_coordinator = self.is_coordinator
         self._settings[name] = number.to_bytes(len(self._settings[name])) if most else value
         if name == "BD" and self.baud:
             self.baud = RATES[number]
+        if self.is_coordinator != was_coordinator:
+            (self.leave if was_coordinator else self.join)(self._in_s)
         return ATCommandStatus.OK, b""
 
     def _type(self, now_s: float, data: bytes) -> None:
@@ -207,6 +242,10 @@ class Module:
         self._is_in_command_mode = name != "CN"
         self._splitter.escaped = self._settings["AP"] == b"\2"
         return f"{int.from_bytes(value):X}".encode() if value else b"OK"
+
+    def _announce(self, at_s: float, status: ModemStatus) -> None:
+        if self._settings["AP"][0]:
+            self._emit(at_s, common.ModemStatusPacket(status))
 
     def _emit(self, at_s: float, packet: Any) -> None:
         self._put(at_s, bytes(packet.output(self._splitter.escaped)))

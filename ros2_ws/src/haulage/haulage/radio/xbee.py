@@ -9,10 +9,18 @@ from typing import Any, Protocol, TypeVar
 import serial
 from digi.xbee.models.address import XBee16BitAddress, XBee64BitAddress
 from digi.xbee.models.protocol import XBeeProtocol
-from digi.xbee.models.status import ModemStatus
+from digi.xbee.models.status import ModemStatus, TransmitStatus
 from digi.xbee.packets import common, raw
 
-from haulage.radio.frames import BROADCAST, SHORT, Datagram, Family, Splitter
+from haulage.radio.frames import (
+    BROADCAST,
+    COORDINATOR,
+    NO_SHORT_ADDRESS,
+    SHORT,
+    Datagram,
+    Family,
+    Splitter,
+)
 
 BAUDS = (9600, 115200, 57600, 38400, 19200, 230400)
 ANSWER_S = 0.6
@@ -23,7 +31,24 @@ STATUS_S = 6.0
 """A mesh may look for a route for five seconds before it gives a frame up."""
 WINDOW = 3
 """Frames that await their status. More could overrun the radio's serial buffer."""
-RESETS = (ModemStatus.HARDWARE_RESET, ModemStatus.WATCHDOG_TIMER_RESET)
+RESETS = (ModemStatus.HARDWARE_RESET, ModemStatus.WATCHDOG_TIMER_RESET, ModemStatus.DISASSOCIATED)
+PROBE = b"\0"
+"""The payload of a frame that only tests delivery. Its receiver's driver drops it."""
+PROBES, PROBE_S = 3, (10.0, 60.0)
+"""So many tries at a Zigbee coordinator: first so long after connecting, then at this period."""
+FAILURES, PARTING_FAILURES, FAILURES_S = 5, 20, 60.0
+"""So many undelivered frames in a row are a warning, for this long. It takes more if their
+receiver has fallen silent, since it may only have driven out of range."""
+ASSOCIATION = {
+    0x21: "it finds no coordinator; set CE=1 on one radio, and power that one",
+    0x22: "it finds no coordinator with its ID and SC",
+    0x23: "the network lets no radio join now; check NJ on the coordinator",
+    0x24: "it finds no coordinator or router that lets it join",
+    0x27: "its attempt failed; check EE and KY",
+    0x2A: "it is a coordinator, and could not start one",
+    0xFF: "it is still looking for a coordinator",
+}
+"""Why a Zigbee radio has not joined, by its `AI`."""
 FAMILIES = {
     XBeeProtocol.RAW_802_15_4: Family.IEEE_802_15_4,
     XBeeProtocol.ZIGBEE: Family.ZIGBEE,
@@ -51,8 +76,17 @@ def serial_port(path: str, baud: int) -> Port:
     return port
 
 
+def cause_of(status: Any) -> str:
+    """Describe a transmit status."""
+    return str(getattr(status, "description", "an unknown status")).lower().rstrip(".")
+
+
 class XBee:
-    """Detects the radio's API mode and family, and changes none of its settings."""
+    """Detects the radio's API mode and family, and writes none of its stored settings.
+
+    All 802.15.4 radios leave the factory with the 16-bit address 0, so no reply could be addressed
+    to one of them. Such a radio is told to use its 64-bit address, until it is next switched off.
+    """
 
     def __init__(
         self, path: str, baud: int, open_port: Callable[[str, int], Port] = serial_port
@@ -70,12 +104,36 @@ class XBee:
         self._answers: dict[str, bytes] = {}
         self._unanswered: dict[int, float] = {}
         self._frame_id, self._now_s = 0, 0.0
+        self.has_coordinator: bool | None = None
+        """Of a Zigbee radio, once that is known."""
+        self.statuses: dict[int, Any] = {}
+        """The transmit status of each frame id's latest frame, once it has come."""
+        self._addresses: dict[int, int] = {}
+        self._failures, self._failure = 0, (0.0, "")
+        self._silent: int | None = None
+        """The receiver of those frames, if it has not been heard since the first."""
+        self._probe_s = 0.0
         self._steps = self._connect()
 
     @property
     def room(self) -> int:
         """How many frames may be sent now."""
         return max(WINDOW - len(self._unanswered), 0) if self.family else 0
+
+    @property
+    def warning(self) -> str:
+        """What is wrong with a radio that still works."""
+        failed_s, cause = self._failure
+        least = PARTING_FAILURES if self._silent is not None else FAILURES
+        if self._failures >= least and abs(self._now_s - failed_s) < FAILURES_S:
+            return f"{self.path}: the last {self._failures} frames went undelivered ({cause})"
+        if self.has_coordinator is False:
+            return f"{self.path}: the radio has joined a network, but no coordinator answers"
+        return ""
+
+    def probe(self) -> None:
+        """Look for a Zigbee network's coordinator now, rather than when that is next due."""
+        self._probe_s = self._now_s
 
     def poll(self, now_s: float) -> list[Datagram]:
         """Return what has been received."""
@@ -91,10 +149,10 @@ class XBee:
             self._start_over(0.0)
         return received
 
-    def send(self, datagram: Datagram) -> None:
-        """Send a frame. If the radio is not ready, the frame is dropped like any lost one."""
+    def send(self, datagram: Datagram) -> int:
+        """Send a frame, and return its id. If the radio is not ready, it is lost, and that is 0."""
         if self.family is None:
-            return
+            return 0
         address, payload = datagram
         if len(payload) > MOST_BYTES[self.family]:
             raise ValueError(f"{self.family} is sure to carry {MOST_BYTES[self.family]} bytes only")
@@ -109,18 +167,20 @@ class XBee:
             packet = raw.TX16Packet(number, short, 0, bytearray(payload))
         else:
             packet = raw.TX64Packet(number, long, 0, bytearray(payload))
-        self._unanswered[number] = self._now_s
-        self.counts["sent"] += 1
+        self._unanswered[number], self._addresses[number] = self._now_s, address
+        self.statuses.pop(number, None)
+        self.counts["sent"] += address != COORDINATOR
         try:
             self._write(packet.output(self._splitter.escaped))
         except OSError as error:
             self._lose(error)
+        return number
 
     def close(self) -> None:
         if self._port:
             with suppress(OSError):
                 self._port.close()
-        self._port, self.family = None, None
+        self._port, self.family, self.has_coordinator = None, None, None
         self._unanswered.clear()
 
     def _read(self) -> list[Datagram]:
@@ -128,7 +188,9 @@ class XBee:
         self._text, skipped = (self._text + data)[-16:], self._splitter.skipped
         packets = self._splitter.feed(self._now_s, data)
         self.counts["bytes of noise"] += self._splitter.skipped - skipped
-        received = [datagram for packet in packets if (datagram := self._take(packet))]
+        received = [each for each in map(self._take, packets) if each and each.payload != PROBE]
+        if any(each.address == self._silent for each in received):
+            self._silent = None
         self.counts["received"] += len(received)
         return received
 
@@ -146,12 +208,24 @@ class XBee:
                 numbers = list(self._unanswered)
                 for number in numbers[: numbers.index(packet.frame_id) + 1]:
                     del self._unanswered[number]
-            self.counts["undelivered"] += getattr(packet.transmit_status, "code", 1) != 0
+            self._on_status(packet.frame_id, packet.transmit_status)
         elif isinstance(packet, common.ATCommResponsePacket) and packet.command_value:
             self._answers[packet.command] = bytes(packet.command_value)
         elif self.family and getattr(packet, "modem_status", None) in RESETS:
             self._start_over(0.0)
         return None
+
+    def _on_status(self, number: int, status: Any) -> None:
+        self.statuses[number], address = status, self._addresses.get(number, BROADCAST)
+        if address != COORDINATOR and status is not TransmitStatus.SUCCESS:
+            self.counts["undelivered"] += 1
+            if address == BROADCAST or not self._failures:
+                self._silent = None if address == BROADCAST else address
+            self._failures, self._failure = self._failures + 1, (self._now_s, cause_of(status))
+        elif address not in (COORDINATOR, BROADCAST):  # Nobody acknowledges a broadcast.
+            self._failures = 0
+        if status is TransmitStatus.NOT_JOINED_NETWORK and self.family:
+            self._start_over(0.0)
 
     def _write(self, data: bytes) -> None:
         if self._port:
@@ -173,9 +247,39 @@ class XBee:
             mode = (yield from self._ask("AP")) or (yield from self._ask("AP"))
             fault = yield from (self._identify(mode[-1]) if mode else self._diagnose())
             self.fault = f"{self.path}: {fault}" if fault else ""
-            if self.family:
+            if self.family is Family.ZIGBEE:
+                yield from self._watch_network()
+            elif self.family:
                 return
             yield from self._wait(RETRY_S)
+
+    def _watch_network(self) -> Steps[None]:
+        """A router stays joined after its coordinator has gone, and only a frame can tell."""
+        self._probe_s = self._now_s + PROBE_S[0]
+        while True:
+            while 0 < self._probe_s - self._now_s <= PROBE_S[1]:
+                yield
+            self._probe_s = self._now_s + PROBE_S[1]
+            if fault := (yield from self._association()):
+                self.fault = f"{self.path}: {fault}"
+                self.close()
+                return
+            is_found = (yield from self._ask("MY")) == COORDINATOR.to_bytes(2)
+            for _ in range(0 if is_found else PROBES):
+                if is_found := (yield from self._reaches(COORDINATOR)):
+                    break
+            self.has_coordinator = is_found
+
+    def _reaches(self, address: int) -> Steps[bool]:
+        number = self.send(Datagram(address, PROBE))
+        yield from self._wait(STATUS_S, lambda: number not in self._unanswered)
+        return self.statuses.get(number) is TransmitStatus.SUCCESS
+
+    def _association(self) -> Steps[str]:
+        if not (code := int.from_bytes((yield from self._ask("AI")))):
+            return ""
+        cause = ASSOCIATION.get(code, "check that a coordinator with its ID, EE and KY is in range")
+        return f"the Zigbee radio has not joined a network (AI=0x{code:02X}): {cause}"
 
     def _identify(self, mode: int) -> Steps[str]:
         if mode not in (1, 2):
@@ -191,7 +295,13 @@ class XBee:
         if protocol not in FAMILIES:
             return f"its firmware is {protocol.description}, not 802.15.4, Zigbee or DigiMesh"
         self.address = int.from_bytes(high) << 32 | int.from_bytes(low)
-        self.family = FAMILIES[protocol]
+        family = FAMILIES[protocol]
+        if family is Family.ZIGBEE and (fault := (yield from self._association())):
+            return fault
+        if family is Family.IEEE_802_15_4 and (yield from self._ask("MY")) == bytes(2):
+            setting = common.ATCommPacket(0, "MY", bytearray(NO_SHORT_ADDRESS.to_bytes(2)))
+            self._write(setting.output(self._splitter.escaped))
+        self.family = family
         self.counts["connections"] += 1
         return ""
 

@@ -80,7 +80,15 @@ class RadioComponent(Component):
         text = f"hazards known: {len(self.agent.belief.shown)}"
         for reason, count in sorted(self.agent.sharing.envelopes.dropped.items()):
             text += f"; frames dropped as {reason}: {count}"
-        return (OK, text) if self._radio else (WARN, f"{text}; no radio")
+        if not self._radio:
+            return WARN, f"{text}; no radio"
+        if undelivered := self._radio.counts["undelivered"]:
+            text += f"; frames undelivered: {undelivered} of {self._radio.counts['sent']}"
+        return (WARN, f"{self._radio.warning}; {text}") if self._radio.warning else (OK, text)
+
+    def counts(self) -> dict[str, int]:
+        names = ("sent", "undelivered", "received") if self._radio else ()
+        return {f"frames {name}": self._radio.counts[name] for name in names if self._radio}
 
     def close(self) -> None:
         super().close()
