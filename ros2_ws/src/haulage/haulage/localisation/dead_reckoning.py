@@ -102,6 +102,8 @@ class DeadReckoning:
     def at(self, at_s: float) -> Reckoned:
         """Interpolate. Outside the history, the truck is taken to go straight at a steady speed."""
         later = self.now
+        if at_s == later.at_s:
+            return later
         if at_s < later.at_s:
             for earlier in reversed(self._history):
                 if earlier.at_s <= at_s:
@@ -109,8 +111,7 @@ class DeadReckoning:
                     pairs = zip(earlier, later, strict=True)
                     return Reckoned._make([a + share * (b - a) for a, b in pairs])
                 later = earlier
-        if not (ahead_m := later.speed_mps * (at_s - later.at_s)):
-            return later
+        ahead_m = later.speed_mps * (at_s - later.at_s)
         return later._replace(
             at_s=at_s,
             place=later.place + cmath.rect(ahead_m, later.yaw),

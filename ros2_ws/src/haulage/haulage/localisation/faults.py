@@ -95,7 +95,7 @@ class Faults:
 
 def symptom_of(sensor: str, ratio: float, reference: str) -> str:
     """Describe a sensor that reads `ratio` times what the `reference` shows."""
-    if abs(ratio) < 0.1:
+    if abs(ratio) < 0.15:
         return f"is stuck: it reads nothing of what {reference} show"
     if abs(ratio + 1) < 0.2:
         return f"is mirrored: it reads the opposite of what {reference} show"

@@ -9,6 +9,10 @@ from haulage.localisation.dead_reckoning import Reckoned
 SLACK_M = 0.3
 WHEEL_SLIP, SIDE_SLIP = 0.04, 0.02
 """What a sound truck's dead reckoning may be off by, for each metre: along it, and across."""
+LATENCY_S = 0.06
+"""A latency that is not stated shows when the velocity changes. This much is no fault."""
+JITTER_S, SHORT_M = 0.02, 5.0
+"""The stamps' jitter, which matters over so short a way."""
 
 
 class Anchor(NamedTuple):
@@ -22,8 +26,6 @@ class Anchor(NamedTuple):
     yaw: float
     sigma_rad: float
     scale: float
-    lag_s: float
-    lag_sigma_s: float
     bias_radps: float
     bias_sigma_radps: float
 
@@ -71,7 +73,8 @@ class Leg:
         error *= cmath.exp(-1j * cmath.phase(way))
         turn_rad, steered_m = abs(b.yaw - a.yaw), b.steered_m - a.steered_m
         velocity = cmath.rect(b.speed_mps, b.yaw) - cmath.rect(a.speed_mps, a.yaw)
-        slack_m = SLACK_M + 3 * self.noise_m + 2 * start.lag_sigma_s * abs(velocity)
+        slack_m = SLACK_M + 3 * self.noise_m + LATENCY_S * abs(velocity)
+        slack_m += JITTER_S * abs(b.speed_mps) * (rolled_m < SHORT_M)
         slack_m += steered_m * (0.001 * steered_m + 0.1 * turn_rad)
         drift_rad = 2 * start.sigma_rad + start.bias_sigma_radps * (b.rolled_s - a.rolled_s)
         across_m = slack_m + (SIDE_SLIP + drift_rad + 0.05 * turn_rad) * rolled_m
@@ -80,7 +83,5 @@ class Leg:
 
     def _way(self, moved: complex, from_rad: float, to_rad: float) -> complex:
         start, end = self.start, self.end
-        first = start.arm - start.lag_s * start.at.speed_mps
-        last = end.arm - start.lag_s * end.at.speed_mps
-        way = start.scale * moved + last * cmath.exp(1j * to_rad)
-        return (way * cmath.exp(-1j * from_rad) - first) * cmath.exp(1j * start.yaw)
+        way = start.scale * moved + end.arm * cmath.exp(1j * to_rad)
+        return (way * cmath.exp(-1j * from_rad) - start.arm) * cmath.exp(1j * start.yaw)

@@ -18,9 +18,9 @@ from haulage.localisation.faults import (
 from haulage.localisation.heading_check import HeadingCheck
 from haulage.localisation.heading_recovery import MOST_OFF_S, LastPose
 from haulage.localisation.initialisation import BASELINE_M, Initialiser, Placing, Source
-from haulage.localisation.legs import Anchor
+from haulage.localisation.legs import SLACK_M, Anchor
 from haulage.localisation.odometer import Odometer
-from haulage.localisation.pose_filter import BIAS, LAG, SCALE, YAW, PoseFilter, X, Y
+from haulage.localisation.pose_filter import BIAS, SCALE, YAW, PoseFilter, X, Y
 from haulage.localisation.readings import MOST_YAW_SIGMA_RAD, BodyImu, Fix, Inertial
 from haulage.localisation.stamps import MOST_AHEAD_S, StampCheck
 from haulage.localisation.track_check import Evidence, TrackCheck
@@ -80,6 +80,8 @@ class Localiser:
         """Fixes that are newer than the latest chassis reading."""
         self._z = self._fix_sigma_m = self._missed_m = self._strain_m = 0.0
         self._outliers_since_s, self._outlier_run = math.inf, 0
+        self._fixed_m = 0.0
+        """How far the truck had rolled when a fix was last used."""
         self._changed = complex(math.nan), 0.0
         """The latest fix that was not a repeat, and how far the truck had rolled by then."""
         self._unconfirmed: tuple[Placing, Anchor] | None = None
@@ -114,7 +116,8 @@ class Localiser:
             apart_m = max(apart_m, self._missed_m)
         apart_m += self._odometer.unsure_mps * RECKONED_S
         if self.awaits_confirmation:
-            apart_m += 2 * self._reach_m
+            coasted_m = max(self._odometer.now.rolled_m - self._fixed_m - SLACK_M, 0.0)
+            apart_m += 2 * (self._reach_m + coasted_m)
         return max(math.hypot(own_m, apart_m / COVERAGE), self.faults.least_sigma_m)
 
     @property
@@ -123,17 +126,11 @@ class Localiser:
         return math.hypot(self._filter.sigma(YAW), self._odometer.unsure_rad, twist_rad / COVERAGE)
 
     @property
-    def lag_s(self) -> float:
-        """By how much the fixes are surely later than the wheels, beyond the stated latencies."""
-        lag_s = float(self._filter.state[LAG])
-        return math.copysign(max(abs(lag_s) - 2 * self._filter.sigma(LAG), 0.0), lag_s)
-
-    @property
     def motion(self) -> Motion | None:
         """As of the latest chassis reading."""
         if not self.is_ready:
             return None
-        (x, y, yaw, _, scale, _), odometer = self._filter.state.tolist(), self._odometer
+        (x, y, yaw, _, scale), odometer = self._filter.state.tolist(), self._odometer
         readings = scale * odometer.wheels_mps, odometer.steering_rad, odometer.payload_t
         return Motion(x, y, math.remainder(yaw, math.tau), *readings, self._z, odometer.grade)
 
@@ -226,20 +223,33 @@ class Localiser:
             self._changed = place, then.rolled_m
         elif 0.05 < then.rolled_m - self._changed[1] < REPEAT_M:
             return
-        sigma_m = math.hypot(fix.sigma_m, self._antenna_m[2] * then.tilt_sigma_rad)
-        height_m = fix.z - lever_arm(self._antenna_m, then)[1]
         if not (WHEELS in self.faults or self._check.is_disputed):
             odometer.tilt.on_fix(fix, self._antenna_m[0], then)
         if not self.is_ready:
             if abs(self._antenna_m[2]) * then.tilt_sigma_rad < MOST_TILT_M:
-                self._begin(at_s, fix, then)
+                self._begin(fix, then)
             return
-        arm, velocity = self._arm(at_s)
-        error = self._filter.innovation(place, arm)
-        if odometer.is_explained_by_a_clock_step(at_s, error):
+        error = self._filter.innovation(place, arm := self._arm(then))
+        anchor, sigma_m = self._cross_check(fix, then, error), self._sigma_of(fix, then)
+        if not self._update(at_s, place, sigma_m, arm):
+            self._on_outlier(fix, anchor, abs(error))
+            return
+        self.fixed_s, self._fixed_m = at_s, then.rolled_m
+        self._outliers_since_s, self._outlier_run = math.inf, 0
+        self._missed_m = max(abs(self._filter.innovation(place, arm)) - 3 * fix.sigma_m, 0.0)
+        self._fix_sigma_m = min(sigma_m, math.hypot(self._filter.sigma(X), self._fix_sigma_m))
+        if math.isfinite(fix.z):
+            self._z += 0.2 * (fix.z - lever_arm(self._antenna_m, then)[1] - self._z)
+        if self._unconfirmed and self._is_confirmed(self._unconfirmed[1], anchor):
+            self._unconfirmed = None
+
+    def _cross_check(self, fix: Fix, then: Reckoned, error: complex) -> Anchor:
+        """`error` is the fix's innovation."""
+        odometer = self._odometer
+        if odometer.is_explained_by_a_clock_step(then.at_s, error):
             self._check.restart()
         odometer.widen_filter()
-        is_settled = not self._outlier_run and at_s - self.fixed_s < 1.5
+        is_settled = not self._outlier_run and then.at_s - self.fixed_s < 1.5
         evidence = Evidence(odometer.tilt.unexplained_mps, odometer.have_wheels_jumped, is_settled)
         if self._check.on_fix(anchor := self._anchor(fix, then), evidence):
             apart_rad = abs(odometer.tracks.gyro_rad - odometer.tracks.steered_rad)
@@ -247,33 +257,21 @@ class Localiser:
         if WHEELS in self.faults:
             odometer.tilt.excuse()
         if sound := self._check.sound:  # What the filter has learned since is the fault.
-            self._filter.state[BIAS:] = sound.bias_radps, sound.scale, sound.lag_s
-            arm, velocity = self._arm(at_s)
-        if self._update(at_s, place, sigma_m, arm, velocity):
-            self.fixed_s, self._outliers_since_s, self._outlier_run = at_s, math.inf, 0
-            self._missed_m = max(abs(self._filter.innovation(place, arm)) - 3 * fix.sigma_m, 0.0)
-            claimed_m = math.hypot(self._filter.sigma(X), self._fix_sigma_m)
-            self._fix_sigma_m = min(sigma_m, claimed_m)
-            self._z += 0.2 * (height_m - self._z) if math.isfinite(height_m) else 0.0
-            if self._unconfirmed and self._is_confirmed(self._unconfirmed[1], anchor):
-                self._unconfirmed = None
-        else:
-            self._on_outlier(at_s, fix, anchor, abs(error))
+            self._filter.state[BIAS:] = sound.bias_radps, sound.scale
+        return anchor
 
-    def _begin(self, at_s: float, fix: Fix, then: Reckoned) -> None:
+    def _begin(self, fix: Fix, then: Reckoned) -> None:
         odometer, (antennas, imu) = self._odometer, self._headings.values()
         sensors = [antennas] if ORIENTATION in self.faults else [antennas, imu]
         sensors = [each for each in sensors if each.is_usable(odometer.now)]
         anchor = self._anchor(fix, then)
         if placing := self._initialiser.place(anchor, fix, odometer.steering_rad, sensors):
-            self._place(at_s, fix, placing.yaw + odometer.now.yaw - then.yaw, placing.sigma_rad)
+            self._place(fix, then, placing.yaw + odometer.now.yaw - then.yaw, placing.sigma_rad)
             anchor = self._anchor(fix, then)
             self._unconfirmed = (placing, anchor) if placing.needs_proof else None
             self._check.on_fix(anchor, Evidence())
 
-    def _update(
-        self, at_s: float, place: complex, sigma_m: float, arm: complex, velocity: complex
-    ) -> bool:
+    def _update(self, at_s: float, place: complex, sigma_m: float, arm: complex) -> bool:
         """Correct the filter with a fix, and return whether it was taken."""
         filter_, check, faults = self._filter, self._check, self.faults
         if sigma_m < self._fix_sigma_m / 2:  # The poorer fixes may have shared one error.
@@ -281,20 +279,23 @@ class Localiser:
         # A receiver's error drifts, so ten fixes a second are not ten independent ones.
         variance = min(max(1 / max(at_s - self.fixed_s, 1e-3), 1.0), 20.0) ** 0.5 * sigma_m**2
         error_m = abs(filter_.innovation(place, arm))
-        if WHEELS in faults or (WHEELS_OR_GNSS in faults and check.is_growing):
+        may_face_wrongly = self._unconfirmed and check.twist_rad
+        if WHEELS in faults or (
+            WHEELS_OR_GNSS in faults and check.is_growing and not may_face_wrongly
+        ):
             filter_.widen(10 * error_m)
         elif check.is_growing and check.has_agreed and error_m > 3 * sigma_m:
             return False
-        if filter_.update(place, variance, arm, velocity, OUTLIER):
+        if filter_.update(place, variance, arm, OUTLIER):
             return True
         if self._unconfirmed or check.is_disputed or not check.has_checked or self._outlier_run:
             return False
         # It has passed the cross-checks, so dead reckoning has slipped more than the filter allows.
         self._strain_m = max(self._strain_m, error_m / 2)
         filter_.widen(error_m, min(error_m / 20, 0.02), min(error_m / 50, 0.01))
-        return filter_.update(place, variance, arm, velocity, OUTLIER)
+        return filter_.update(place, variance, arm, OUTLIER)
 
-    def _on_outlier(self, at_s: float, fix: Fix, anchor: Anchor, error_m: float) -> None:
+    def _on_outlier(self, fix: Fix, anchor: Anchor, error_m: float) -> None:
         self.outliers += 1
         self._outlier_run, self._missed_m = self._outlier_run + 1, error_m
         self._outliers_since_s, check = min(self._outliers_since_s, self.faults.now_s), self._check
@@ -305,11 +306,12 @@ class Localiser:
                     heading.refute(anchor.yaw + yaw_error)
                 self._forget_pose(forgives=True)
                 return
-        if self.faults.now_s - self._outliers_since_s > DOUBT_S:
+        is_frozen = anchor.at.rolled_m - self._changed[1] >= REPEAT_M
+        if self.faults.now_s - self._outliers_since_s > DOUBT_S and not is_frozen:
             twist_rad = check.twist_rad if check.is_growing and not check.has_agreed else 0.0
             if twist_rad or not check.is_growing:
                 yaw, sigma_rad = self._filter.state[YAW] + twist_rad, self._filter.sigma(YAW)
-                self._place(at_s, fix, yaw, sigma_rad + 0.02 + abs(twist_rad) / 4)
+                self._place(fix, anchor.at, yaw, sigma_rad + 0.02 + abs(twist_rad) / 4)
 
     @staticmethod
     def _is_confirmed(start: Anchor, now: Anchor) -> bool:
@@ -317,7 +319,7 @@ class Localiser:
 
     def _anchor(self, fix: Fix, then: Reckoned) -> Anchor:
         filter_, odometer = self._filter, self._odometer
-        _, _, yaw, bias_radps, scale, lag_s = filter_.state.tolist()
+        _, _, yaw, bias_radps, scale = filter_.state.tolist()
         return Anchor(
             complex(fix.x, fix.y),
             math.hypot(fix.sigma_m, self._antenna_m[2] * then.tilt_sigma_rad / 3),
@@ -326,28 +328,26 @@ class Localiser:
             yaw + (then.yaw - odometer.now.yaw),
             filter_.sigma(YAW),
             scale,
-            lag_s,
-            filter_.sigma(LAG),
             bias_radps,
             filter_.sigma(BIAS),
         )
 
-    def _arm(self, at_s: float) -> tuple[complex, complex]:
-        """Return where the antenna was when it measured, and its velocity, in the truck's axes."""
-        tracks, state = self._odometer.tracks, self._filter.state
-        now, then = tracks.now, tracks.at(at_s - float(state[LAG]))
-        turn = cmath.exp(1j * (then.yaw - now.yaw))
-        moved = float(state[SCALE]) * (then.place - now.place) * cmath.exp(-1j * now.yaw)
-        return moved + turn * lever_arm(self._antenna_m, then)[0], turn * then.speed_mps
+    def _arm(self, then: Reckoned) -> complex:
+        """Return where the antenna was then, in the truck's present axes."""
+        now, lever = self._odometer.now, lever_arm(self._antenna_m, then)[0]
+        moved = float(self._filter.state[SCALE]) * (then.place - now.place)
+        return (moved + lever * cmath.exp(1j * then.yaw)) * cmath.exp(-1j * now.yaw)
 
-    def _place(self, at_s: float, fix: Fix, yaw: float, sigma_rad: float) -> None:
-        odometer, (arm, velocity) = self._odometer, self._arm(at_s)
-        tilt_m = self._antenna_m[2] * odometer.tracks.at(at_s).tilt_sigma_rad
-        sigma_m = math.hypot(fix.sigma_m, tilt_m)
-        self._filter.put(complex(fix.x, fix.y), sigma_m, yaw, sigma_rad, arm, velocity.real)
+    def _sigma_of(self, fix: Fix, then: Reckoned) -> float:
+        return math.hypot(fix.sigma_m, self._antenna_m[2] * then.tilt_sigma_rad)
+
+    def _place(self, fix: Fix, then: Reckoned, yaw: float, sigma_rad: float) -> None:
+        odometer, sigma_m = self._odometer, self._sigma_of(fix, then)
+        self._filter.put(complex(fix.x, fix.y), sigma_m, yaw, sigma_rad, self._arm(then))
         if math.isfinite(fix.z):
-            self._z = fix.z - lever_arm(self._antenna_m, odometer.now)[1]
-        self.fixed_s, self._outliers_since_s, self._fix_sigma_m = at_s, math.inf, sigma_m
+            self._z = fix.z - lever_arm(self._antenna_m, then)[1]
+        self.fixed_s, self._outliers_since_s, self._fix_sigma_m = then.at_s, math.inf, sigma_m
+        self._fixed_m = then.rolled_m
         self._outlier_run, self._missed_m = 0, 0.0
         odometer.unsure_m = odometer.unsure_rad = 0.0
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from haulage.site.model import Floats
 
-X, Y, YAW, BIAS, SCALE, LAG = range(6)
-"""The state: the rear axle's pose, the gyroscope's bias, true speed over wheel speed, and by how
-much the fixes' stamps are later than the stated latencies explain."""
+X, Y, YAW, BIAS, SCALE = range(5)
+"""The state: the rear axle's pose, the gyroscope's bias, and true speed over wheel speed.
+
+The fixes' latency is no state. Wheels slip when the speed changes, which looks just the same.
+"""
 
 # Variances that each metre or each second adds.
 SLIP_M2_PER_M = 0.012**2
@@ -18,19 +20,15 @@ STEERING_RAD2_PER_M = 0.005**2
 """Replaces the gyroscope's variance while there are no IMU readings."""
 BIAS_PER_S = 1e-5**2
 SCALE_PER_M = 5e-5**2
-LAG_PER_S = 1e-4**2
 
-LAG_SIGMA_S = 0.05
-MOST_UNLEARNED_LAG_M = 0.05
-"""The lag shows only when the speed changes. A truck that starts under way relies on the stated."""
-BOUNDS = {BIAS: (-0.02, 0.02), SCALE: (0.95, 1.05), LAG: (-0.25, 0.25)}
+BOUNDS = {BIAS: (-0.02, 0.02), SCALE: (0.95, 1.05)}
 """Beyond these a sensor is faulty, and the filter must not explain that away."""
 
 
 class PoseFilter:
     def __init__(self) -> None:
-        self.state = np.array([0.0, 0.0, 0.0, 0.0, 1.0, 0.0])
-        self.covariance = np.diag([math.inf] * 3 + [0.002**2, 0.01**2, LAG_SIGMA_S**2])
+        self.state = np.array([0.0, 0.0, 0.0, 0.0, 1.0])
+        self.covariance = np.diag([math.inf] * 3 + [0.002**2, 0.01**2])
 
     @property
     def is_placed(self) -> bool:
@@ -43,28 +41,22 @@ class PoseFilter:
     def sigma(self, index: int) -> float:
         return math.sqrt(max(self.covariance[index, index], 0.0))
 
-    def put(
-        self, fix: complex, sigma_m: float, yaw: float, sigma_rad: float, arm: complex, mps: float
-    ) -> None:
+    def put(self, fix: complex, sigma_m: float, yaw: float, sigma_rad: float, arm: complex) -> None:
         """Start from a fix. `arm` leads from the rear axle to the antenna, in the truck's axes."""
-        forwards = cmath.exp(1j * yaw)
-        arm *= forwards
+        arm *= cmath.exp(1j * yaw)
         self.state[:3] = (fix - arm).real, (fix - arm).imag, yaw
-        bias, scale, lag = self.covariance.diagonal()[BIAS:].tolist()
-        lag = min(lag, (MOST_UNLEARNED_LAG_M / mps) ** 2) if abs(mps) > 1e-3 else lag
-        jacobian = np.eye(6)
+        jacobian = np.eye(5)
         jacobian[:2, YAW] = arm.imag, -arm.real
-        jacobian[:2, LAG] = mps * forwards.real, mps * forwards.imag
-        variances = [sigma_m**2, sigma_m**2, sigma_rad**2, bias, scale, lag]
+        variances = [sigma_m**2, sigma_m**2, sigma_rad**2, *self.covariance.diagonal()[BIAS:]]
         self.covariance = jacobian * variances @ jacobian.T
 
     def forget(self) -> None:
         self.covariance = np.diag([math.inf] * 3 + self.covariance.diagonal()[BIAS:].tolist())
 
     def predict(self, step_s: float, rolled_m: float, turn_rad: float, has_gyro: bool) -> None:
-        _, _, yaw, _, scale, _ = self.state.tolist()
+        _, _, yaw, _, scale = self.state.tolist()
         cos, sin = math.cos(yaw + turn_rad / 2), math.sin(yaw + turn_rad / 2)
-        ahead_m, jacobian = scale * rolled_m, np.eye(6)
+        ahead_m, jacobian = scale * rolled_m, np.eye(5)
         self.state[:3] += ahead_m * cos, ahead_m * sin, turn_rad
         jacobian[:2, YAW] = -ahead_m * sin, ahead_m * cos
         jacobian[:2, SCALE] = rolled_m * cos, rolled_m * sin
@@ -73,27 +65,21 @@ class PoseFilter:
         turning = GYRO_RAD2_PER_S * step_s if has_gyro else STEERING_RAD2_PER_M * far_m
         slip, drifts = SLIP_M2_PER_M * far_m, (BIAS_PER_S * step_s, SCALE_PER_M * far_m)
         self.covariance = jacobian @ self.covariance @ jacobian.T
-        self.covariance.flat[::7] += slip, slip, turning, *drifts, LAG_PER_S * step_s
+        self.covariance.flat[::6] += slip, slip, turning, *drifts
 
     def widen(self, sigma_m: float = 0.0, sigma_rad: float = 0.0, scale: float = 0.0) -> None:
-        self.covariance.flat[::7] += sigma_m**2, sigma_m**2, sigma_rad**2, 0.0, scale**2, 0.0
+        self.covariance.flat[::6] += sigma_m**2, sigma_m**2, sigma_rad**2, 0.0, scale**2
 
     def innovation(self, fix: complex, arm: complex) -> complex:
         return fix - self.place - arm * cmath.exp(1j * self.state[YAW])
 
-    def update(
-        self, fix: complex, variance: float, arm: complex, velocity: complex, gate: float
-    ) -> bool:
+    def update(self, fix: complex, variance: float, arm: complex, gate: float) -> bool:
         """Take a fix, unless its squared Mahalanobis distance is over `gate`.
 
-        `arm` leads to where the antenna was when it measured, and `velocity` is the antenna's then.
-        Both are in the truck's present axes.
+        `arm` leads to where the antenna was when it measured, in the truck's present axes.
         """
-        error, forwards = self.innovation(fix, arm), cmath.exp(1j * self.state[YAW])
-        arm, velocity = arm * forwards, velocity * forwards
-        jacobian = np.array(
-            [[1, 0, -arm.imag, 0, 0, -velocity.real], [0, 1, arm.real, 0, 0, -velocity.imag]]
-        )
+        error, arm = self.innovation(fix, arm), arm * cmath.exp(1j * self.state[YAW])
+        jacobian = np.array([[1, 0, -arm.imag, 0, 0], [0, 1, arm.real, 0, 0]])
         shared, errors = self.covariance @ jacobian.T, np.array([error.real, error.imag])
         (a, b), (c, d) = (jacobian @ shared).tolist()
         a, d = a + variance, d + variance

@@ -176,6 +176,7 @@ class TrackCheck:
             sensor, symptom = GNSS, "is frozen: the fix repeats one position while the wheels turn"
         elif is_step and abs(error) > 3 * self._step_m:
             sensor, symptom = GNSS, f"jumped by {abs(error):.1f} m"
+            self.twist_rad = 0.0
             if is_first and is_settled and self.has_agreed and not self._offset:
                 self._reflected_s = faults.now_s
         elif is_scaled:

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections import deque
 
-from haulage.localisation.dead_reckoning import turns_differ
+from haulage.localisation.dead_reckoning import UNDERSTEER, turns_differ
 from haulage.localisation.faults import (
     GYROSCOPE,
     GYROSCOPE_OR_STEERING,
@@ -19,6 +19,8 @@ SPACING_M = 1.5
 SPANS = (16, 8, 4, 2, 1)
 """A bend is between two chords, each of so many of those spacings."""
 LEAST_BEND_RAD = 0.02
+SIDE_SLIP_RAD_PER_MPS2 = 0.03
+"""A truck slides outwards in a bend, so its track bends later than its body turns."""
 PROOF_RAD = 0.2
 """A named sensor is cleared when it has agreed through such a turn."""
 
@@ -58,7 +60,10 @@ class TurnCheck:
         by_gyro, by_steering = (_misfit_rad(seen, (a, b - a), whole.noise_m) for a, b in ways)
         margin_rad = LEAST_BEND_RAD + 4 * max(first.noise_m, whole.noise_m) / chord_m
         slip_rad = margin_rad + 0.1 * abs(steered_rad)
-        if by_gyro > margin_rad and by_steering < min(by_gyro / 3, slip_rad):
+        sideslip_rad = SIDE_SLIP_RAD_PER_MPS2 * _change_of_sideways_mps2(first, whole)
+        may_understeer = steered_rad and 1 - UNDERSTEER < gyro_rad / steered_rad < 1
+        is_gyro_off = by_gyro > (margin_rad + sideslip_rad) * (2 if may_understeer else 1)
+        if is_gyro_off and by_steering < min(by_gyro / 3, slip_rad):
             self._name(GYROSCOPE, gyro_rad, STEERING, steered_rad)
         elif (
             by_steering > margin_rad
@@ -81,6 +86,18 @@ class TurnCheck:
         faults.withdraw(GYROSCOPE_OR_STEERING)
         faults.withdraw(other, STOP_S)
         faults.name(sensor, symptom, STOP_S if sensor == STEERING else 0.0)
+
+
+def _change_of_sideways_mps2(first: Leg, whole: Leg) -> float:
+    """From the first chord to the second, by the steering."""
+    a, b, c = first.start.at, first.end.at, whole.end.at
+    before, after = (
+        end.speed_mps**2
+        * (end.steered_yaw - start.steered_yaw)
+        / max(end.rolled_m - start.rolled_m, 1)
+        for start, end in ((a, b), (b, c))
+    )
+    return abs(after - before)
 
 
 def _misfit_rad(

@@ -18,7 +18,6 @@ from haulage.site.transforms import Transform
 COASTING_S = 1.0
 POOR_FIX_M = 0.3
 """A fix with a larger sigma is not a fixed RTK solution."""
-NOTED_LAG_S = 0.02
 USELESS_M = 1.0
 """With a larger sigma, the gate's default limit stops the truck."""
 
@@ -118,8 +117,7 @@ class Localiser(Component):
         if not filter_.roll(stamp_s - late_s, *readings):
             self._senseless += 1
         elif motion := filter_.motion:
-            # Fixes that seem early show that the wheels are late.
-            motion = motion.after(late_s + max(-filter_.lag_s, 0.0), self._wheelbase_m)
+            motion = motion.after(late_s, self._wheelbase_m)
             sigma_m = max(filter_.sigma_m, STOP_SIGMA_M * bool(self.unknown_frames))
             odometry = Odometry.of(motion, self._wheelbase_m, sigma_m, filter_.sigma_rad)
             self._odometries(odometry, stamp_s)
@@ -149,9 +147,6 @@ class Localiser(Component):
             level = ERROR
         elif causes:
             level = max(level, WARN)
-        if abs(lag_s := filter_.lag_s) > NOTED_LAG_S:
-            late = "gnss" if lag_s > 0 else "wheel"
-            causes.append(f"{late}_latency_s seems {1000 * abs(lag_s):.0f} ms too small")
         dropped = self._senseless + filter_.outliers + stamps.dropped.total()
         return level, "; ".join([*causes, state, f"{dropped} readings dropped"])
 
