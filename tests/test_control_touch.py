@@ -133,3 +133,18 @@ def test_a_truck_is_shown_as_loaded_only_once_it_is(tablet, site):
     expect(tablet.locator("#trucks li").first).to_contain_text("Empty, to fetch 60 t of r1")
     site.room.on_status(replace(status, phase=Phase.TO_DUMP))
     expect(tablet.locator("#trucks li").first).to_contain_text("Carries 60 t of r1")
+
+
+def test_with_the_shared_token_the_dialog_says_whose_stop_a_release_undoes(tablet, site):
+    truck, dialog = tablet.locator("#trucks li").first, tablet.locator("dialog")
+    for name in ("Bo", "Cy"):
+        site.intake.actions.record(Action(Verb.STOP, "HT-0", operator=name))
+    expect(truck).to_contain_text("Stopped by Bo, Cy")
+    truck.get_by_role("button", name="Release").tap()
+    for name, told in (("Di", "Only Bo, Cy or a supervisor can lift"), ("Cy", "")):
+        dialog.get_by_label("Your name").fill(name)
+        tablet.keyboard.press("Enter")
+        expect(dialog).to_contain_text(told) if told else expect(dialog).to_be_hidden()
+    expect(tablet.locator("#log")).to_contain_text("but the lock of Bo still stands")
+    truck.get_by_role("button", name="Release").tap()
+    expect(dialog).to_contain_text("This undoes the order of Bo")
