@@ -12,6 +12,7 @@ import pytest
 import shapely
 from test_traffic_control import Pit
 
+from haulage.dispatch.roads import Roads
 from haulage.messages import Permit, Restriction
 from haulage.paths.blocks import surveyed_network
 from haulage.paths.drivable_area import footprints
@@ -134,3 +135,14 @@ def test_the_path_planners_area_leaves_out_a_closed_road(pit_survey, model, is_c
     assert area.intersects(corner) != is_closed
     assert shapely.covers(area, footprints(path.poses, model, 0.0)).all()
     assert roads.open_part(areas.round(held), held, (115.0, 0.0, 0.0)).intersects(corner)
+
+
+def test_dispatch_knows_a_stop_that_only_a_barred_turn_leads_to(pit, pit_network):
+    roads = Roads(pit_network)
+    roads.restrict(pit, [CLOSED])
+    assert [roads.travel_s("D1", bay, Pace(False)) < np.inf for bay in ("B3", "B2")] == [
+        True,
+        False,
+    ]
+    roads.restrict(pit, [])
+    assert roads.travel_s("D1", "B2", Pace(False)) < np.inf

@@ -16,6 +16,7 @@ from haulage.errors import InputWarning
 from haulage.messages import Cleanup, Load
 from haulage.server import request_table
 from haulage.server.app import create_app
+from haulage.server.client import REPLIES
 from haulage.server.intake import RequestIntake
 from haulage.site.fleet import Truck
 
@@ -230,7 +231,8 @@ def test_a_workbook_carries_material_and_grades_to_the_leader(server):
         "warnings": ["t.csv: column 'Geologist' is not used"],
     }
     server.haul("ore", 60)
-    books = server.intake.answer(Call("a", 1)).ledger.books
+    reply = server.web.post("/api/fleet/call", json={"truck": "a", "term": 1})
+    books = REPLIES.validate_json(reply.content).ledger.books
     request = books.work[0].request
     assert (request.tonnes, request.material, request.grades) == (120.5, "Oxide", {"cu_pct": 0.85})
     assert [(load.tonnes, load.grades) for load in books.dumped] == [(60, {"cu_pct": 0.85})]
