@@ -112,7 +112,7 @@ def _is_state(path: Path) -> bool:
 
 def _walk(folder: Path, prefix: str, above: tuple[Path, ...] = ()) -> dict[str, Path]:
     """Follow links, since a store may be on another disk. Logs and devices are no state."""
-    files = {}
+    files: dict[str, Path] = {}
     for path in sorted(folder.iterdir()):
         name = prefix + path.name
         if path.is_dir():

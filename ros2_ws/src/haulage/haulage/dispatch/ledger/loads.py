@@ -46,7 +46,7 @@ def recently_dumped(sql: Connection, now_s: float) -> list[Dumped]:
         WHERE at_s > ? AND at_s <= ? AND loads.tonnes > 0 ORDER BY at_s, serial""",
         (now_s - RECENT_S, now_s),
     )
-    return [Dumped(*row[:4], json.loads(row["grades"])) for row in rows]
+    return [Dumped(at_s, a, b, tonnes, json.loads(grades)) for at_s, a, b, tonnes, grades in rows]
 
 
 def refuel(sql: Connection, truck: str) -> None:
