@@ -64,11 +64,11 @@ def roads(log: RunLog) -> list[Figures]:
 
 
 def _sections(site: Site) -> list[list[str]]:
-    """Return the nodes from each fork, stop or change of lanes to the next. A bay is no fork."""
+    """Return the nodes from each fork, stop or change of lanes to the next, less bays' spurs."""
     graph = nx.Graph()
     graph.add_edges_from((road.source, road.target, {"lanes": road.lanes}) for road in site.roads)
     spurs = [n for n in site.of_kind(Kind.BAY) if n in graph and graph.degree[n] == 1]
-    sections = [[next(iter(graph[bay])), bay] for bay in spurs]
+    sections = []
     graph.remove_nodes_from(spurs)
     through = {
         node

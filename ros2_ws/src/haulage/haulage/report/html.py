@@ -29,6 +29,7 @@ def report_html(logbook: RunLog, summary: dict[str, Any]) -> str:
     data = {
         "summary": summary,
         "site": drawing.site_drawing(logbook.site),
+        "fuel_stops": logbook.site.fuel_stops,
         "trucks": [_truck(log, stride) for log in logs],
         "deliveries": [[round(d.at_s, 1), d.tonnes] for d in logbook.deliveries],
         "waits": delays.places(logbook.waits()),

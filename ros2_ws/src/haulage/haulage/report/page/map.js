@@ -20,6 +20,10 @@ class RunMap extends SiteMap {
       if (waited) group.prepend(add(group, "circle", { r: radius, fill: WAIT_COLOUR }));
       add(group, "title", {}, waited ? `${name}: waited ${clock(waited)}` : name);
     }
+    for (const mark of run.fuel_stops.map((name) => this.nodes.get(name))) {
+      add(mark.group, "path", { d: "M-5,0L0,5L5,0L0,-5Z", fill: ACTIVITIES.refuelling });
+      mark.isNamed = true;
+    }
     // A hazard's true size is drawn on the ground, and a ring that stays readable goes round it.
     this.hazards = hazards.map(({ x, y, length_m, width_m, yaw, kind }) => {
       const transform = `translate(${x},${y}) rotate(${(yaw * 180) / Math.PI})`;

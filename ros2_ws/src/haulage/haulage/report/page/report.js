@@ -39,8 +39,8 @@ function showSummary(summary) {
 function showEvents({ alarms, incidents, faults = [] }) {
   const rows = [
     ...incidents.map((row) => ({ ...row, what: "Incident" })),
-    ...alarms.map((row) => ({ ...row, what: "Alarm" })),
     ...production.events.map((row) => ({ ...row, what: "Event" })),
+    ...alarms.map((row) => ({ ...row, what: "Alarm" })),
     ...faults.map(({ at_s, for_s, kind, of }) => ({ at_s, until_s: at_s + for_s, what: "Injected fault", text: `${kind} ${of.join(", ")}` })),
   ].sort((a, b) => a.at_s - b.at_s);
   const watch = ({ at_s }, cell) => {
@@ -61,6 +61,7 @@ showEvents(run.summary);
 const feeds = listGrades(byId("grades"));
 for (const [name, colour] of Object.entries(ACTIVITIES)) addKey(byId("timeline-key"), colour, name);
 for (const [name, colour] of Object.entries(NODE_COLOURS)) addKey(byId("map-key"), colour, name);
+if (run.fuel_stops.length) addKey(byId("map-key"), ACTIVITIES.refuelling, "fuel");
 addKey(byId("map-key"), TRAFFIC_COLOUR, "traffic");
 addKey(byId("map-key"), WAIT_COLOUR, "time spent waiting");
 if (hazards.length) addKey(byId("map-key"), HAZARD_COLOUR, "hazard");
