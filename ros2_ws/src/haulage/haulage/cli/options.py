@@ -19,7 +19,7 @@ def positive(value: float | None) -> float | None:
     return value
 
 
-SITE_HELP = "A GeoJSON file, or one of dapai, bottleneck, underground and looped."
+SITE_HELP = "A GeoJSON file, or one of dapai, graded_pit, bottleneck, underground and looped."
 
 SiteArgument = Annotated[str, typer.Argument(metavar="SITE", help=SITE_HELP)]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
