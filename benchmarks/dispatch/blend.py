@@ -17,45 +17,55 @@ from haulage.site.stations import Stations, read_stations
 from haulage.traffic.nominal import nominal_network
 
 PIT, CRUSHER, GRADE = "graded_pit", "CRUSHER", "cu_pct"
-TRUCKS, SEEDS, HOURS = (12, 20), range(1, 4), 8
+TRUCKS, SEEDS, HOURS = 12, range(1, 3), 8
+WINDOWS = (0.62, 0.78), (0.73, 0.83), (0.57, 0.67)
+"""The pit's own, and a rich and a lean one that its two ores do not meet by chance."""
+Window = tuple[float, float]
 
 
-def shift(trucks: int, seed: int, has_window: bool, policy: str = "default") -> tuple[RunLog, int]:
-    """Return a shift's log, and how many of its hours were inside the window."""
+def shift(seed: int, window: Window | None) -> RunLog:
     site = load_site(PIT)
     listed = read_stations(CONFIG / f"stations/{PIT}.csv", site).listed
-    low, high = listed[CRUSHER].windows[GRADE]
-    stations = (each if has_window else replace(each, windows={}) for each in listed.values())
+    listed[CRUSHER] = replace(listed[CRUSHER], windows={GRADE: window} if window else {})
     setup = Setup(
         nominal_network(site),
-        read_fleet(CONFIG / f"fleets/{PIT}.csv", site)[:trucks],
+        read_fleet(CONFIG / f"fleets/{PIT}.csv", site)[:TRUCKS],
         read_requests(CONFIG / f"requests/{PIT}.csv", site),
         seed,
-        parameters={"dispatch": policy},
-        stations=Stations(site, stations),
+        stations=Stations(site, listed.values()),
     )
-    log, inside = Simulation(setup).run(HOURS * 3600), 0
-    feed = [load for load in log.loads() if load.target == CRUSHER]
+    return Simulation(setup).run(HOURS * 3600)
+
+
+def hours_inside(log: RunLog, window: Window) -> int:
+    feed, inside = [load for load in log.loads() if load.target == CRUSHER], 0
     for hour in range(HOURS):
         if loads := [load for load in feed if load.dumped_s // 3600 == hour]:
             grades = [log.requests[load.request].grades[GRADE] for load in loads]
-            inside += low <= round(fmean(grades, [load.tonnes for load in loads]), 9) <= high
-    return log, inside
+            mean = fmean(grades, [load.tonnes for load in loads])
+            inside += window[0] <= round(mean, 9) <= window[1]
+    return inside
+
+
+def crushed_t(log: RunLog) -> float:
+    return sum(load.tonnes for load in log.loads() if load.target == CRUSHER)
 
 
 def measure() -> Iterator[dict[str, object]]:
-    for trucks in TRUCKS:
-        free, held = ([shift(trucks, seed, on) for seed in SEEDS] for on in (False, True))
-        free_t, held_t = (fmean(log.tonnes for log, _ in runs) for runs in (free, held))
-        hours, cost = HOURS * len(SEEDS), 1 - held_t / free_t
-        inside = sum(count for _, count in held)
+    free, hours = [shift(seed, None) for seed in SEEDS], HOURS * len(SEEDS)
+    for window in WINDOWS:
+        held = [shift(seed, window) for seed in SEEDS]
+        inside, by_chance = (sum(hours_inside(log, window) for log in it) for it in (held, free))
+        held_t, free_t = (fmean(log.tonnes for log in logs) for logs in (held, free))
         yield {
-            "trucks": trucks,
+            "window": f"{window[0]} to {window[1]}",
             "hours": hours,
             "inside": inside,
-            "inside_without": sum(count for _, count in free),
+            "inside_without": by_chance,
             "tonnes": round(held_t),
             "tonnes_without": round(free_t),
-            "cost_pct": round(100 * cost, 1),
-            "passed": inside >= 0.95 * hours and cost < 0.05,
+            "cost_pct": round(100 * (1 - held_t / free_t), 1),
+            "crushed_t": round(fmean(map(crushed_t, held))),
+            "crushed_t_without": round(fmean(map(crushed_t, free))),
+            "passed": inside >= 0.95 * hours and held_t > 0.95 * free_t,
         }

@@ -122,8 +122,8 @@ class Blend:
         """
         near = sorted(self._hour_to(load.at_s), key=lambda each: each.at_s)
         before = [each for each in reversed(near) if each.at_s <= load.at_s]
-        after, tonnes = near[len(before) :], load.tonnes + sum(each.tonnes for each in before)
-        risk = 0.0
+        last_s, after = max(each.at_s for each in (load, *near)), near[len(before) :]
+        risk, tonnes = 0.0, load.tonnes + sum(each.tonnes for each in self._hour_to(last_s))
         for side, spread, most in self._sides:
             margin = min(MARGIN_LOADS * spread * load.tonnes / tonnes, most)
             if (own := load.tonnes * side.excess(load.grades, margin)) > 0:

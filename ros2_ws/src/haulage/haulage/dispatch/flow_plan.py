@@ -46,13 +46,15 @@ class FlowPlan:
     `gain_s` is what a load gains, in seconds of its truck, before its driving is counted. It allows
     for the shadow prices of terminals and grades, and for the place where the truck is next free.
     `drive_cost` is, by group, what a second of driving takes from that.
-    `backlog_s` is, by terminal, the work that its assigned trucks should amount to.
+    `backlog_s` is, by terminal, the work that its assigned trucks should amount to, and
+    `slack_s` is how much more a dump could do before they arrive.
     """
 
     loads_per_h: Mapping[tuple[int, int], float]
     gain_s: Mapping[tuple[int, int], float]
     drive_cost: Sequence[float]
     backlog_s: Mapping[str, float]
+    slack_s: Mapping[str, float]
 
 
 class _Program:
@@ -148,7 +150,7 @@ class FlowProblem:
             {key: flows["haul", *key] for key in self._hauls},
             {(g, r): 3600 * gain / scale[g] for (g, r), gain in net.items()},
             [worth / unit for worth, unit in zip(hour, scale, strict=True)],
-            self._backlogs_s(flows),
+            *self._backlogs_s(flows),
         )
 
     def _gains(self) -> tuple[dict[tuple[int, int], float], float]:
@@ -222,7 +224,7 @@ class FlowProblem:
             )
         return worth
 
-    def _backlogs_s(self, flows: Mapping[Key, float]) -> dict[str, float]:
+    def _backlogs_s(self, flows: Mapping[Key, float]) -> tuple[dict[str, float], dict[str, float]]:
         """By Little's law, the trucks bound for a terminal are its flow times their time."""
         loads_per_h: dict[str, float] = defaultdict(lambda: 1e-9)
         ahead: dict[str, float] = defaultdict(float)
@@ -235,15 +237,14 @@ class FlowProblem:
         for node in self._terminals:
             ahead[node] += sum(flows["queue", node, n] * each[1] for n, each in enumerate(QUEUE))
         backlog_s = dict.fromkeys(self._terminals, 0.0)
+        use, lead_s = dict(backlog_s), dict[str, float]()
         for key, (request, tonnes, hours, _) in self._hauls.items():
-            source, target = request.source, request.target
-            shovel, dump, flow = (
-                self._terminals[source],
-                self._terminals[target],
-                flows["haul", *key],
-            )
+            source, target, flow = request.source, request.target, flows["haul", *key]
+            shovel, dump = self._terminals[source], self._terminals[target]
             before_h, queue_h = (ahead[node] / loads_per_h[node] for node in (source, target))
             loading_h = shovel.service_s(tonnes) / 3600
             backlog_s[source] += flow * (before_h + loading_h) * shovel.interval_s(tonnes)
             backlog_s[target] += flow * (before_h + hours + queue_h) * dump.interval_s(tonnes)
-        return backlog_s
+            use[target] += flow * dump.interval_s(tonnes) / 3600
+            lead_s[target] = max(lead_s.get(target, 0.0), 3600 * (before_h + hours))
+        return backlog_s, {dump: max(1 - use[dump], 0.0) * lead_s[dump] for dump in lead_s}

@@ -1,7 +1,7 @@
 """The dispatch policy for stations with rates or grade windows: planned flows, load by load."""
 
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
@@ -17,6 +17,8 @@ from haulage.site.fleet import Truck
 
 REPLAN_S = 600.0
 """A plan is kept for so long, unless the trucks, the terminals or the kinds of work change."""
+SLACK_COST = 0.1
+"""The share of a dump's backlog that counts while it has time to spare, and so makes no queue."""
 
 
 class FlowPolicy(DispatchPolicy):
@@ -45,7 +47,8 @@ class FlowPolicy(DispatchPolicy):
         plan, pending = self._current_plan(state, groups, requests), _Pending(state, streams)
         for start in free:
             name, g = start.truck.name, group_of[start.truck.name]
-            able = [r for r in groups[g].requests if can_haul(start, requests[r], state.times)]
+            left = (r for r in groups[g].requests if streams[r])
+            able = [r for r in left if can_haul(start, requests[r], state.times)]
             options, correcting = pending.options(start, able)
             if not options:
                 continue
@@ -58,9 +61,10 @@ class FlowPolicy(DispatchPolicy):
                 r: plan.gain_s[g, r]
                 - plan.drive_cost[g] * _driving_s(state, start, requests[r])
                 - pending.ahead_s(requests[r], plan)
-                for r in correcting or options
+                for r in able
             }
-            chosen[name] = pending.take(start, max(gains_s, key=gains_s.__getitem__))
+            best = _best(correcting or options, gains_s, requests)
+            chosen[name] = pending.take(start, best)
         return chosen
 
     def _current_plan(
@@ -107,7 +111,11 @@ class _Pending:
 
     def ahead_s(self, request: Request, plan: FlowPlan) -> float:
         """Return how much more work is bound for a request's terminals than the plan has."""
-        return sum(self._backlog_s[n] - plan.backlog_s[n] for n in (request.source, request.target))
+        shovel_s, dump_s = (
+            self._backlog_s[n] - plan.backlog_s[n] for n in (request.source, request.target)
+        )
+        slack_s = plan.slack_s[request.target]
+        return shovel_s + dump_s - (1 - SLACK_COST) * min(max(dump_s, -slack_s), slack_s)
 
     def options(self, start: TruckStart, able: Sequence[int]) -> tuple[list[int], list[int]]:
         """Return the streams that the blends allow, and those of them that a blend needs now."""
@@ -126,7 +134,7 @@ class _Pending:
             thrifty = [r for r in allowed if not blend.is_stranding(loads[r], left)]
             barred |= loads.keys() - {*needed, *(thrifty or allowed)}
             correcting += needed
-        options = [r for r in able if self._streams[r] and r not in barred]
+        options = [r for r in able if r not in barred]
         return options, [r for r in correcting if r in options]
 
     def take(self, start: TruckStart, r: int) -> str:
@@ -167,6 +175,14 @@ class _Pending:
     @staticmethod
     def _tonnes(start: TruckStart, entry: Work) -> float:
         return min(start.truck.capacity_t, entry.left_t)
+
+
+def _best(options: Sequence[int], gains_s: Mapping[int, float], requests: Sequence[Request]) -> int:
+    """A load that makes room in a blend for a better one is also worth what that would add."""
+    best_s, forgone_s = max(gains_s[r] for r in options), defaultdict[str, float](float)
+    for r, gain_s in gains_s.items():
+        forgone_s[requests[r].target] = max(forgone_s[requests[r].target], gain_s - best_s)
+    return max(options, key=lambda r: gains_s[r] + forgone_s[requests[r].target])
 
 
 def _driving_s(state: DispatchState, start: TruckStart, request: Request) -> float:

@@ -90,7 +90,7 @@ class Refuelling:
 
     def can_finish(self, truck: Truck, load: Load) -> bool:
         """Say whether a truck that has yet to load has the fuel to haul, and to leave after."""
-        if truck.name not in self.levels:
+        if self.levels.get(truck.name, 1.0) > EARLY_LEVEL:  # It had enough when it set out.
             return True
         haul = drive_fuel(truck, load.source, load.target, True, self._times)
         return haul + max(self._way_out(truck, load.target)[0], 0.0) <= self.levels[truck.name]
