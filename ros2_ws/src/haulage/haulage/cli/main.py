@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from collections.abc import Callable
 from importlib.metadata import entry_points
 
 import typer
@@ -35,11 +36,10 @@ def make_app() -> typer.Typer:
     )
     for entry in entry_points(group="haulage.commands"):  # Those that need ROS.
         app.command(entry.name)(entry.load())
-    app.command()(cycle.cycle)
-    app.command()(study.study)
-    for command in (simulate.simulate, schedule.schedule, allocate.allocate, bench.bench):
-        app.command()(command)
-    for command in (backup.backup, backup.restore, security_policy.sros2_policy):
+    commands: list[Callable[..., None]] = [simulate.simulate, cycle.cycle, study.study]
+    commands += [schedule.schedule, allocate.allocate, bench.bench]
+    commands += [backup.backup, backup.restore, security_policy.sros2_policy]
+    for command in commands:
         app.command()(command)
     for group in (site, requests, accounts, drive, hazards, radio):
         app.add_typer(group.app, name=group.__name__.rpartition(".")[2])
