@@ -191,7 +191,7 @@ def test_it_reverses_over_ground_that_it_saw_clear_lately_even_after_a_restart(
     # The second run faces west at the start, so what the first saw is turned to suit it.
     cells = [(round(2 * (START_M + x)) - 1 - i, -1 - j) for i, j in kept.clear_cells]
     replace(kept, clear_cells=tuple(cells)).remind(restarted.gate)
-    assert go(restarted, 7.5) == reason
+    assert go(restarted, 8.5) == reason
     assert (restarted.driven_m > 0.5) == (not reason)
 
 

@@ -82,7 +82,8 @@ class Coverage:
         corners = _on_the_map(motion, *_rectangle(self._build, KEPT_ROUND_M).T) // CELL_M
         (west, south), (east, north) = corners.min(axis=0), corners.max(axis=0)
         cells = np.mgrid[west:east, south:north].reshape(2, -1).T.copy()
-        in_view = [self._in_view((cells + corner) * CELL_M) for corner in np.ndindex(2, 2)]
+        bodiless = self._build._replace(side_m=0.0)  # It may have moved on by the restart.
+        in_view = [self._in_view((cells + each) * CELL_M, bodiless) for each in np.ndindex(2, 2)]
         cells = cells[~np.all(in_view, axis=0)]
         clear = cells[self._seen_clear(now_s, (cells + 0.5) * CELL_M)].astype(int)
         return self._moved_s, [(i, j) for i, j in clear.tolist()]
@@ -94,10 +95,10 @@ class Coverage:
         view = max(self.views.values(), key=lambda each: each.at_s)
         return view.at_s, Motion(*view.pose)
 
-    def _in_view(self, places: Floats) -> Flags:
+    def _in_view(self, places: Floats, build: Build | None = None) -> Flags:
         seen = np.zeros(len(places), np.bool_)
         for view in self.views.values():
-            seen |= view.states(places, self._build) != UNSEEN
+            seen |= view.states(places, build or self._build) != UNSEEN
         return seen
 
     def _seen_clear(self, now_s: float, places: Floats) -> Flags:
