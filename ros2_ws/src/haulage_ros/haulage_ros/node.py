@@ -60,6 +60,7 @@ class SiteNode(Node, Host):
         self.fleet = read_fleet(self.fleet_file, self.site)
         if len({topics.namespace(truck.name) for truck in self.fleet}) < len(self.fleet):
             raise InputError(f"{self.fleet_file}: two trucks' names make the same ROS namespace")
+        self.stations_file()  # Every node is given it, and none may take it for a misspelling.
         self.is_done = False
         self.is_outdated = False
         """The clock has jumped back. The node does nothing more, so it stores nothing wrong."""

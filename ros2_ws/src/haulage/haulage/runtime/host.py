@@ -124,10 +124,13 @@ class Host:
             trace = "".join(traceback.format_tb(error.__traceback__))
             self.log(logging.ERROR, f"{text}, unforeseen at\n{trace}", 5.0)
 
+    def stations_file(self) -> Path | None:
+        table = self.setting("stations", "", "The table of shovels and dumps, for every node.")
+        return Path(table) if table else None
+
     @cached_property
     def stations(self) -> Stations:
-        table = self.setting("stations", "", "The table of shovels and dumps, for every node.")
-        return read_stations(Path(table) if table else None, self.site)
+        return read_stations(self.stations_file(), self.site)
 
     @cached_property
     def survey(self) -> "Survey":
