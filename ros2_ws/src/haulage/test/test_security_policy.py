@@ -41,6 +41,7 @@ def allowed():
         ("/HT_1/status", {"/trucks/HT_1/planning"}),
         ("/HT_1/permit", {"/site/traffic"}),
         ("/HT_1/points", {"/trucks/HT_1/sensors", "/site/simulator"}),
+        ("/HT_1/gnss_heading", {"/trucks/HT_1/sensors", "/site/simulator"}),
         ("/HT_1/emergency_stop", {"/trucks/HT_1/stop_button", "/operator"}),
         ("/emergency_stop", {"/operator"}),
         ("/orders", {"/site/server"}),

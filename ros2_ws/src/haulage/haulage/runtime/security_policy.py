@@ -19,11 +19,15 @@ EVERYTHING = "/*"
 NOT_ON_DDS = (topics.TRUE_OBSTACLES, topics.TRUE_HAZARDS)
 READS_EVERY_TRUCK = ("dispatch",)
 """Any other component on a truck reads only that truck's topics."""
+FROM_PEOPLE = (topics.STOP, topics.SPOTTING, topics.TARGETS)
+"""Any other topic of a truck that no component writes is a sensor's."""
 
 # These topics exist only on ROS, and so are not in the wiring table.
 EVERY_NODE_WRITES = ("/rosout", "/parameter_events")
 EVERY_NODE_READS = ("/clock", "/parameter_events")
 OUR_NODES_WRITE = (topics.DIAGNOSTICS.name, "/heartbeat")
+MORE_SENSORS = (Topic("heading"), Topic("heading2"))
+MORE_READS = {"localiser": MORE_SENSORS, "simulator": (Topic("/heartbeat"),)}
 MORE_WRITES = {
     "recorder": (topics.RELAYED_STOPS.name,),
     "viewer": ("/tf", topics.TF_STATIC.name, "/site_markers", "/view/*"),
@@ -67,7 +71,8 @@ def enclaves(trucks: Sequence[str], simulator: bool = False) -> dict[str, list[P
         for process in processes + [stack.SIMULATOR] * simulator
     }
     inputs = _outside_inputs()
-    sensors = [topic for topic in inputs if topic in (*stack.SENSORS, topics.TF_STATIC)]
+    sensors = [t for t in inputs if t.name[0] != "/" and t not in FROM_PEOPLE]
+    sensors += [topics.TF_STATIC, *MORE_SENSORS]
     for truck in trucks:
         space = f"/{topics.namespace(truck)}"
         for name, written in (("sensors", sensors), ("stop_button", [topics.STOP])):
@@ -108,10 +113,9 @@ def _profile(node: str, process: Process, trucks: Sequence[str]) -> Profile:
         is_own = process.truck and node not in READS_EVERY_TRUCK
         reads = [
             topic.of(process.truck) if is_own or topic.name[0] == "/" else f"/*/{topic.name}"
-            for topic in (*row.reads, *row.optional)
+            for topic in (*row.reads, *row.optional, *MORE_READS.get(node, ()))
             if topic not in NOT_ON_DDS
         ]
-        reads += ["/heartbeat"] * (process == stack.SIMULATOR)
     return Profile(process.namespace or "/", node, writes, reads)
 
 
