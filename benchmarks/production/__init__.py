@@ -1,0 +1,1 @@
+"""Travel times and stations, against hand figures, bodies, a peer and queueing theory."""
