@@ -27,6 +27,7 @@ def measure() -> Iterator[dict[str, object]]:
             "difference_pct": round(100 * excess, 1),
             "return_s": round(cycle["return_s"]),
             "hand_return_s": return_s,
+            "turn_round_s": round(cycle["turn_round_s"]),
             "fuel_l": round(cycle["fuel_l"]),
             "passed": abs(excess) <= 0.1 and cycle["return_s"] >= return_s,
         }

@@ -57,6 +57,6 @@ def _show(document: dict[str, Any], is_electric: bool) -> None:
         )
     print(
         f"{document['model']} with {document['payload_t']:g} t: {document['haul_s']:,.0f} s to "
-        f"haul, {document['return_s']:,.0f} s to return, and {document[key]:,.1f} {unit}. "
-        "Loading and dumping come on top."
+        f"haul, {document['return_s']:,.0f} s to return, and {document[key]:,.1f} {unit}.\n"
+        f"Turning round takes {document['turn_round_s']:.0f} s more, besides loading and dumping."
     )

@@ -27,15 +27,18 @@ JUNCTION_RADII = 2.0
 TIGHT, TIGHT_MPS = 0.4, 2.0
 """On a road narrower than its turning circle, a truck creeps through a bend of this share of full
 lock, since it has no room to ease into it."""
-TURN_ROUND_S_PER_M = 3.3
-"""To turn round and reverse onto a spot takes this much more than a plain stop, for each metre of
-the truck's length. It is fitted to the manoeuvres at `vehicle` fidelity."""
+REVERSING_S_PER_M, SHUNTING_S_PER_M, ROOMY = 3.3, 4.3, 2.5
+"""To turn round and reverse on to a spot takes this much more than a plain stop, for each metre of
+the truck's length: in one reverse on a road that is ROOMY truck lengths wide, or else by shunting.
+They are fitted to the manoeuvres at `vehicle` fidelity."""
 CONTEXT_M = 150.0
 """A road's times take so much of the roads before and after it into account."""
 
 
-def turn_round_s(model: TruckModel) -> float:
-    return TURN_ROUND_S_PER_M * model.length_m
+def turn_round_s(model: TruckModel, road: Road) -> float:
+    """Return the time to turn round at the end of a road."""
+    is_roomy = _width_m(road) >= ROOMY * model.length_m
+    return (REVERSING_S_PER_M if is_roomy else SHUNTING_S_PER_M) * model.length_m
 
 
 @lru_cache(8192)
@@ -104,10 +107,9 @@ class Trip:
             step_mps[near] = step_mps[near].clip(None, min(pair))
         step_mps = np.minimum(step_mps, retarder_limits_mps(model, payload_t, resistance))
         limit_mps = np.minimum(np.append(step_mps, 0.0), np.append(0.0, step_mps))
-        widths_m = np.repeat(
-            [road.width_m or ASSUMED_WIDTH_M[road.lanes] for road in roads], counts
-        )
-        turns = [ends[i] for i, (a, b) in enumerate(pairwise(roads)) if a.source == b.target]
+        widths_m = np.repeat([_width_m(road) for road in roads], counts)
+        turning = [i for i, (a, b) in enumerate(pairwise(roads)) if a.source == b.target]
+        turns = [ends[i] for i in turning]
         for first, last in pairwise([0, *turns, ends[-1]]):
             inner = slice(first + 1, last)
             curvatures = _curvatures(distance_m[first : last + 1], headings[first:last], model)
@@ -117,8 +119,8 @@ class Trip:
             limit_mps[inner] = np.minimum(limit_mps[inner], bends_mps)
         limit_mps[turns] = 0.0
         self.course = Course(model, payload_t, distance_m, resistance, limit_mps)
-        self._turns_m: list[float] = distance_m[turns + ends[-1:] * turns_round].tolist()
-        self._turn_round_s = turn_round_s(model)
+        turning += [len(roads) - 1] * turns_round
+        self._turns = [(self.starts_m[i + 1], turn_round_s(model, roads[i])) for i in turning]
 
     def drive(
         self,
@@ -129,8 +131,8 @@ class Trip:
     ) -> Drive:
         """As `Course.drive`, with the time to turn round."""
         drive = self.course.drive(from_m, to_m, start_mps, stop_m)
-        if turns := sum(from_m + 1e-6 < at_m <= to_m + 1e-6 for at_m in self._turns_m):
-            return drive._replace(seconds=drive.seconds + turns * self._turn_round_s)
+        if turn_s := sum(s for at_m, s in self._turns if from_m + 1e-6 < at_m <= to_m + 1e-6):
+            return drive._replace(seconds=drive.seconds + turn_s)
         return drive
 
     def drives(self, marks_m: Sequence[float], start_mps: float = 0.0) -> Iterator[Drive]:
@@ -147,8 +149,11 @@ def trip(
     """A truck turns round at a stop that has no way on. The pace's slowness is left out."""
     if pace.vehicle is None:
         raise ValueError("the speed model needs a pace that names its vehicle")
-    is_dead_end = all(road.target == roads[-1].source for road in site.exits[roads[-1].target])
-    return Trip(roads, pace.vehicle, pace, is_dead_end, limits_mps)
+    return Trip(roads, pace.vehicle, pace, is_dead_end(site, roads[-1]), limits_mps)
+
+
+def is_dead_end(site: Site, road: Road) -> bool:
+    return all(onward.target == road.source for onward in site.exits[road.target])
 
 
 def passing_times_s(site: Site, pace: Pace, marks_m: dict[Road, list[float]]) -> dict[Road, Floats]:
@@ -203,6 +208,10 @@ def _straight_on(site: Site, entries: dict[str, list[Road]], road: Road, step: i
             break
         found.append(min(onward, key=lambda pair: _corner_rad(*pair))[step > 0])
     return found[1:]
+
+
+def _width_m(road: Road) -> float:
+    return road.width_m or ASSUMED_WIDTH_M[road.lanes]
 
 
 def _corner_rad(into: Road, out_of: Road) -> float:

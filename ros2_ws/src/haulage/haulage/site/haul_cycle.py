@@ -4,7 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from haulage.errors import InputError, quoted, suggestion
-from haulage.site.centre_lines import road_profile, rolling_resistance, steady_drive, trip
+from haulage.site.centre_lines import (
+    Trip,
+    is_dead_end,
+    road_profile,
+    rolling_resistance,
+    steady_drive,
+    turn_round_s,
+)
 from haulage.site.energy import powertrain
 from haulage.site.fleet import Truck
 from haulage.site.matrix import PathMatrix
@@ -20,18 +27,22 @@ def haul_cycle(
 ) -> dict[str, Any]:
     """Return the times and the fuel of a loaded drive and of the empty one back, road by road.
 
-    Each is from rest to rest by the quickest way. Loading and dumping are left out.
+    Each is from rest to rest by the quickest way. Loading and dumping are left out. So is turning
+    round to reverse on to a spot, which is given apart: `turn_round_s` is for both ends together.
     """
     source, target = _node(site, source, "--from"), _node(site, target, "--to")
     if source == target:
         raise InputError(f"--from and --to are both {source}")
     matrix, engine = PathMatrix(site, motion), powertrain(truck.model)
     segments: list[dict[str, Any]] = []
+    turning_s = 0.0
     for leg, ends in (("haul", (source, target)), ("return", (target, source))):
         pace = truck.rated_pace(leg == "haul")
         if (roads := matrix.roads(*ends, pace)) is None:
             raise InputError(_no_way(matrix, truck.model, *ends, pace))
-        for road, drive in zip(roads, _drives(site, roads, pace, motion), strict=True):
+        if motion is MotionRule.TRUCK and is_dead_end(site, roads[-1]):
+            turning_s += turn_round_s(truck.model, roads[-1]) * truck.slowness
+        for road, drive in zip(roads, _drives(roads, pace, motion), strict=True):
             seconds, rise_m = drive.seconds * truck.slowness, road.points[-1, 2] - road.points[0, 2]
             used = engine.use(seconds, drive.traction_j, drive.retarding_j)
             level_m = max(road.length_m**2 - rise_m**2, 1e-9) ** 0.5
@@ -65,6 +76,7 @@ def haul_cycle(
         "to": target,
         "haul_s": total("time_s", "haul"),
         "return_s": total("time_s", "return"),
+        "turn_round_s": round(turning_s, 2),
         "fuel_l": total("fuel_l"),
         "battery_kwh": total("battery_kwh"),
         "segments": [
@@ -77,10 +89,10 @@ def haul_cycle(
     }
 
 
-def _drives(site: Site, roads: tuple[Road, ...], pace: Pace, motion: MotionRule) -> Iterator[Drive]:
-    if motion is MotionRule.CONSTANT:
+def _drives(roads: tuple[Road, ...], pace: Pace, motion: MotionRule) -> Iterator[Drive]:
+    if motion is MotionRule.CONSTANT or pace.vehicle is None:
         return (steady_drive(road, pace, motion) for road in roads)
-    whole = trip(site, roads, pace)
+    whole = Trip(roads, pace.vehicle, pace, turns_round=False)
     return whole.drives(whole.starts_m)
 
 

@@ -9,9 +9,12 @@ from haulage.messages import Load, Phase, Restriction
 from haulage.messages.traffic import Restrictions
 from haulage.sim.metrics.records import Cause, CauseKind, Visit
 from haulage.sim.metrics.run_log import RunLog
+from haulage.sim.metrics.truck_log import TruckLog
 from haulage.sim.scenarios.events import Outage
 from haulage.sim.world.physics import Body
+from haulage.site.centre_lines import is_dead_end, turn_round_s
 from haulage.site.model import Kind, Site
+from haulage.site.speed_model import MotionRule
 from haulage.site.stations import Station
 
 PASSES, MOST_PASSES = 5, 20
@@ -103,8 +106,8 @@ class Terminals:
     def begin(self, load: Load, loading: bool, rng: random.Random, now_s: float) -> Job:
         """Take a truck that has come to stand at its station.
 
-        If it queued, its drive from the queue counts towards its spotting time. So the exchange of
-        two trucks takes the spotting time or what the roads need, whichever is longer.
+        Its turn on to the spot counts towards its spotting time, and so does its drive from a
+        queue. So spotting takes the stated time or what the truck needs, whichever is longer.
         """
         node, kind = (load.source, Kind.LOAD) if loading else (load.target, Kind.DUMP)
         station, clock = self.log.stations.get(node), self._clocks[node]
@@ -113,14 +116,32 @@ class Terminals:
         spot_s, work_s = (seconds / self._haste for seconds in station.draw_s(rng, load.tonnes))
         diary, uptime_s = self.log.diaries.get(load.truck), clock.uptime_s(now_s)
         start_s = uptime_s
-        if diary and spot_s and not clock.outages and diary.was_queueing(node, clock.freed_s):
-            start_s -= min(spot_s, now_s - clock.freed_s)
+        if diary and spot_s and not clock.outages:
+            start_s -= min(spot_s, now_s - clock.freed_s, self._spotted_s(diary, node, now_s))
         if not loading and station.rate_tph:
             start_s = max(start_s, clock.room_s - spot_s)
             clock.room_s = start_s + spot_s + 3600 * load.tonnes / station.rate_tph / self._haste
         if diary and start_s < uptime_s:
             diary.backdate_service(now_s - (uptime_s - start_s))
         return Job(load, station, clock, start_s, start_s + spot_s, start_s + spot_s + work_s)
+
+    def _spotted_s(self, diary: TruckLog, node: str, now_s: float) -> float:
+        """Return for how long a truck that has just arrived has been getting into place."""
+        freed_s = self._clocks[node].freed_s
+        if any(each.was_queueing(node, freed_s) for each in self.log.diaries.values()):
+            return math.inf  # The exchange began when the last truck was done.
+        site = self.log.site
+        stops = (each for each in reversed(diary.passages) if site.nodes[each.source].kind.is_stop)
+        if (set_off := next(stops, None)) is None:
+            return 0.0
+        came_from, last = site.nodes[set_off.source], diary.passages[-1]
+        if came_from.kind is Kind.BAY and not came_from.fuel and set_off is not diary.passages[0]:
+            return now_s - set_off.depart_s  # It was sent there to queue.
+        road = site.ways[last.source, last.target]
+        if self.log.motion is MotionRule.CONSTANT or not is_dead_end(site, road):
+            return 0.0
+        turned_s = turn_round_s(diary.truck.model, road) * diary.truck.slowness
+        return max(turned_s - (now_s - last.arrive_s), 0.0)
 
     def attend(self, job: Job, now_s: float) -> float:
         """Log whether a job is held up, and its end. Return the share of it that is done."""

@@ -88,6 +88,7 @@ class Replan:
             else:
                 self._try(self._seed(self._rng.choices(trucks, losses_s)[0]))
         self._offer_terminals()
+        self._serve_nearest_first()
 
     def plan_in_order(self, order: Sequence[int]) -> None:
         """Plan each truck round the others' plans: these, and then any other that may gain.
@@ -125,6 +126,20 @@ class Replan:
                 is_better = self._objectives[truck].may_change and self._try((truck,))
                 if is_better and self._costs.arrives(truck, courses[truck]):
                     break
+
+    def _serve_nearest_first(self) -> None:
+        """Offer each destination to the truck that could be there first, in its holder's place."""
+        courses, objectives = self._working.courses, self._objectives
+        for goal, queue in self._costs.queues.items():
+            free = [truck for truck in queue if objectives[truck].may_change]
+            holders = [(courses[t].arrive_s, t) for t in free if self._costs.arrives(t, courses[t])]
+            others = [
+                (self._snapshot.least_arrival_s(truck, objectives[truck].graph, goal), truck)
+                for truck in (free if holders else ())
+                if not self._costs.arrives(truck, courses[truck])
+            ]
+            if others and min(others) < max(holders):
+                self._try((min(others)[1], max(holders)[1]))
 
     def _loss_s(self, truck: int) -> float:
         """Guess how much a better plan could gain for a truck."""
