@@ -172,6 +172,16 @@ def test_a_small_step_of_the_clock_is_no_fault_of_a_sensor(model, step_s):
     assert (localiser.faults.log, localiser.sigma_m < 0.2) == ({}, True)
 
 
+def test_stamps_that_jitter_do_not_excuse_a_wheel_speed_that_is_off(model):
+    localiser = Localiser(model)
+    for step in range(100):
+        at_s = step / 10 + 0.05 * (step % 7 == 0)
+        localiser.sense(at_s, BodyImu(0.0))
+        localiser.roll(at_s, 10.0 + min(max(step - 30, 0) / 10, 1.5), 0.0, 0.0)
+        localiser.fix(step / 10, Fix(float(step), 0.0, 0.0, 0.02))
+    assert ("wheel speed or GNSS" in localiser.faults, localiser.sigma_m > 1) == (True, True)
+
+
 @pytest.mark.parametrize(
     ("antenna_m", "start", "is_sure"),
     [((0, 0, 3), None, True), ((5, 0, 7), None, False), ((5, 0, 7), (0, -5, math.pi / 2), True)],

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from haulage.localisation.faults import GNSS, WHEELS_OR_GNSS, Faults
 from haulage.localisation.heading_check import HeadingCheck
 from haulage.localisation.heading_recovery import MOST_FIX_SIGMA_M, LastPose, heading_now
-from haulage.localisation.legs import Anchor, Leg
+from haulage.localisation.legs import SAME_M, Anchor, Leg
 from haulage.localisation.readings import Fix
 from haulage.site.truck import TruckModel
 
@@ -121,7 +121,7 @@ class Initialiser:
             if self._mismatches < 2:  # The fix may have jumped.
                 self._first = now
                 return None
-            if abs(seen) < 1e-4:
+            if abs(seen) < SAME_M:
                 self._faults.name(GNSS, "is frozen: the fix repeats one position")
                 return None
             lengths = f"{abs(reckoned):.1f} m, and the fixes {abs(seen):.1f} m"

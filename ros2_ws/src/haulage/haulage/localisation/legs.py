@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from haulage.localisation.dead_reckoning import Reckoned
 
+SAME_M = 1e-4
+"""Fixes that are nearer than this are one, repeated."""
 SLACK_M = 0.3
 WHEEL_SLIP, SIDE_SLIP = 0.04, 0.02
 """What a sound truck's dead reckoning may be off by, for each metre: along it, and across."""
@@ -61,9 +63,30 @@ class Leg:
         return math.hypot(self.start.sigma_m, self.end.sigma_m)
 
     @property
+    def error(self) -> complex:
+        return self.seen - self.reckoned
+
+    @property
+    def twist_rad(self) -> float:
+        """By how much the fixes' way is turned from the reckoned."""
+        return cmath.phase(self.seen * self.reckoned.conjugate())
+
+    @property
+    def gain_mps(self) -> float:
+        """How much faster the fixes move forwards than the wheels."""
+        ahead_m = (self.error * cmath.exp(-1j * self.end.yaw)).real
+        return ahead_m / max(self.end.at.at_s - self.start.at.at_s, 0.1)
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether a wrong wheel speed would explain the error."""
+        is_along = abs((self.error * cmath.exp(-1j * self.end.yaw)).real) > abs(self.error) / 2
+        return is_along and (abs(self.twist_rad) > 0.9 * math.pi or not self.has_same_length)
+
+    @property
     def has_same_length(self) -> bool:
         apart_m = abs(abs(self.seen) - abs(self.reckoned))
-        return apart_m < min(abs(self.seen - self.reckoned) / 2, 0.1 + 0.2 * abs(self.seen))
+        return apart_m < min(abs(self.error) / 2, 0.1 + 0.2 * abs(self.seen))
 
     def fits(self, way: complex) -> bool:
         """Whether the fixes agree with a reckoned way, as closely as sound sensors do."""

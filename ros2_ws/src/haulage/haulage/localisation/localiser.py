@@ -18,7 +18,7 @@ from haulage.localisation.faults import (
 from haulage.localisation.heading_check import HeadingCheck
 from haulage.localisation.heading_recovery import MOST_OFF_S, LastPose
 from haulage.localisation.initialisation import BASELINE_M, Initialiser, Placing, Source
-from haulage.localisation.legs import SLACK_M, Anchor
+from haulage.localisation.legs import SAME_M, SLACK_M, Anchor
 from haulage.localisation.odometer import Odometer
 from haulage.localisation.pose_filter import BIAS, SCALE, YAW, PoseFilter, X, Y
 from haulage.localisation.readings import MOST_YAW_SIGMA_RAD, BodyImu, Fix, Inertial
@@ -219,7 +219,7 @@ class Localiser:
         if not self.stamps.passes(GNSS, at_s, odometer.now.at_s):
             return
         place, then = complex(fix.x, fix.y), odometer.tracks.at(at_s)
-        if not abs(place - self._changed[0]) < 1e-4:
+        if not abs(place - self._changed[0]) < SAME_M:
             self._changed = place, then.rolled_m
         elif 0.05 < then.rolled_m - self._changed[1] < REPEAT_M:
             return

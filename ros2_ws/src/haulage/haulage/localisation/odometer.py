@@ -33,6 +33,8 @@ JUMP_S = 2.0
 """For how long such a jump casts doubt on the wheels."""
 UNEXPLAINED_MPS = 0.8
 """What a sound accelerometer, a little out of line, seems to add to the wheel speed."""
+CLOCK_STEPS_S = 30.0
+"""A clock steps no more often than this, so stamps that jitter cannot excuse a fault."""
 DISPUTE_S = 2.0
 """The gyroscope and the steering are both named if the fixes cannot part them in this time."""
 LOADED_SCALE = 0.02
@@ -60,7 +62,7 @@ class Odometer:
         self._period_s = self._disputed_s = self._weighed_t = 0.0
         self._irregular = -math.inf, 0.0
         """When the chassis readings last broke step, and by how many seconds."""
-        self._implausible = 0
+        self._implausible, self._stepped_s = 0, -math.inf
 
     @property
     def now(self) -> Reckoned:
@@ -150,11 +152,13 @@ class Odometer:
     def is_explained_by_a_clock_step(self, at_s: float, error: complex) -> bool:
         """Whether a fix is off along the track, as much as the chassis's stamps broke step."""
         broke_s, by_s = self._irregular
-        if not 0 <= at_s - broke_s + by_s < 1.5:
+        is_rare = self._faults.now_s - self._stepped_s > CLOCK_STEPS_S
+        if not (is_rare and 0 <= at_s - broke_s + by_s < 1.5):
             return False
         error *= cmath.exp(-1j * self._filter.state[YAW])
         if not max(0.15, 2 * abs(error.imag)) < abs(error.real) < 1.5 * abs(self.wheels_mps) * by_s:
             return False
+        self._stepped_s = self._faults.now_s
         self.unsure_m += abs(error)
         self.unsure_rad += abs(self.turn_radps) * by_s
         return True
@@ -185,7 +189,7 @@ class Odometer:
             self._stamps.on_clock_step()
         if not step_s or step_s == math.inf:
             return
-        if self._period_s and abs(off_s := step_s - self._period_s) > max(0.02, self._period_s / 5):
+        if self._period_s and abs(off_s := step_s - self._period_s) > max(0.04, self._period_s / 5):
             self._irregular = at_s, min(abs(off_s), SILENCE_S)
         if 0 < step_s < SILENCE_S:
             self._period_s += (step_s - self._period_s) * (0.05 if self._period_s else 1.0)

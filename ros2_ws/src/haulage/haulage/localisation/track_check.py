@@ -5,7 +5,6 @@ from several earlier fixes, the anchors, which nothing has corrected since. Wher
 no other sensor shows dead reckoning to be wrong, their separation is kept, and the sigma covers it.
 """
 
-import cmath
 import math
 from collections import deque
 from typing import NamedTuple
@@ -22,7 +21,7 @@ from haulage.localisation.faults import (
     Faults,
     symptom_of,
 )
-from haulage.localisation.legs import SIDE_SLIP, SLACK_M, Anchor, Leg
+from haulage.localisation.legs import SAME_M, SIDE_SLIP, SLACK_M, Anchor, Leg
 from haulage.localisation.turn_check import TurnCheck
 
 SPACING_M, WINDOW_M, WINDOW_S = 3.0, 40.0, 20.0
@@ -33,6 +32,8 @@ SETTLED_S = 3.0
 """Without a failed check for this long, the separation is taken to have stopped growing."""
 FADING_M, FADING_S = 1.0, 60.0
 """A separation under this size is forgotten over this time. A larger one stays."""
+FELT_MPS = 0.3
+"""The least error of the wheel speed that the accelerometer can bear out."""
 PROOF_M = 15.0
 """The wheel speed is cleared when it has agreed over this distance."""
 
@@ -123,7 +124,7 @@ class TrackCheck:
         if self._held:
             self._follow(Leg(self._held, now), has_jumped=bool(failed) and failed[-1] is legs[-1])
         self._fade(now)
-        self._step_m = abs(legs[-1].seen - legs[-1].reckoned) if legs else math.inf
+        self._step_m = abs(legs[-1].error) if legs else math.inf
         if not faults.named.keys() & {GNSS, WHEELS, WHEELS_OR_GNSS}:
             self.sound = None
         if not anchors or now.at.rolled_m - anchors[-1].at.rolled_m >= SPACING_M:
@@ -141,54 +142,42 @@ class TrackCheck:
         return bool(self._held and now.at.rolled_m - self._held.at.rolled_m < 2 * WINDOW_M)
 
     def _on_failure(self, failed: list[Leg], evidence: Evidence) -> None:
-        faults, leg, (wheel_error_mps, wheels_jumped, is_settled) = (
-            self._faults,
-            failed[-1],
-            evidence,
-        )
-        seen, reckoned, (a, b) = leg.seen, leg.reckoned, (leg.start.at, leg.end.at)
-        error, is_step = seen - reckoned, leg.start is self._previous
-        forwards = cmath.exp(1j * leg.end.yaw)
-        is_along = abs((error / forwards).real) > abs(error) / 2
-        error_mps = (error / forwards).real / max(b.at_s - a.at_s, 0.1)
-        is_frozen = self._previous is not None and abs(leg.end.fix - self._previous.fix) < 1e-4
-        is_felt = abs(wheel_error_mps) > 0.3 and wheel_error_mps / (error_mps or 1e-9) > 0.25
-        is_known = GYROSCOPE in faults or STEERING in faults
-        differ = not is_known and turns_differ(*leg.turns_rad, leg.rolled_m)
-        is_reversed = abs(cmath.phase(seen * reckoned.conjugate())) > 0.9 * math.pi
-        is_scaled = is_along and (is_reversed or not leg.has_same_length)
-        ratio = (reckoned / seen).real if abs(seen) > leg.noise_m else math.inf
-        self.twist_rad = cmath.phase(seen / reckoned) if leg.has_same_length and reckoned else 0.0
+        """The shortest leg that failed shows the symptom, and the longest where it began."""
+        faults, leg = self._faults, failed[-1]
+        is_jump = leg.start is self._previous and abs(leg.error) > 3 * self._step_m
+        self.twist_rad = leg.twist_rad if leg.has_same_length and not is_jump else 0.0
         self.sound = self.sound or failed[0].start
-        if is_scaled and (WHEELS in faults or wheels_jumped or is_felt or differ):
-            symptom = symptom_of(WHEELS, ratio, "the fixes")
-            stands = "shows motion while the fixes stand still"
-            faults.name(WHEELS, symptom if ratio < 100 else stands, STOP_S)
+        turns_are_open = not (GYROSCOPE in faults or STEERING in faults or is_jump)
+        turns_are_open = turns_are_open and turns_differ(*leg.turns_rad, leg.rolled_m)
+        felt_mps = evidence.wheel_error_mps
+        is_felt = abs(felt_mps) > FELT_MPS and felt_mps * leg.gain_mps > leg.gain_mps**2 / 4
+        is_borne_out = WHEELS in faults or evidence.wheels_jumped or is_felt or turns_are_open
+        if leg.is_scaled and is_borne_out:
+            faults.name(WHEELS, _wheels_symptom(leg), STOP_S)
             faults.withdraw(GYROSCOPE_OR_STEERING)
             self.restart(forgives=self._is_recent(leg.end))
-            return
-        if differ or WHEELS in faults:
-            return
-        is_first, self._reflected_s = self._held is None, -math.inf
-        self._held = self._held or failed[0].start
-        self._poorest_m = max(self._poorest_m, leg.start.sigma_m, leg.end.sigma_m)
-        if is_frozen and leg.rolled_m:
-            sensor, symptom = GNSS, "is frozen: the fix repeats one position while the wheels turn"
-        elif is_step and abs(error) > 3 * self._step_m:
-            sensor, symptom = GNSS, f"jumped by {abs(error):.1f} m"
-            self.twist_rad = 0.0
-            if is_first and is_settled and self.has_agreed and not self._offset:
-                self._reflected_s = faults.now_s
-        elif is_scaled:
-            sensor = WHEELS_OR_GNSS
-            symptom = f"is wrong: the wheel speed {symptom_of(WHEELS, ratio, 'the fixes')}"
+        elif not (turns_are_open or WHEELS in faults):
+            may_coast = evidence.is_settled and self.has_agreed and not (self._held or self._offset)
+            self._reflected_s = faults.now_s if is_jump and may_coast else -math.inf
+            self._held = self._held or failed[0].start
+            self._poorest_m = max(self._poorest_m, leg.start.sigma_m, leg.end.sigma_m)
+            self._name_the_fixes(leg, is_jump)
+
+    def _name_the_fixes(self, leg: Leg, is_jump: bool) -> None:
+        sensor = GNSS
+        if leg.rolled_m and self._previous and abs(leg.end.fix - self._previous.fix) < SAME_M:
+            symptom = "is frozen: the fix repeats one position while the wheels turn"
+            self._reflected_s = -math.inf
+        elif is_jump:
+            symptom = f"jumped by {abs(leg.error):.1f} m"
+        elif leg.is_scaled:
+            sensor, symptom = WHEELS_OR_GNSS, f"is wrong: the wheel speed {_wheels_symptom(leg)}"
         else:
-            sensor = GNSS
-            angle = f"{abs(math.degrees(cmath.phase(seen * reckoned.conjugate()))):.0f}°"
+            angle = f"{abs(math.degrees(leg.twist_rad)):.0f}°"
             symptom = f"moves {angle} off the way that the gyroscope and the steering show"
             symptom += "" if self.has_agreed else ", from the heading that the truck started with"
-        faults.withdraw(GNSS if sensor == WHEELS_OR_GNSS else WHEELS_OR_GNSS, SETTLED_S)
-        faults.name(sensor, symptom)
+        self._faults.withdraw(GNSS if sensor == WHEELS_OR_GNSS else WHEELS_OR_GNSS, SETTLED_S)
+        self._faults.name(sensor, symptom)
 
     def _on_agreement(self, legs: list[Leg]) -> None:
         if not legs:
@@ -200,7 +189,7 @@ class TrackCheck:
 
     def _follow(self, leg: Leg, has_jumped: bool) -> None:
         """End the dispute if the fix has come back, or if the separation has stopped growing."""
-        self._apart = leg.seen - leg.reckoned
+        self._apart = leg.error
         self._peak_m = max(self._peak_m, abs(self._apart))
         start, end = leg.start, leg.end
         turned_rad = math.remainder(end.yaw - start.yaw - end.at.yaw + start.at.yaw, math.tau)
@@ -228,3 +217,9 @@ class TrackCheck:
             self._offset, self._poorest_m = 0j, 0.0
             faults.clear(GNSS, SETTLED_S)
             faults.clear(WHEELS_OR_GNSS, SETTLED_S)
+
+
+def _wheels_symptom(leg: Leg) -> str:
+    if abs(leg.seen) <= leg.noise_m:
+        return "shows motion while the fixes stand still"
+    return symptom_of(WHEELS, (leg.reckoned / leg.seen).real, "the fixes")

@@ -84,7 +84,7 @@ class Wiring:
         if not target:
             return source
         topic, kind = self._input(target, place), known[source].type
-        _, truck, name = f"{topic.name}/".split("/")[:3]
+        truck, _, name = topic.name[1:].partition("/")
         if kind not in (topic.type_name, *ALSO_TAKES.get(name, ())):
             raise InputError(f"{place}: it is a {kind}, and {target} takes a {topic.type_name}")
         if not (known[source].count and self._bag.can_decode(source)):
