@@ -32,6 +32,7 @@ def serve(
         Path | None,
         typer.Option(help="Made if it is missing.", show_default="the store's name, with .token"),
     ] = None,
+    as_json: Json = False,
     tls_cert: Annotated[Path | None, typer.Option(help="Serve https, with this PEM file.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="The certificate's private key.")] = None,
     closed_reading: Annotated[
@@ -40,7 +41,6 @@ def serve(
     shared_token: Annotated[
         bool, typer.Option(help="Accept the token file's token, beside accounts and trucks' own.")
     ] = True,
-    as_json: Json = False,
 ) -> None:
     """Serve the page and the API without ROS, until interrupted. It prints the page's link."""
     from haulage.server.access import Security, link, own_token
