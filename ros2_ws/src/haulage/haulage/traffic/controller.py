@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import inf
 
 from haulage.errors import InputError
-from haulage.messages import TruckStatus
+from haulage.messages import Phase, TruckStatus
 from haulage.site.fleet import Truck
 from haulage.site.model import Pace
 from haulage.site.network import Network
@@ -37,6 +37,8 @@ ROUNDS = 4
 """The most replans in one update. Each time that a blockage is cleared brings another."""
 DRIFT_S = 10.0
 """A truck that is this far off its times, on roads that others have booked, brings a replan."""
+NEXT_LOAD_S = 3.0
+"""A truck that has dumped is left so long for its next load, before it is moved out of the way."""
 AGEING_S = 900.0
 """For each such time that a truck has lost on its way, its own time counts once more."""
 
@@ -76,6 +78,7 @@ class TrafficController(BaseController):
         self._due_s: dict[str, float] = {}
         """When each truck would have arrived, with the site to itself."""
         self._served_s: dict[str, float] = {}
+        self._dumped_s: dict[str, float] = {}
         self._changed: dict[str, None] = {}
         self._must_replan = self._is_broken = False
         self._replanned_s = -inf
@@ -104,6 +107,11 @@ class TrafficController(BaseController):
             self._served_s.setdefault(truck, now_s)
             return
         self._served_s.pop(truck, None)
+        if old.phase is Phase.DUMPING and not status.destination:
+            self._dumped_s[truck] = now_s
+            return
+        if status.destination:
+            self._dumped_s.pop(truck, None)
         has_arrived = status.node and (status.node, status.trip) != (old.node, old.trip)
         if not status.progress_m and now_s == self._replanned_s and not self._resolver.steps:
             has_arrived = False  # Its trip was just cancelled, and another replan might renew it.
@@ -121,6 +129,9 @@ class TrafficController(BaseController):
         self._must_replan = True
 
     def _plan(self, now_s: float) -> None:
+        for truck in [t for t, at_s in self._dumped_s.items() if now_s - at_s >= NEXT_LOAD_S]:
+            self._changed[truck] = None
+            del self._dumped_s[truck]
         for _ in range(ROUNDS):
             if not self._changed and not self._must_replan:
                 return
