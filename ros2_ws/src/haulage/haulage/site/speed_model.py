@@ -21,6 +21,8 @@ LATERAL_MPS2 = 1.0
 """About a tenth of gravity, which spills no load."""
 STALLED_MPS = 0.01
 """The speed that is given to a truck which cannot climb, so that every time is finite."""
+CREEP_MPS = 0.1
+"""A truck reaches this speed at once, or its steady speed if that is lower."""
 CHART_MPS = np.linspace(0.05, 60.0, 1200)
 
 
@@ -149,7 +151,7 @@ class Course:
                 push_mps2 = min(traction_n(speed_mps) / mass_kg - drag_mps2, ACCELERATION_MPS2)
                 free_mps = math.sqrt(max(speed_mps**2 + 2 * push_mps2 * step_m, 0.0))
                 # It tends to the steady speed and never passes it, however long the step.
-                low_mps, high_mps = sorted((max(speed_mps, STALLED_MPS), steady_mps))
+                low_mps, high_mps = sorted((max(speed_mps, CREEP_MPS), steady_mps))
                 next_mps = min(max(free_mps, low_mps), high_mps, limit_mps)
             mean_mps = (speed_mps + next_mps) / 2
             if mean_mps < STALLED_MPS:  # From rest to rest within one step.

@@ -121,7 +121,8 @@ def _station(row: Row, node: str, kind: Kind) -> Station:
         row.positive(column)
     limits = {"spread": MOST_SPREAD, "places": MOST_PLACES, "rate_tph": 1e6, "bucket_t": 1e3}
     for column, value in given.items():
-        if not 0 <= value <= (most := limits.get(column, LONGEST_S)):
+        most = limits.get(column, LONGEST_S)
+        if not 0 <= value <= most:
             hint = "; it is a share of the mean, such as 0.15" * (column == "spread")
             raise row.error(f"{column} must be from 0 to {most:,.0f}, not {value:g}{hint}")
     if ("bucket_t" in given) != ("pass_s" in given):

@@ -39,8 +39,8 @@ Points = tuple[tuple[float, float], ...]
 def _checked_curve(points: Points) -> Points:
     if len(points) < 2 or any(a[0] >= b[0] for a, b in pairwise(points)):
         raise ValueError("needs two points or more, as [km/h, kN], in order of rising speed")
-    if not any(kmh and kn for kmh, kn in points):
-        raise ValueError("needs a force above zero at some speed above zero")
+    if not any(kn for _, kn in points):
+        raise ValueError("needs a force above zero")
     if max(kmh for kmh, _ in points) > 200 or max(kn for _, kn in points) > 10_000:
         raise ValueError("is past 200 km/h or 10,000 kN; its points are [km/h, kN]")
     return points
@@ -120,7 +120,8 @@ class TruckModel(BaseModel):
                     curve = TypeAdapter(Curve).validate_python(members[name])
                 except ValidationError:  # The curve's own check words the fault.
                     curve = ((3.6, 1.0),)
-                most_kw = max(kmh / 3.6 * kn for kmh, kn in curve)
+                middles = (((a + b) / 2, (f + g) / 2) for (a, f), (b, g) in pairwise(curve))
+                most_kw = max(kmh / 3.6 * kn for kmh, kn in (*curve, *middles))
                 members = {power: most_kw, force: max(kn for _, kn in curve), **members}
         return members
 

@@ -91,6 +91,8 @@ class TruckLog:
         self.dumps: list[Dump] = []
         self.moving_until_s = 0.0
         """A world that moves a truck in jumps sets this to the end of each."""
+        self.phase_before_s = self._phase_s = 0.0
+        """When the phase before its present one began."""
         self._hold: Cause | None = None
         self.status = TruckStatus(truck.name)
         self.permit = Permit(truck.name, 0, (), truck.start)
@@ -118,7 +120,7 @@ class TruckLog:
         self._advance(now_s, status.progress_m)
         if status.phase != self.status.phase:
             self.traversals += status.phase in (Phase.LOADING, Phase.DUMPING)
-            self._hold = None
+            self._hold, self.phase_before_s, self._phase_s = None, self._phase_s, now_s
         self.status, self.permit = status, permit
         self._note(now_s)
 
@@ -137,6 +139,8 @@ class TruckLog:
 
     def backdate_service(self, start_s: float) -> None:
         """Count the truck's last stretch of driving as a part of the service that it has begun."""
+        if self.spans[-1].activity not in SERVICES.values():
+            return
         service = self.spans.pop()
         while self.spans and self.spans[-1].start_s >= start_s:
             self.spans.pop()

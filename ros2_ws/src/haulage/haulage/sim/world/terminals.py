@@ -117,7 +117,8 @@ class Terminals:
         diary, uptime_s = self.log.diaries.get(load.truck), clock.uptime_s(now_s)
         start_s = uptime_s
         if diary and spot_s and not clock.outages:
-            start_s -= min(spot_s, now_s - clock.freed_s, self._spotted_s(diary, node, now_s))
+            free_s = now_s - max(clock.freed_s, diary.phase_before_s)
+            start_s -= max(min(spot_s, free_s, self._spotted_s(diary, node, now_s)), 0.0)
         if not loading and station.rate_tph:
             start_s = max(start_s, clock.room_s - spot_s)
             clock.room_s = start_s + spot_s + 3600 * load.tonnes / station.rate_tph / self._haste
@@ -128,7 +129,7 @@ class Terminals:
     def _spotted_s(self, diary: TruckLog, node: str, now_s: float) -> float:
         """Return for how long a truck that has just arrived has been getting into place."""
         freed_s = self._clocks[node].freed_s
-        if any(each.was_queueing(node, freed_s) for each in self.log.diaries.values()):
+        if freed_s > 0 and any(d.was_queueing(node, freed_s) for d in self.log.diaries.values()):
             return math.inf  # The exchange began when the last truck was done.
         site = self.log.site
         stops = (each for each in reversed(diary.passages) if site.nodes[each.source].kind.is_stop)
