@@ -11,7 +11,7 @@ const ACTIVITIES = {
   loading: "#009e73",
   dumping: "#cc79a7",
   waiting: "#e69f00",
-  refuelling: "#d55e00",
+  refuelling: "#000000",
   "no work": "#c5ccd3",
 };
 

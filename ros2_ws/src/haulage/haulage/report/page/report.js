@@ -3,8 +3,7 @@
 function about({ driver, fidelity, motion, trucks, sim_seconds, seed }) {
   const driven = `with ${driver === "fusion" ? "FusionPlanner" : driver === "tracker" ? "the tracker" : driver} driving`;
   const speeds = motion === "constant" ? "at each road's stated speed, whatever its grade" : "at the speeds that their physics allows";
-  const how = driver === "none" ? `as points on the centre lines, ${speeds}`
-    : fidelity ? `at ${fidelity} fidelity, ${driven}` : `over ROS 2, ${driven} simulated trucks`;
+  const how = driver === "none" ? `as points on the centre lines, ${speeds}` : `at ${fidelity} fidelity, ${driven}`;
   return `${counted(trucks, "truck")} for ${clock(sim_seconds)} ${how}. Seed ${seed}.`;
 }
 
