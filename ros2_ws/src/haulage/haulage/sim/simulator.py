@@ -18,6 +18,7 @@ from haulage.runtime.host import Host, Writer
 from haulage.sim.hazard_simulation import HazardSimulation
 from haulage.sim.metrics.gate_stops import GateStops
 from haulage.sim.metrics.run_log import RunLog
+from haulage.sim.restriction_log import RestrictionLog
 from haulage.sim.rigs import OdometryRig, Rig, SensorRig
 from haulage.sim.scenarios.events import EventKind
 from haulage.sim.world.drive_by_wire import DriveByWire
@@ -129,6 +130,8 @@ class Simulator(BaseSimulator):
         if self.is_whole:
             self.hazards = HazardSimulation(self, world, self.seed, self.duration_s, exact)
         self._disabled: set[str] = set()
+        closures = RestrictionLog(self.log.interruptions)
+        self.subscribe(topics.RESTRICTIONS, lambda it: closures.note(self.now_s, it))
         self.gate_stops = stops = GateStops()
         for name in world.bodies:
             self.subscribe(topics.GATE_STATE, lambda it: stops.note(self.now_s, it), name, True)
