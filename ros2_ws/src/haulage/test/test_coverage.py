@@ -17,7 +17,7 @@ from haulage.driving.gate.limits import Limits
 from haulage.files.shipped import shipped
 from haulage.messages import Motion
 from haulage.messages.control import GateState
-from haulage.perception.sweeps import deskew, in_base_link
+from haulage.perception.sweeps import Sweep, deskew, in_base_link
 from haulage.runtime import topics
 from haulage.runtime.component import WARN
 from haulage.sim.metrics.gate_stops import GateStops
@@ -160,6 +160,20 @@ def test_a_lidar_that_falls_silent_stops_it_and_a_restart_does_not_forget_it(roa
         if remind:
             kept.remind(each.gate)
         assert go(each, 5.5 if remind else 1) == "its LiDAR is silent (frame 'lidar_far')"
+
+
+def test_a_rear_lidar_that_sees_nothing_is_named_and_its_ground_is_not_entered(road, model):
+    run = drives(road, model, -1)
+    arrived, gate = run.sensors.lidars.arrived, run.simulation.bus.component("gate", TRUCK)
+
+    def covered(delivery):
+        frame = delivery.sweep.frame_id
+        empty = Sweep.of(np.empty((0, 4), np.float32), frame)
+        return delivery._replace(sweep=empty) if "rear" in frame else delivery
+
+    run.sensors.lidars.arrived = lambda at_s: list(map(covered, arrived(at_s)))
+    assert (go(run, 5.5), run.driven_m) == (UNSEEN, 0)
+    assert gate.gate.lidars.warning() == "its LiDAR sees nothing (frame 'lidar_rear_right')"
 
 
 @pytest.mark.parametrize("gear", [1, -1])

@@ -15,6 +15,8 @@ from haulage.site.transforms import Transform
 from haulage.site.truck import TruckModel
 
 MOST_LIDARS = 32
+EMPTY_SCANS = 25
+"""An auxiliary LiDAR with so many empty scans in a row is warned of."""
 
 
 @dataclass
@@ -24,6 +26,7 @@ class LidarState:
     cloud_check: CloudCheck = field(default_factory=CloudCheck)
     scanned_s: float = -math.inf
     cloud_fault: str = ""
+    empty_scans: int = 0
     pending: Singles | None = None
     """Its newest usable scan, until the gate has looked at it."""
     looked_s: float = -math.inf
@@ -76,7 +79,9 @@ class Lidars:
             is_moved |= bool(renamed)
             lidar = self.heard[frame] = LidarState(pose, self._mount_check(pose))
         lidar.scanned_s, lidar.cloud_fault = at_s, lidar.cloud_check.fault(scan, speed_mps)
-        if lidar.cloud_fault and frame in self._listed[1:] and _returns(scan) < FEWEST_RETURNS:
+        is_empty = bool(lidar.cloud_fault) and _returns(scan) < FEWEST_RETURNS
+        lidar.empty_scans = lidar.empty_scans + 1 if is_empty else 0
+        if is_empty and frame in self._listed[1:]:
             lidar.cloud_fault = ""  # Over a crest it may see only sky. It then covers no ground.
         lidar.pending = None if lidar.cloud_fault else scan
         return is_moved
@@ -103,6 +108,10 @@ class Lidars:
                 continue
             return f"its LiDAR{cause}" + (f" (frame {quoted(frame, 80)})" if needed[1:] else "")
         return ""
+
+    def warning(self) -> str:
+        frames = (frame for frame, it in self.heard.items() if it.empty_scans >= EMPTY_SCANS)
+        return "; ".join(f"its LiDAR sees nothing (frame {quoted(each, 80)})" for each in frames)
 
     def _mount_check(self, mount: Transform) -> MountCheck:
         return MountCheck(mount, viewpoint_m(mount, self._model))

@@ -140,7 +140,7 @@ class Gate(Component):
 
     def _warning(self) -> str:
         """Only a truck that may drive into its blind zone is warned of it."""
-        return "" if self.gate.needs_coverage else self.gate.blind_zone()
+        return self.gate.lidars.warning() if self.gate.needs_coverage else self.gate.blind_zone()
 
     def watch(self) -> None:
         """Decide, if no command has made it do so. A simulator gives the driver its whole step."""
