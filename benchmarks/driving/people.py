@@ -64,8 +64,8 @@ def _road() -> Ground:
     """A level road, 30 m wide."""
     ends = {"L": ("load", [0, 0]), "D": ("dump", [500, 0])}
     road = {"from": "L", "to": "D", "lanes": 2, "width_m": 30, "empty_kmh": 60, "loaded_kmh": 60}
-    shapes = [("Point", place, {"id": id_, "kind": kind}) for id_, (kind, place) in ends.items()]
-    shapes.append(("LineString", [place for _, place in ends.values()], road))
+    points = (("Point", place, {"id": id_, "kind": kind}) for id_, (kind, place) in ends.items())
+    shapes = *points, ("LineString", [place for _, place in ends.values()], road)
     features = [
         {"type": "Feature", "geometry": {"type": kind, "coordinates": at}, "properties": members}
         for kind, at, members in shapes

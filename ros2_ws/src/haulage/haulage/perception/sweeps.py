@@ -11,7 +11,7 @@ from haulage.site.transforms import Transform
 from haulage.site.truck import TruckModel
 
 BODY_MARGIN_M = 0.1
-_MARGINS = np.repeat([-BODY_MARGIN_M, BODY_MARGIN_M], 3)
+_MARGINS: Floats = np.repeat([-BODY_MARGIN_M, BODY_MARGIN_M], 3)
 TIME_NAMES = ("t", "time", "timestamp", "time_stamp", "offset_time")
 """Of a point's time: Ouster's, Velodyne's, Hesai's and RoboSense's, Autoware's and Livox's."""
 LONGEST_SWEEP_S = 0.25
@@ -94,14 +94,16 @@ def levelled(
         return np.asarray(scan)
     points = in_base_link(scan, mount, model)
     deskew(points, scan, speed_mps, turn_radps)
-    return points[~np.isnan(points[:, 0])] - np.append(viewpoint_m(mount, model), 0).astype("f4")
+    points[:, :3] -= viewpoint_m(mount, model)
+    return np.compress(~np.isnan(points[:, 0]), points, axis=0)
 
 
 def body_mask(model: TruckModel) -> Floats:
     """Return boxes, as least and greatest x, y and z: the footprint, and the layout's parts."""
     side_m = model.width_m / 2
     footprint = -model.rear_overhang_m, -side_m, -np.inf, model.front_m, side_m, np.inf
-    return np.array([footprint, *(box.min_m + box.max_m for box in model.sensors.body)]) + _MARGINS
+    boxes: Floats = np.array([footprint, *(box.min_m + box.max_m for box in model.sensors.body)])
+    return boxes + _MARGINS
 
 
 @compiled

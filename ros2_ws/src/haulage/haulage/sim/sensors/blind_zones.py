@@ -38,7 +38,7 @@ class MountedLidar(NamedTuple):
 
 def mounted_lidars(model: TruckModel, main: LidarProfile | None = None) -> list[MountedLidar]:
     """Return the layout's LiDARs, or else one on the roof. `main` replaces the first's profile."""
-    lidars = []
+    lidars: list[MountedLidar] = []
     for each in model.sensors.lidars:
         place = f"{model.name}: the LiDAR {quoted(each.frame)}"
         if (mount := model.sensors.pose(each.frame)) is None:
@@ -88,7 +88,7 @@ class BlindZones(NamedTuple):
 
     def depths_m(self) -> dict[str, float]:
         """Return how far from each side of the body the unseen ground next to it reaches."""
-        model, blind = self.model, ~self.seen.any(axis=0)
+        model, blind = self.model, np.asarray(~self.seen.any(axis=0))
         side_m, x_m, y_m = model.width_m / 2, self.x_m, self.y_m
         across = blind[:, np.abs(y_m) <= side_m]
         along = blind[(x_m >= -model.rear_overhang_m) & (x_m <= model.front_m)].T

@@ -138,8 +138,8 @@ class _Scanner:
             self._view, twist = view, (float(speed_mps), float(turn_radps))
             beams = self._on_the_truck, self._free_times_s, self._spec.mount.position_m
             found = self._scene.cast_rays(*_rays(*beams, *twist, *base), near)
-            for column, values in zip(self._hits[:3], found[:3], strict=True):
-                column[self._free] = values
+            hits, free = self._hits, self._free
+            hits.range_m[free], hits.normals[free], hits.surfaces[free] = found[:3]
         points, numbers = self.lidar.returns(self._beams, frame, self._hits)
         return Sweep.of(points, self._spec.frame, self._times_s[numbers])
 
