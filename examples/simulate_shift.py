@@ -9,7 +9,7 @@ import haulage
 
 
 def main(site: str = "dapai", hours: str = "2", folder: str = "runs/fleet_sizes") -> None:
-    study = haulage.study(site, trucks=[2, 4, 6], seeds=3, hours=float(hours), out=folder)
+    study = haulage.study(site, trucks=[2, 4, 6], seeds=2, hours=float(hours), out=folder)
     for mean in study.summary["means"]:
         print(f"{mean['trucks']} trucks: {mean['tonnes']:.0f} t")
 

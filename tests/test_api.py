@@ -1,8 +1,10 @@
 """`import haulage`, and the examples."""
 
+import csv
 import json
 import subprocess
 import sys
+from statistics import fmean
 
 import numpy as np
 import pytest
@@ -132,8 +134,9 @@ def test_the_example_driver_delivers_a_load(quarry):
 def test_the_example_study_saves_each_run(tmp_path):
     command = [sys.executable, "examples/simulate_shift.py", "bottleneck", "0.5", tmp_path]
     printed = subprocess.check_output(command, text=True).splitlines()
+    rows = list(csv.DictReader((tmp_path / "study.csv").read_text().splitlines()))
     tonnes = {
-        trucks: json.loads((tmp_path / f"{trucks}_trucks/summary.json").read_text())["tonnes"]
+        trucks: fmean(float(row["tonnes"]) for row in rows if row["trucks"] == str(trucks))
         for trucks in (2, 4, 6)
     }
     assert printed == [f"{trucks} trucks: {each:.0f} t" for trucks, each in tonnes.items()]

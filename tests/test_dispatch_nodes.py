@@ -7,6 +7,7 @@ import pytest
 from support import ROOT
 
 from haulage_msgs import msg
+from haulage_ros.topics.dispatch import OUTAGES
 from haulage_ros.topics.hazards import CLEANUPS
 from haulage_ros.topics.traffic import RESTRICTIONS
 
@@ -56,3 +57,28 @@ def test_each_tonne_is_hauled_once_though_the_holder_and_the_server_are_killed(r
     for name in ("A", "B"):
         rig.processes[name].terminate()
         assert rig.processes[name].wait(60) in (0, -signal.SIGALRM)
+
+
+def test_nodes_wait_for_a_crusher_and_keep_its_blend_under_a_new_leader(rig, tmp_path):
+    (stations := tmp_path / "stations.csv").write_text("node,cu_pct_min,cu_pct_max\nDUMP,0.6,0.8\n")
+    outages, down = (
+        rig.publisher(OUTAGES),
+        msg.Restriction(source="DUMP", target="DUMP", closed=True),
+    )
+    outages.publish(msg.Restrictions(issuer="plant", restrictions=[down]))
+    for name in ("", "A", "B"):
+        rig.start(name, stations=stations)
+    rig.until(lambda: rig.term)
+    grades = {"high": 1.0, "low": 0.4}
+    for id_, grade in grades.items():
+        haul = {"id": id_, "from": "LOAD", "to": "DUMP", "tonnes": 9000}
+        rig.api("POST", "requests", haul | {"grades": {"cu_pct": grade}})
+    while rig.api("GET", "requests/low")["reason"] != "DUMP is down":
+        rig.wait(0.2)
+    assert not rig.dumped
+    outages.publish(msg.Restrictions(issuer="plant"))
+    rig.until(lambda: len(rig.dumped) >= 3)
+    term = rig.term
+    rig.kill(rig.holder)
+    rig.until(lambda: rig.term > term and len(rig.dumped) >= 10)
+    assert 0.6 <= sum(grades[load.request] for load in rig.dumped) / len(rig.dumped) <= 0.8

@@ -46,12 +46,12 @@ class Rig:
     def publisher(self, topic: topics.Topic) -> Any:
         return self.node.create_publisher(topic.type, topic.name, topic.qos(topic.depth))
 
-    def start(self, truck: str = "") -> None:
+    def start(self, truck: str = "", **parameters: object) -> None:
         """Start a truck's dispatch node, or without a name the server."""
         command = [sys.executable, "-m", "haulage_ros.host"]
         command += ["dispatch" if truck else "request_server", "--ros-args"]
         command += ["-p", f"truck:={truck}", "-r", f"__ns:=/{truck}"] if truck else []
-        for name, value in self._parameters.items():
+        for name, value in (self._parameters | parameters).items():
             command += ["-p", f"{name}:={value}"]
         environment = {**os.environ, "ROS_LOG_DIR": str(self.access.folder)}
         self.processes[truck] = subprocess.Popen(command, env=environment, stdout=sys.stderr)

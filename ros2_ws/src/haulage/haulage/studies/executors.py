@@ -2,22 +2,26 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from importlib import import_module
 from multiprocessing.connection import Connection, wait
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from haulage.errors import InputError, JobError, quoted
 
 CONNECT_S = 10.0
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+_pickled: list[bytes] = []
+"""In a worker, its function and all the tasks."""
 
 
 @contextmanager
@@ -29,7 +33,10 @@ def on_this_machine(
     context = multiprocessing.get_context("spawn")
     watched, held = context.Pipe(duplex=False)
     workers = min(jobs or cores or 1, max(len(tasks), 1))
-    pool = ProcessPoolExecutor(workers, context, _start_worker, (watched,))
+    # Only numbers are queued. Python 3.11.2 hangs if workers die while a long message is sent.
+    pool = ProcessPoolExecutor(
+        workers, context, _start_worker, (watched, pickle.dumps((work, tasks)))
+    )
     with ExitStack() as stack:
         stack.callback(watched.close)
         stack.callback(pool.shutdown)
@@ -38,20 +45,31 @@ def on_this_machine(
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
         try:
-            futures = [pool.submit(work, task) for task in tasks]
+            futures = [pool.submit(_do, number) for number in range(len(tasks))]
         finally:
             sys.modules["__main__"] = main
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         yield futures
 
 
-def _start_worker(parent: Connection) -> None:
+def _start_worker(parent: Connection, pickled: bytes) -> None:
     def end_with_parent() -> None:
         wait([parent])
         os.kill(os.getpid(), signal.SIGKILL)
 
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # There is a worker for each core.
     threading.Thread(target=end_with_parent, daemon=True).start()
+    _pickled.append(pickled)
+
+
+def _do(number: int) -> Any:
+    work, tasks = _unpickled()
+    return work(tasks[number])
+
+
+@cache
+def _unpickled() -> Any:
+    return pickle.loads(_pickled.pop())
 
 
 @contextmanager
