@@ -50,6 +50,14 @@ def test_a_real_cloud_may_be_mostly_without_echoes(no_echo):
     assert cloud_fault(np.random.default_rng(0).permutation(points)) == ""
 
 
+@pytest.mark.parametrize(("half_height_rad", "mean_m"), [(0.03, 40.0), (0.4, 6.0)])
+def test_grazing_beams_and_thick_dust_may_scatter(half_height_rad, mean_m):
+    rng = np.random.default_rng(0)
+    around, up = rng.uniform(-1, 1, (2, 600)) * [[0.25], [half_height_rad]]
+    rays = np.column_stack([np.cos(around), np.sin(around), up, up])
+    assert cloud_fault((rays * (1 + rng.exponential(mean_m, (600, 1)))).astype(np.float32)) == ""
+
+
 @pytest.mark.parametrize(("speed_mps", "cycle", "usable"), [(5, 1, 2), (5, 3, 4), (0, 1, 10)])
 def test_a_frozen_cloud_is_unusable_until_it_changes(speed_mps, cycle, usable):
     check = CloudCheck()

@@ -16,6 +16,9 @@ FEWEST_FOR_SHAPE = 50
 ABSURD_SHARE = 0.2
 FEWEST_FOR_NOISE, SECTORS_PER_RAD, SCATTER = 200, 4, 0.15
 """In noise, most neighbours differ in range by more than this share."""
+TALLEST_GRAZING, FARTHEST_WEATHER_M = 0.3, 12.0
+"""Real scans scatter too: where their beams graze the ground, and so span less than this in the
+sine of the elevation; and in thick dust or snow, whose median range is less than this."""
 FARTHEST_MEDIAN_M, NEAREST_M = 150.0, 0.5
 MOVING_MPS = 0.3
 REPEATS_MOVING, REPEATS_STANDING = 2, 10
@@ -81,7 +84,9 @@ def _fault(scan: Singles, returns: Singles) -> str:
         return f"has one range for every beam, {far_m:.1f} m, as a test pattern does"
     if cause := _wrong_fields(returns):
         return cause
-    is_noise = len(returns) >= FEWEST_FOR_NOISE and _is_noise(returns)
+    is_noise = (
+        len(returns) >= FEWEST_FOR_NOISE and middle_m > FARTHEST_WEATHER_M and _is_noise(returns)
+    )
     return "shows no surface: its points are scattered at random" if is_noise else ""
 
 
@@ -145,18 +150,21 @@ def _sizes_m(returns: Singles) -> tuple[float, float, float, float]:
 @compiled
 def _is_noise(returns: Singles) -> bool:
     """Whether returns that are neighbours in direction differ in range about as much as any two."""
-    directions, logs = np.empty(len(returns)), np.empty(len(returns))
+    directions, logs, sines = np.empty((3, len(returns)))
     for row in range(len(returns)):
         x, y, z = float(returns[row, 0]), float(returns[row, 1]), float(returns[row, 2])
         range_m = math.sqrt(x * x + y * y + z * z) + 1e-6
         sector = math.floor(math.atan2(y, x) * SECTORS_PER_RAD)
         directions[row], logs[row] = 2 * sector + z / range_m, math.log(range_m)
+        sines[row] = z / range_m
+    if 3 * sines.std() < TALLEST_GRAZING:
+        return False
     logs, half = logs[np.argsort(directions)], len(returns) // 2
     near, any_two = 0, 0
     for row in range(half):
         near += abs(logs[2 * row] - logs[2 * row + 1]) > SCATTER
         any_two += abs(logs[row] - logs[row * 7919 % half + half]) > SCATTER
-    return near > 0.5 * half and near > 0.8 * any_two
+    return near > 0.5 * half and near > 0.85 * any_two
 
 
 @compiled
