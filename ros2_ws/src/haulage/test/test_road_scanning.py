@@ -62,6 +62,15 @@ def test_a_loaded_truck_finds_hazards_on_ramps_on_a_crest_and_in_a_sag():
     assert trial.mount_fault == ""
 
 
+def test_a_drifting_pitch_makes_no_ditch_where_the_scans_go_over_the_ground_again():
+    """The scans go forwards, back and forwards over level ground, and drift up by 5 mm each."""
+    along_m = np.interp(np.arange(60), (0, 20, 35, 59), (11, 18, 14, 20))
+    x, y = np.meshgrid(along_m, np.arange(12, 32, 0.2), indexing="ij")
+    z = 0.005 * np.arange(60)[:, None] + np.random.default_rng(0).normal(0, 0.01, x.shape)
+    heights_m, _ = surface.relief(np.stack([x, y, z], axis=-1))
+    assert np.nanmax(np.abs(heights_m)) < surface.UNEVEN_M
+
+
 def test_dead_reckoning_climbs_a_ramp_and_ignores_the_gyroscopes_at_rest():
     """Over 2 s the nose lifts to 10%, and the truck drives on for 2 s and then stands."""
     reckoning, times_s = DeadReckoning(), np.arange(0, 30, 0.02)

@@ -24,6 +24,8 @@ STEEPEST = 0.15
 UNEVEN_M = 0.065
 """A point further than this from the surface is an anomaly, not roughness."""
 TOUCHING_M = 0.45
+KNOWN_PER_M = 2
+"""The cells in a metre of the heights that later scans are aligned with."""
 PATIENCE = 20
 """A beam that misses its tracked ground height for this many scans adopts the new height."""
 
@@ -80,26 +82,38 @@ def _remove_slope(points: Floats) -> None:
 
 @compiled
 def _remove_bounce(points: Floats) -> None:
-    """Remove chassis bounce, which gyroscopes miss and which shows as a rise common to all beams.
+    """Remove chassis bounce and the gyroscopes' drift, which show as a rise common to all beams.
 
-    A ditch's edge is common too, but sudden, so a beam that jumps is ignored for a while.
+    A pitching scanner goes over the same ground again, and is then aligned with what it saw there
+    before. A ditch's edge is common too, but sudden, so a beam that jumps is ignored for a while.
     """
-    ground, missed = np.zeros(points.shape[1]), np.full(points.shape[1], PATIENCE)
-    bounce = 0.0
-    for scan in range(points.shape[0]):
+    scans, beams = points.shape[:2]
+    ground, missed, bounce = np.zeros(beams), np.full(beams, PATIENCE), 0.0
+    known = np.full(LENGTH_M * WIDTH_M * KNOWN_PER_M**2, np.nan)
+    cells = np.empty(beams, np.int64)
+    for scan in range(scans):
         total, count = 0.0, 0
-        for beam in range(points.shape[1]):
-            rise = points[scan, beam, 2] - bounce - ground[beam]
-            if missed[beam] < PATIENCE and abs(rise) < UNEVEN_M:
-                total, count = total + rise, count + 1
-        if count > points.shape[1] // 6:
+        for beam in range(beams):
+            x, y, z = points[scan, beam, 0], points[scan, beam, 1], points[scan, beam, 2]
+            across = points[scan, min(beam + 3, beams - 1), 2] - points[scan, max(beam - 3, 0), 2]
+            cells[beam] = -1
+            if 0 <= x < LENGTH_M and 0 <= y < WIDTH_M and not abs(across) > 2 * UNEVEN_M:
+                cells[beam] = int(x * KNOWN_PER_M) * WIDTH_M * KNOWN_PER_M + int(y * KNOWN_PER_M)
+                if not math.isnan(known[cells[beam]]):
+                    ground[beam] = known[cells[beam]]
+                rise = z - bounce - ground[beam]
+                if missed[beam] < PATIENCE and abs(rise) < UNEVEN_M:
+                    total, count = total + rise, count + 1
+        if count > beams // 10:
             bounce += total / count
-        for beam in range(points.shape[1]):
+        for beam in range(beams):
             points[scan, beam, 2] -= bounce
             rise = points[scan, beam, 2] - ground[beam]
             if abs(rise) < UNEVEN_M or (missed[beam] >= PATIENCE and not math.isnan(rise)):
                 ground[beam] += rise if missed[beam] >= PATIENCE else 0.3 * rise
                 missed[beam] = 0
+                if cells[beam] >= 0:
+                    known[cells[beam]] = ground[beam]
             else:
                 missed[beam] += 1
 
