@@ -37,7 +37,7 @@ def test_snow_is_not_marked_in_any_frame_or_scale_of_intensity(haulage, lidar, t
     snow, ground, bodies = shares(file, mask, [110], [40], [10, 18, 30, 80])
     assert (snow < 0.01, ground < 0.005, bodies > 0.75) == (True, True, True)
     gates = classify_for(model, in_base_link(scan, level, model), level.position_m).obstacles
-    assert (mask != gates).mean() < 1e-4  # The turned file is rounded to single precision.
+    assert np.array_equal(mask, gates)
 
 
 def test_people_off_road_are_marked_in_another_vehicles_scan(haulage, lidar, tmp_path):

@@ -8,7 +8,7 @@ from haulage.perception.scan_files import read_scan
 
 
 def measure() -> Iterator[dict[str, object]]:
-    for file in sorted(folder().iterdir()):
+    for file in sorted(set(folder().glob("*.*")) - set(folder().glob("*.label"))):
         scan = read_scan(file)
         voxels = voxelise(scan, ScanProfile())
         counts = {"points_in_range": voxels.points_in_range, "voxels": len(voxels.keys)}

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haulage.compiled import compiled
-from haulage.perception.ground import Flags, Indices
+from haulage.perception.ground import GRID_OFFSET, Flags, Indices
 from haulage.perception.range_image import (
     AZIMUTH,
     ELEVATION,
@@ -23,8 +23,9 @@ from haulage.perception.range_image import (
 )
 from haulage.site.model import Floats, Singles
 
-RANGE_NOISE_M = 0.08
-"""Two returns are linked if their ranges differ by less than this plus the gap between them."""
+RANGE_NOISE_M = 0.0805
+"""Two returns are linked if their ranges differ by less than this plus the gap between them. It is
+no whole number of millimetres, as their difference often is."""
 LONGEST_LINK_M, WIDEST_LINK_M = 0.4, 0.7
 """Along the beam and sideways. These keep a particle beside a berm from joining it."""
 NEAREST_BEAMS = 12
@@ -66,15 +67,15 @@ def find_airborne(points: Singles, origin_m: Floats, is_raised: Flags) -> Flags:
         if is_raised[point]:
             state[slots[point]] = UNSEEN
     members, ends = _small_clusters(image, state)
-    is_floating, sizes = _floating(image, members, ends), ends[1:] - ends[:-1]
-    firsts = image.rays[members[ends[:-1]]]
-    is_particle = is_floating & (sizes <= 2) & (firsts[:, RANGE] < FARTHEST_PARTICLE_M)
-    per_m = _particles_per_m(firsts, is_particle, image.field)
+    feet, sizes = _lowest(image.rays, members, ends), ends[1:] - ends[:-1]
+    is_floating = _floating(image, feet)
+    is_particle = is_floating & (sizes <= 2) & (feet[:, RANGE] < FARTHEST_PARTICLE_M)
+    per_m = _particles_per_m(feet, is_particle, image.field)
     rays, per_rad2 = image.rays, image.per_rad2
     for cluster in range(len(sizes)):
         allowed = FLOATING_PER_M if is_floating[cluster] else STANDING_PER_M
-        allowed *= min(firsts[cluster, RANGE] / FULL_ALLOWANCE_M, 1.0) ** 3
-        fewest = min(FEWEST_FLOATING, SMALLEST_M2 * per_rad2 / firsts[cluster, RANGE] ** 2)
+        allowed *= min(feet[cluster, RANGE] / FULL_ALLOWANCE_M, 1.0) ** 3
+        fewest = min(FEWEST_FLOATING, SMALLEST_M2 * per_rad2 / feet[cluster, RANGE] ** 2)
         if not is_floating[cluster] or sizes[cluster] >= fewest:
             own = members[ends[cluster] : ends[cluster + 1]]
             near_per_m = per_m[cluster] * (CLUMPING if is_floating[cluster] else 1.0)
@@ -153,16 +154,33 @@ def _turn_rad(one: Ray, other: Ray) -> float:
 
 
 @compiled
-def _floating(image: RangeImage, members: Indices, ends: Indices) -> Flags:
-    """Return whether the next beam under each cluster went on past it."""
+def _tie_break(ray: Ray) -> float:
+    """A ring's beams share an elevation, and rounding must not choose among them."""
+    return 0.01 * abs(ray[AZIMUTH] - math.pi - 0.0007)
+
+
+@compiled
+def _lowest(rays: Singles, members: Indices, ends: Indices) -> Singles:
+    """Return each cluster's lowest ray."""
+    lowest = np.empty(len(ends) - 1, np.int32)
+    for cluster in range(len(lowest)):
+        least = np.inf
+        for at in range(ends[cluster], ends[cluster + 1]):
+            ray = _ray(rays, members[at])
+            if ray[ELEVATION] + _tie_break(ray) < least:
+                lowest[cluster], least = members[at], ray[ELEVATION] + _tie_break(ray)
+    return rays[lowest]
+
+
+@compiled
+def _floating(image: RangeImage, feet: Singles) -> Flags:
+    """Return whether the next beam under each ray went on past it."""
     rays, starts, columns = image.rays, image.starts, image.columns
     pixel_rad, lowest_rad = image.pixel_rad, image.lowest_rad
-    is_floating = np.empty(len(ends) - 1, np.bool_)
-    for cluster in range(len(is_floating)):
-        ray = members[ends[cluster]]
-        for at in range(ends[cluster], ends[cluster + 1]):
-            ray = members[at] if rays[members[at], ELEVATION] < rays[ray, ELEVATION] else ray
-        row, column = pixel_of(rays[ray, AZIMUTH], rays[ray, ELEVATION] - lowest_rad, columns)
+    is_floating = np.empty(len(feet), np.bool_)
+    for cluster in range(len(feet)):
+        foot = _ray(feet, cluster)
+        row, column = pixel_of(foot[AZIMUTH], foot[ELEVATION] - lowest_rad, columns)
         below_m, least = 0.0, BELOW_RAD
         for down in range(row):
             if (down - 1) * pixel_rad > least:
@@ -170,11 +188,12 @@ def _floating(image: RangeImage, members: Indices, ends: Indices) -> Flags:
             for beside in range(column - 1, column + 2):
                 pixel = (row - down) * columns + _wrapped(beside, columns)
                 for other in range(starts[pixel], starts[pixel + 1]):
-                    turn = _turn_rad(_ray(rays, ray), _ray(rays, other))
-                    drop = rays[ray, ELEVATION] - rays[other, ELEVATION]
-                    if drop > 2 * turn + 5e-4 and drop + 2 * turn < least:
-                        below_m, least = rays[other, RANGE], drop + 2 * turn
-        is_floating[cluster] = below_m > rays[ray, RANGE] * (1 + least) + RANGE_NOISE_M
+                    ray = _ray(rays, other)
+                    turn, drop = _turn_rad(foot, ray), foot[ELEVATION] - ray[ELEVATION]
+                    apart = drop + 2 * turn + _tie_break(ray) - _tie_break(foot)
+                    if drop > 2 * turn + 5e-4 and apart < least:
+                        below_m, least = ray[RANGE], apart
+        is_floating[cluster] = below_m > foot[RANGE] * (1 + least) + RANGE_NOISE_M
     return is_floating
 
 
@@ -191,8 +210,8 @@ def _particles_per_m(rays: Singles, is_particle: Flags, field: float) -> Floats:
     count = is_particle.sum()
     mean_m = (1 + TAIL / math.sqrt(count)) * np.median(ranges_m[is_particle]) / math.log(2)
     per_m += count / field / mean_m * np.exp(-ranges_m / mean_m)
-    sectors = (rays[:, AZIMUTH] * PLUME_SECTORS / (2 * math.pi) + 0.318).astype(np.int64)
-    steps = (ranges_m / PLUME_M).astype(np.int64)
+    sectors = (rays[:, AZIMUTH] * PLUME_SECTORS / (2 * math.pi) + GRID_OFFSET).astype(np.int64)
+    steps = (ranges_m / PLUME_M + GRID_OFFSET).astype(np.int64)
     counts = np.zeros((PLUME_SECTORS, steps.max() + 3))
     for ray in np.flatnonzero(is_particle):
         for near in range(9):

@@ -6,6 +6,7 @@ that stand above their own plane. So a grade costs nothing, and only a change of
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +19,8 @@ Flags = NDArray[np.bool_]
 
 DOUBLING_M = 50.0
 """Cells are 1 m square at the LiDAR. At this range they are 2 m wide and 4 m deep."""
-GRID_OFFSET = 0.318
-"""Keeps borders off round coordinates, where rounding would decide a return's cell."""
+GRID_OFFSET = 1 / math.pi
+"""Keeps borders off round numbers, where rounding would decide a return's side."""
 STEEPEST = 0.3
 """The steepest ground, from the plane that the truck stands on: a dip from -15% to 15%."""
 STEP_M = 0.15
@@ -78,11 +79,13 @@ def _seeds(points: Singles, origin_m: Floats) -> tuple[Indices, Floats, Indices,
     middle = int(DOUBLING_M) + 1
     side, offset = 2 * middle + 1, np.float32(middle + GRID_OFFSET)
     lowest, cell_of = np.full(side * side, -1, np.int32), np.empty(len(points), np.int32)
+    keys = np.full(side * side, np.inf)
     for point in range(len(points)):
         i, j = int(x[point] * scale[point] + offset), int(y[point] * scale[point] + offset)
         cell = cell_of[point] = i * side + j
-        if lowest[cell] < 0 or points[point, 2] < points[lowest[cell], 2]:
-            lowest[cell] = point
+        key = points[point, 2] + _tie_break(x[point], y[point])
+        if key < keys[cell]:
+            lowest[cell], keys[cell] = point, key
     seeds, cells, count = np.empty((side * side, 3)), np.empty((side * side, 2), np.int32), 0
     west, east, south, north = side, 0, side, 0
     for i in range(side):
@@ -102,6 +105,12 @@ def _seeds(points: Singles, origin_m: Floats) -> tuple[Indices, Floats, Indices,
     cells[:count, 1] -= south
     grid = lowest.reshape(side, side)[west : east + 1, south : north + 1].copy()
     return lowest[cell_of], seeds[:count], cells[:count], grid
+
+
+@compiled
+def _tie_break(x: Any, y: Any) -> Any:
+    """A ring's returns often share a height and a range. Rounding must not choose among them."""
+    return 0.0031 * x + 0.0017 * y
 
 
 @compiled
@@ -130,7 +139,7 @@ def _reachable(seeds: Floats, has_neighbours: Flags) -> tuple[Flags, Floats]:
     at_m, top_m, base_m = np.zeros(SECTORS), np.zeros(SECTORS), np.zeros(SECTORS)
     is_trusted, guesses_m = np.zeros(len(seeds), np.bool_), np.empty(len(seeds))
     per_rad = SECTORS / (2 * math.pi)
-    for seed in np.argsort(ranges_m):
+    for seed in np.argsort(ranges_m + _tie_break(seeds[:, 0], seeds[:, 1])):
         range_m, z = ranges_m[seed], seeds[seed, 2]
         middle = math.atan2(seeds[seed, 1], seeds[seed, 0]) * per_rad + SECTORS + GRID_OFFSET
         own = int(middle) % SECTORS

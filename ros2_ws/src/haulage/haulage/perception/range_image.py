@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from haulage.compiled import compiled
-from haulage.perception.ground import Indices
+from haulage.perception.ground import GRID_OFFSET, Indices
 from haulage.site.model import Floats, Singles
 
 RETURNS_PER_PIXEL = 2.5
 FINEST_RAD, COARSEST_RAD = math.radians(0.35), math.radians(4.0)
-PIXEL_OFFSET = 0.318
-"""Keeps the pixels' borders off round angles, where rounding would decide a beam's pixel."""
 
 AZIMUTH, ELEVATION, RANGE = range(3)
 
@@ -37,15 +35,16 @@ class RangeImage(NamedTuple):
 def range_image(points: Singles, origin_m: Floats) -> tuple[RangeImage, Indices]:
     """Return the image, and each point's ray. Points that repeat each other share one."""
     azimuths, elevations, ranges_m = _directions(points, origin_m)
-    coarse, low, high = np.zeros((64, 32), np.int32), np.float32(0), np.float32(0)
+    coarse, low, high = np.zeros((64, 33), np.int32), np.float32(0), np.float32(0)
     for point in range(len(points)):
         low, high = min(low, elevations[point]), max(high, elevations[point])
-        coarse[int(azimuths[point] * 10), int(elevations[point] * 10 + 16)] += 1
+        row = int(elevations[point] * 10 + 16 + GRID_OFFSET)
+        coarse[int(azimuths[point] * 10), row] += 1
     per_rad2 = 1 + 100 * (coarse.astype(np.float64) ** 2).sum() / max(len(points), 1)
     pixel_rad = min(max(math.sqrt(RETURNS_PER_PIXEL / per_rad2), FINEST_RAD), COARSEST_RAD)
     columns = 16 * round(math.pi / 8 / pixel_rad) + 1
     pixel_rad = 2 * math.pi / columns
-    lowest_rad = (math.floor(low / pixel_rad) - 1 - PIXEL_OFFSET) * pixel_rad
+    lowest_rad = (math.floor(low / pixel_rad) - 1 - GRID_OFFSET) * pixel_rad
     pixels = (int((high - lowest_rad) / pixel_rad) + 3) * columns
     rays, starts = np.empty((len(points), 3), np.float32), np.zeros(pixels + 1, np.int32)
     # Each pixel first gets a linked list of its points, less those that repeat a recent one.
@@ -56,7 +55,7 @@ def range_image(points: Singles, origin_m: Floats) -> tuple[RangeImage, Indices]
         pixel = row * columns + column
         other, tries = heads[pixel], 0
         while other >= 0 and not (
-            abs(ranges_m[other] - ranges_m[point]) < 2e-3
+            abs(ranges_m[other] - ranges_m[point]) < 1.5e-3
             and abs(azimuths[other] - azimuths[point]) < 1e-4
             and abs(elevations[other] - elevations[point]) < 1e-4
         ):
@@ -86,7 +85,7 @@ def range_image(points: Singles, origin_m: Floats) -> tuple[RangeImage, Indices]
 def pixel_of(azimuth: float, above_lowest_rad: float, columns: int) -> tuple[int, int]:
     """Return a row and a column."""
     per_rad = columns * (0.5 / math.pi)
-    column = int(azimuth * per_rad + PIXEL_OFFSET)
+    column = int(azimuth * per_rad + GRID_OFFSET)
     return int(above_lowest_rad * per_rad), column if column < columns else 0
 
 
