@@ -32,8 +32,8 @@ def one_cycle(roads: Network | Survey, truck: Truck, shovel: str) -> tuple[float
     dump, fidelity = truck.start, Fidelity.VEHICLE if isinstance(roads, Survey) else Fidelity.CYCLE
     quick = Station(shovel, Kind.LOAD, rate_tph=1e5), Station(dump, Kind.DUMP, dump_s=5.0)
     requests, stations = [Request("r", shovel, dump, truck.capacity_t)], Stations(roads.site, quick)
-    long_run = {"minutes": 600.0}  # A rock falls halfway through a run, and would delay the body.
-    setup = Setup(roads, [truck], requests, 1, fidelity, parameters=long_run, stations=stations)
+    clear_roads = {"rockfall": False}
+    setup = Setup(roads, [truck], requests, 1, fidelity, parameters=clear_roads, stations=stations)
     simulation = Simulation(setup)
     (load,) = simulation.run(3600, lambda _: not simulation.log.deliveries).loads()
     return load.return_s + load.queue_s + load.haul_s, load.fuel_l

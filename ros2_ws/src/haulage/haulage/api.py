@@ -30,6 +30,7 @@ from haulage.site.checks import site_warnings
 from haulage.site.fit import check_fit
 from haulage.site.fleet import Truck, read_fleet
 from haulage.site.geojson import load_site
+from haulage.site.haul_cycle import climbing_warnings
 from haulage.site.model import Site
 from haulage.site.schema import validated
 from haulage.site.speed_model import MotionRule
@@ -127,6 +128,8 @@ class PreparedSimulation:
         self.stations = read_stations(asked.stations, self.site)
         prepare = self._at_cycle if asked.fidelity is Fidelity.CYCLE else self._with_bodies
         setup = prepare(listed[: asked.trucks], requests)
+        if (asked.motion or MotionRule.default(self.site)) is MotionRule.TRUCK:
+            self.warnings += climbing_warnings(self.site, setup.fleet)
         trucks = [truck.name for truck in setup.fleet]
         processes = processes_at(asked.fidelity, trucks, bool(asked.vehicle))
         plugins = {"scheduler", "dispatch", "vehicle", "sensor_faults"}

@@ -20,7 +20,7 @@ from haulage.sim.world.physics import Body
 from haulage.site.centre_lines import trip
 from haulage.site.energy import Tank
 from haulage.site.fleet import Truck
-from haulage.site.haul_cycle import haul_cycle
+from haulage.site.haul_cycle import climbing_warnings, haul_cycle
 from haulage.site.path import Path, Route
 from haulage.site.speed_model import Course, MotionRule
 from haulage.site.surface import Surface
@@ -180,6 +180,13 @@ def test_a_grade_that_is_too_steep_is_named(ramp):
     with pytest.raises(InputError, match=r"loaded Komatsu 930E cannot climb .* L to D.* 27%.* 22%"):
         haul_cycle(ramp(0.25), TRUCK, "L", "D")
     assert drive_s(TRUCK, "L", "D", True, nominal_network(ramp(0.25), MotionRule.TRUCK)) == math.inf
+
+
+def test_a_truck_that_crawls_or_stalls_is_warned_of(ramp):
+    weak = replace(TRUCK, model=changed(power_kw=17))
+    (crawling,) = climbing_warnings(ramp(0.1), [TRUCK, weak, weak])
+    assert "makes only 0.1 km/h on the road from L to D" in crawling
+    assert "cannot climb" in climbing_warnings(ramp(0.25), [TRUCK])[0]
 
 
 def test_curves_stand_in_for_power_and_force(tmp_path):

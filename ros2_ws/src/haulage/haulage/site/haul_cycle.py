@@ -1,6 +1,6 @@
 """One truck's haul and return on empty roads: what `haulage cycle` prints."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from haulage.errors import InputError, quoted, suggestion
@@ -16,10 +16,11 @@ from haulage.site.energy import powertrain
 from haulage.site.fleet import Truck
 from haulage.site.matrix import PathMatrix
 from haulage.site.model import Pace, Road, Site
-from haulage.site.speed_model import Drive, MotionRule
+from haulage.site.speed_model import Drive, MotionRule, climbing_speeds_mps
 from haulage.site.truck import GRAVITY_MPS2, TruckModel
 
 FORMAT = 1
+CRAWL_KMH = 3.0
 
 
 def haul_cycle(
@@ -115,3 +116,19 @@ def _no_way(matrix: PathMatrix, model: TruckModel, source: str, target: str, pac
         f"{road.source} to {road.target}: its grade and rolling resistance come to {most:.0%}, "
         f"and the truck's rimpull overcomes {model.traction_n(0.0) / weight_n:.0%}"
     )
+
+
+def climbing_warnings(site: Site, fleet: Iterable[Truck]) -> list[str]:
+    """Name the worst road of each kind of truck that, loaded, cannot climb it or only crawls."""
+    warnings = []
+    for model, payload_t in dict.fromkeys((truck.model, truck.capacity_t) for truck in fleet):
+        resistances = {road: road_profile(road, model)[2].max() for road in site.ways.values()}
+        road = max(resistances, key=resistances.__getitem__)
+        speed_kmh = 3.6 * float(climbing_speeds_mps(model, payload_t, resistances[road]))
+        if speed_kmh < CRAWL_KMH:
+            verb = f"makes only {speed_kmh:.2g} km/h on" if speed_kmh else "cannot climb"
+            warnings.append(
+                f"with {payload_t:g} t, the {model.name} {verb} the road from {road.source} to "
+                f"{road.target}, where grade and rolling resistance come to {resistances[road]:.0%}"
+            )
+    return warnings
