@@ -77,7 +77,8 @@ class HazardSimulation:
         mount = Mount.fitted_to(survey.model, LOOK_AHEAD_M)
         self._reach_m, self._frame = mount.ahead_m + mount.look_ahead_m, frame_of(survey.model)
         self._scanners = None if exact else Scanners(world, survey.model, self._active, mount, seed)
-        self._rockfall = Rockfall(survey, self._active, duration_s, self.log)
+        has_rock = owner.host.setting("rockfall", True, "Whether a rock falls during the run.")
+        self._rockfall = Rockfall(survey, self._active if has_rock else (), duration_s, self.log)
         self._calls, self._in_reach = Cleanups(ISSUER), set[tuple[str, Obstacle]]()
         self._rules, self._has_reported = Restrictions(ISSUER), False
         sensors = (topics.TRUE_HAZARDS,) if exact else (topics.ROAD_SCAN, topics.ROAD_GYRO)
