@@ -39,7 +39,7 @@ class JsonOverUdp(VehicleInterface):
             return None
         try:
             said = json.loads(newest)
-            chassis = Chassis(*(float(said[key]) for key in ("steering", "payload", "speed")))
+            chassis = Chassis(float(said["steering"]), float(said["payload"]), float(said["speed"]))
             return VehicleReading(now_s, chassis, "its switch is at manual" * bool(said["manual"]))
         except (ValueError, KeyError, TypeError) as error:
             raise OSError(f"the controller's answer cannot be read: {error!r}") from None

@@ -370,7 +370,7 @@ class BusHost(Host):
         """Return the virtual bus of this truck. The simulator names the truck as the channel."""
         from can.interfaces.virtual import VirtualBus
 
-        return VirtualBus((id(self.bus), self.computer or channel))
+        return VirtualBus(f"{id(self.bus)}/{self.computer or channel}")
 
     def connect(self, agent: Agent, url: str, token_file: Path) -> Client:
         return Client(agent, url, token_file, self.bus.call)

@@ -209,7 +209,7 @@ def _read_dbc(path: Path) -> Database:
     """Makers' files often have faults in messages that are of no use here, so it is not strict."""
     try:
         found = database.load_string(read_text(path, 2**26), "dbc", strict=False)
-    except database.Error as error:
+    except database.UnsupportedDatabaseFormatError as error:
         raise InputError(f"{path}: not a valid DBC: {str(error)[:200]}") from None
     assert isinstance(found, Database)
     return found
