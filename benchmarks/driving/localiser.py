@@ -57,12 +57,15 @@ def drive_of(places: list[Venue], seed: int, is_faulty: bool) -> Drive:
 
 
 def measure(faulty: int = FAULTY, sound: int = SOUND) -> Iterator[dict[str, object]]:
-    places, outcomes = venues(), defaultdict[str, list[Outcome]](list)
+    places, outcomes = venues(), defaultdict[str, dict[int, Outcome]](dict)
     for seed in range(faulty):
         drive = drive_of(places, seed, True)
-        outcomes[drive.faults[0].sensor].append(run_drive(drive))
-    outcomes["none"] = [run_drive(drive_of(places, faulty + n, False)) for n in range(sound)]
-    for sensor, runs in outcomes.items():
+        outcomes[drive.faults[0].sensor][seed] = run_drive(drive)
+    for seed in range(faulty, faulty + sound):
+        outcomes["none"][seed] = run_drive(drive_of(places, seed, False))
+    for sensor, by_seed in outcomes.items():
+        runs = by_seed.values()
+        worst_m, worst_seed = max((run.worst_confident_m, seed) for seed, run in by_seed.items())
         _, error_m, sigma_m, speed_mps = np.array(
             [each for run in runs for each in run.estimates]
         ).T
@@ -73,7 +76,8 @@ def measure(faulty: int = FAULTY, sound: int = SOUND) -> Iterator[dict[str, obje
             "km": round(float(np.abs(speed_mps).sum()) * STEP_S / 1000, 1),
             "poses": len(error_m),
             "over_2_m_claiming_under_1_m": int(((error_m > 2) & (sigma_m < 1)).sum()),
-            "worst_claiming_under_1_m": round(max(run.worst_confident_m for run in runs), 2),
+            "worst_claiming_under_1_m": round(worst_m, 2),
+            "its_seed": worst_seed,
             "within_two_sigma": round(float((error_m <= 2 * sigma_m).mean()), 4),
             "median_error_m": round(statistics.median(error_m), 3),
             "median_sigma_m": round(statistics.median(sigma_m), 3),
