@@ -44,6 +44,9 @@ MOST_TILT_M = 0.6
 """No first pose is taken while a doubtful tilt could put the antenna further off than this."""
 REPEAT_M = 1.0
 """A fix that only repeats the last is passed over until the truck has rolled this far."""
+POOR_FIX_M, DRIFT_S = 1.0, 30.0
+"""A poorer fix drifts by its sigma in this time. Once the claimed sigma has taken that in, the
+position follows the drift, which would otherwise turn the yaw."""
 HEADING_SIGMA_RAD = 0.02
 """The least that a heading sensor is given, since its mount is never exact."""
 
@@ -276,6 +279,8 @@ class Localiser:
         filter_, check, faults = self._filter, self._check, self.faults
         if sigma_m < self._fix_sigma_m / 2:  # The poorer fixes may have shared one error.
             filter_.widen(self._fix_sigma_m)
+        elif min(sigma_m, self._fix_sigma_m) > POOR_FIX_M:
+            filter_.widen(sigma_m * math.sqrt(min(abs(at_s - self.fixed_s) / DRIFT_S, 1.0)))
         # A receiver's error drifts, so ten fixes a second are not ten independent ones.
         variance = min(max(1 / max(at_s - self.fixed_s, 1e-3), 1.0), 20.0) ** 0.5 * sigma_m**2
         error_m = abs(filter_.innovation(place, arm))

@@ -16,7 +16,7 @@ from haulage.site.sensor_layout import SensorLayout
 from haulage.site.transforms import Transform
 
 COASTING_S = 1.0
-POOR_FIX_M = 0.3
+RTK_M = 0.3
 """A fix with a larger sigma is not a fixed RTK solution."""
 USELESS_M = 1.0
 """With a larger sigma, the gate's default limit stops the truck."""
@@ -164,6 +164,6 @@ class Localiser(Component):
             return ERROR, f"no chassis reading for {now_s - self._rolled_s:.0f} s"
         if (coasted_s := now_s - self._latencies_s["gnss"] - filter_.fixed_s) > COASTING_S:
             return WARN, f"no fix for {coasted_s:.0f} s, {good}"
-        if self._fix_sigma_m > POOR_FIX_M:
+        if self._fix_sigma_m > RTK_M:
             return WARN, f"GNSS has no RTK fix, and is trusted to {self._fix_sigma_m:.1f} m; {good}"
         return OK, good
