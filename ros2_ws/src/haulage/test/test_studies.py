@@ -28,7 +28,7 @@ def site(tmp_path):
 
 def result(tonnes_by_variant):
     clean = {"fuel_l": 9.0, "battery_kwh": 0.0, "shovel_use": 0.5, "cycle_s": 600, "queue_s": None}
-    clean |= dict.fromkeys(("alarms", "refused", "collisions", "deadlocks"), 0)
+    clean |= dict.fromkeys(("finished", "alarms", "refused", "collisions", "deadlocks"), 0)
     rows = [
         {"variant": variant, "trucks": trucks, "seed": seed, "tonnes": tonnes, **clean}
         for variant, sizes in tonnes_by_variant.items()
@@ -53,8 +53,8 @@ def test_the_findings_say_how_many_trucks_and_what_a_variant_adds(tmp_path):
         "pit: 8 trucks move 830 ± 635 t in 8 h. No larger fleet, up to 12, moves over 5% more.",
         "<b>wide: 12 trucks move 1,250 ± 635 t in 8 h, and the tonnes still rise: "
         "each truck after 8 adds 80 ± 0 t.",
-        "<b>wide, against pit: with 4 trucks, +0 ± 127 t (+0.0%), which is no clear difference; "
-        "with 8 trucks, +100 ± 0 t (+12.0%); with 12 trucks, +400 ± 0 t (+47.1%).",
+        "<b>wide, against pit: +0 ± 127 t (+0.0%) with 4 trucks, which is no clear difference; "
+        "+100 ± 0 t (+12.0%) with 8 trucks; +400 ± 0 t (+47.1%) with 12 trucks.",
     ]
     page = (study.save(tmp_path) / "study.html").read_text()
     assert "<b>" not in page

@@ -17,6 +17,14 @@ FORMAT = 1
 ENOUGH = 1 / 1.05
 """A fleet is large enough if no other size moves over 5% more."""
 MEASURES = ("tonnes", "fuel_l", "battery_kwh", "shovel_use", "cycle_s", "queue_s")
+UNCLEAR = ", which is no clear difference"
+TROUBLES = {
+    "collisions": "had a collision",
+    "deadlocks": "had a deadlock",
+    "finished": "ran out of requests, and could have moved more",
+    "refused": "had a request that no truck can serve",
+    "alarms": "had an alarm",
+}
 
 
 class Estimate(NamedTuple):
@@ -85,22 +93,8 @@ class StudyResult:
     @property
     def findings(self) -> list[str]:
         """In words: how many trucks each variant needs, and what it adds to the first."""
-        found = [text for variant in self.variants if (text := self._fleet_finding(variant))]
-        first, *others = self.variants
-        for variant in others:
-            parts = []
-            for trucks in self.sizes(variant):
-                gain, base = (
-                    self.gain((variant, trucks), (first, trucks)),
-                    self.estimate(first, trucks),
-                )
-                if gain and base:
-                    share = f" ({gain.mean / base.mean:+.1%})" if base.mean else ""
-                    is_unclear = gain.margin is not None and abs(gain.mean) <= gain.margin
-                    doubt = ", which is no clear difference" * is_unclear
-                    parts.append(f"with {_trucks(trucks)}, {gain.text(sign='+')} t{share}{doubt}")
-            found += [f"{variant}, against {first}: {'; '.join(parts)}."] if parts else []
-        return found
+        found = [*map(self._fleet_finding, self.variants)]
+        return [text for text in (*found, *map(self._variant_finding, self.variants[1:])) if text]
 
     @property
     def cautions(self) -> list[str]:
@@ -108,17 +102,15 @@ class StudyResult:
         cautions = list(self.failures)
         if len(self.rows) < self.planned:
             cautions.append(f"Only {len(self.rows)} of {self.planned} runs are done.")
+        cases = (self.estimate(name, size) for name in self.variants for size in self.sizes(name))
         if len({row["seed"] for row in self.rows}) == 1:
             cautions.append("One seed gives no confidence intervals.")
-        troubles = {"collisions": "a collision", "deadlocks": "a deadlock"}
-        for column, what in {
-            **troubles,
-            "refused": "a refused request",
-            "alarms": "an alarm",
-        }.items():
+        elif any(case and case.margin == 0 for case in cases):
+            cautions.append("± 0 t means only that the seeds gave the same number of whole loads.")
+        for column, what in TROUBLES.items():
             if hit := [row for row in self.rows if row[column]]:
                 first = run_name(hit[0]["variant"], hit[0]["trucks"], hit[0]["seed"])
-                cautions.append(f"{len(hit)} of the runs had {what}; the first is {first}.")
+                cautions.append(f"{len(hit)} of the runs {what}; the first is {first}.")
         return cautions
 
     @property
@@ -167,6 +159,22 @@ class StudyResult:
         added = self.gains_a_truck(variant).get(enough)
         each = f": each truck after {sizes[-2]} adds {added.text()} t" if added else ""
         return f"{text}, and the tonnes still rise{each}."
+
+    def _variant_finding(self, variant: str) -> str:
+        first, parts, unclear = self.variants[0], [], 0
+        for trucks in self.sizes(variant):
+            gain, base = self.gain((variant, trucks), (first, trucks)), self.estimate(first, trucks)
+            if gain and base:
+                share = f" ({gain.mean / base.mean:+.1%})" if base.mean else ""
+                is_unclear = gain.margin is not None and abs(gain.mean) <= gain.margin
+                unclear += is_unclear
+                parts.append(
+                    f"{gain.text(sign='+')} t{share} with {_trucks(trucks)}{UNCLEAR * is_unclear}"
+                )
+        text = "; ".join(parts)
+        if unclear == len(parts):
+            text = f"no clear difference: {text.replace(UNCLEAR, '')}"
+        return f"{variant}, against {first}: {text}." if parts else ""
 
 
 def run_name(variant: str, trucks: int, seed: int) -> str:

@@ -19,7 +19,7 @@ from haulage.errors import InputWarning, JobError
 from haulage.files.shipped import CONFIG
 from haulage.files.table import Table
 from haulage.site import fleet
-from haulage.site.model import Kind, Site
+from haulage.site.model import Site
 
 Row = dict[str, Any]
 PLUGINS = ("dispatch", "scheduler", "driver", "vehicle")
@@ -96,22 +96,18 @@ def perform(run: Run) -> Row:
 
 def _row(result: SimulationResult) -> Row:
     summary, log = result.summary, result.log
-    tanks, cycles = [diary.tank for diary in log.diaries.values()], log.loads()
-    fuel_l, battery_kwh = (
-        sum(t.used for t in tanks if t.is_electric is kind) for kind in (False, True)
-    )
-    shovels = {request.source for request in log.requests.values() if request.tonnes}
-    shovels &= set(log.site.of_kind(Kind.LOAD))
-    served_s = sum(v.end_s - v.start_s - v.down_s for v in log.visits if v.node in shovels)
-    places = sum(log.stations[node].places for node in shovels)
+    cycles, sources = log.loads(), {request.source for request in log.requests.values()}
+    shovels = [
+        it for it in summary["production"]["shovels"] if it["node"] in sources or not sources
+    ]
+    use = fmean([it["use"] for it in shovels], [it["places"] for it in shovels]) if shovels else 0.0
+    asked_t = sum(request.tonnes for request in log.requests.values())
     return {
-        "tonnes": summary["tonnes"],
-        "loads": summary["loads"],
-        "fuel_l": round(fuel_l, 1),
-        "battery_kwh": round(battery_kwh, 1),
-        "shovel_use": round(served_s / max(places * log.duration_s, 1e-9), 4),
+        **{name: summary[name] for name in ("tonnes", "loads", "fuel_l", "battery_kwh")},
+        "shovel_use": round(use, 4),
         "cycle_s": round(fmean(cycle.cycle_s for cycle in cycles), 1) if cycles else None,
         "queue_s": round(fmean(cycle.queue_s for cycle in cycles), 1) if cycles else None,
+        "finished": int(0 < asked_t <= summary["tonnes"] + 0.01),
         **{name: len(summary[name]) for name in ("alarms", "refused")},
         **{name: summary[name] for name in ("collisions", "deadlocks", "wall_seconds")},
     }
