@@ -1,7 +1,4 @@
-"""Tonnes in four hours on the north pit of OpenMines: our policy, and its own dispatchers.
-
-It needs `pip install --no-deps openmines==0.2.0`, and simpy, pandas, tabulate and tqdm.
-"""
+"""Tonnes in four hours on the north pit of OpenMines: our policy, and its own dispatchers."""
 
 import io
 import logging
@@ -56,7 +53,7 @@ def tonnes(dispatcher: Callable[[], Any], seed: int) -> float:
 
 def measure() -> Iterator[dict[str, object]]:
     if not find_spec("openmines") or not PIT.exists():
-        raise InputError(f"this benchmark needs OpenMines 0.2.0 and {PIT}; see docs/dispatch.md")
+        raise InputError(f"this benchmark needs OpenMines 0.2.0 and {PIT}")
     from benchmarks.dispatch._openmines import HaulageDispatcher
 
     dispatchers: dict[str, Any] = {"ours": HaulageDispatcher}
