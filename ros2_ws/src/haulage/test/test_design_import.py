@@ -407,3 +407,8 @@ def test_options_give_the_width_the_resistance_and_the_fuel(read):
 def test_a_bad_design_is_named_with_its_cause(read, contents, cause):
     with pytest.raises(InputError, match=f"map.*{cause}"):
         read(contents)
+
+
+def test_an_empty_row_parts_two_strings_of_one_number(read):
+    parts = "5,1000,1000\n5,1500,1000\n5,2000,1000\n", "5,1500,1400\n5,1500,1000\n"
+    assert lengths(read("string,x,y\n" + "\n".join(parts))) == [400, 500, 500]

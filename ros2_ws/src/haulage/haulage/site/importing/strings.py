@@ -109,11 +109,12 @@ def _stated_m(table: Table, column: str) -> float | None:
 def _strings(table: Table, groups: list[str]) -> list[list[Row]]:
     """Group the rows. A string's name may stand on its first row only."""
     runs: list[tuple[tuple[str, ...], list[Row]]] = []
+    spacing = min(b.line - a.line for a, b in pairwise(table.rows))
     for row in table:
         key = tuple(column_name(row.text(column, "")) for column in groups)
         if key[:1] == ("0",) and row.as_written("x", 0) == row.as_written("y", 0) == 0:
             runs.append(((), []))  # Surpac's mark between two strings.
-        elif runs and runs[-1][1] and _continues(row, key, *runs[-1]):
+        elif runs and runs[-1][1] and _continues(row, key, *runs[-1], spacing):
             runs[-1][1].append(row)
         else:
             runs.append((key, [row]))
@@ -126,12 +127,14 @@ def _strings(table: Table, groups: list[str]) -> list[list[Row]]:
     return [rows for _, rows in runs if rows]
 
 
-def _continues(row: Row, key: tuple[str, ...], last_key: tuple[str, ...], rows: list[Row]) -> bool:
+def _continues(
+    row: Row, key: tuple[str, ...], last_key: tuple[str, ...], rows: list[Row], spacing: int
+) -> bool:
+    """An empty row ends a string, since several may have one name or number."""
     number, last = row.text("point", ""), rows[-1].text("point", "")
     starts_again = number in ("0", "1") and last.isdecimal() and int(last) > int(number)
-    if not key:
-        return row.line == rows[-1].line + 1 and not starts_again
-    return not starts_again and (key == last_key or not any(key))
+    is_next = row.line == rows[-1].line + spacing
+    return is_next and not starts_again and (key == last_key or not any(key))
 
 
 def _shapes(rows: list[Row], groups: list[str]) -> list[Shape]:
