@@ -96,7 +96,7 @@ def _draw_graded(axes: Axes, points: Floats, profile: Profile, width_pt: float) 
 
 
 def _write_grade(axes: Axes, road: Road, shortest_m: float) -> None:
-    if (grade := abs(Profile([road]).mean_grade)) >= 0.02 and road.length_m >= shortest_m:
+    if (grade := abs(Profile([road]).steepest)) >= 0.02 and road.length_m >= shortest_m:
         box = {"fc": "white", "lw": 0, "pad": 1, "alpha": 0.85}
         axes.text(*_middle(road)[0], f"{grade:.1%}", size=7, ha="center", va="center", bbox=box)
 
@@ -109,10 +109,7 @@ def _draw_profile(axes: Axes, site: Site, route: Profile) -> None:
     _draw_graded(axes, np.column_stack([route.distance_m, heights_m]), route, 3.0)
     start_m, named_m = 0.0, 0.0
     for road in route.roads:
-        if (
-            abs(grade := Profile([road]).mean_grade) >= 0.005
-            and road.length_m > route.length_m / 25
-        ):
+        if abs(grade := Profile([road]).steepest) >= 0.005 and road.length_m > route.length_m / 25:
             middle = (
                 start_m + road.length_m / 2,
                 road.points_at(np.array([road.length_m / 2]))[0, 2],

@@ -101,7 +101,8 @@ def check_fleet_size(network: Network, trucks: int, starts: Iterable[str] = ()) 
         why = f"one of its {stops} usable terminals and bays must stay free"
         if fits < stops - 1:
             why = f"some of its {stops} usable terminals and bays are on through roads, or cut off"
-        raise InputError(f"{name} has room for {fits} trucks, not {trucks}: {why}")
+        advice = "Draw more bays, as short spurs"
+        raise InputError(f"{name} has room for {fits} trucks, not {trucks}: {why}. {advice}")
     starts = set(starts)
     for part in parts(network):
         here = len(starts & part.nodes)

@@ -109,7 +109,7 @@ def _stated_m(table: Table, column: str) -> float | None:
 def _strings(table: Table, groups: list[str]) -> list[list[Row]]:
     """Group the rows. A string's name may stand on its first row only."""
     runs: list[tuple[tuple[str, ...], list[Row]]] = []
-    spacing = min(b.line - a.line for a, b in pairwise(table.rows))
+    spacing = min((b.line - a.line for a, b in pairwise(table.rows)), default=1)
     for row in table:
         key = tuple(column_name(row.text(column, "")) for column in groups)
         if key[:1] == ("0",) and row.as_written("x", 0) == row.as_written("y", 0) == 0:
