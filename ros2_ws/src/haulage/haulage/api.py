@@ -126,6 +126,7 @@ class PreparedSimulation:
         if isinstance(requests, Path):
             requests = read_requests(requests, self.site)
         self.stations = read_stations(asked.stations, self.site)
+        self.warnings += self.stations.idle_windows((r.target, r.grades) for r in requests or ())
         prepare = self._at_cycle if asked.fidelity is Fidelity.CYCLE else self._with_bodies
         setup = prepare(listed[: asked.trucks], requests)
         if (asked.motion or MotionRule.default(self.site)) is MotionRule.TRUCK:

@@ -252,3 +252,11 @@ def test_bodies_are_served_side_by_side_where_there_is_room(load, model):
     log = Simulation(replace(setup, stations=stations)).run(170)
     assert most_at_once(log, "L") == 2
     assert not log.incidents
+
+
+def test_a_window_of_a_grade_that_no_request_states_is_named(yard, table):
+    stations = read_stations(table("node,Cu min (%)\nD,0.75\n"), yard)
+    assert not list(stations.idle_windows([("D", {}), ("D", {"cu_pct": 0.9})]))
+    assert list(stations.idle_windows([("D", {"cu_grade_pct": 0.9})])) == [
+        "D's window of cu_pct is not used: its requests state cu_grade_pct"
+    ]

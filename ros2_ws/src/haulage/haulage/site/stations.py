@@ -97,6 +97,17 @@ class Stations(Mapping[str, Station]):
         """Of the stations that have more than one."""
         return {node: each.places for node, each in self.listed.items() if each.places > 1}
 
+    def idle_windows(self, feeds: Iterable[tuple[str, Iterable[str]]]) -> Iterator[str]:
+        """Warn of each window that limits nothing. `feeds` has each request's dump and grades."""
+        stated: dict[str, set[str]] = {}
+        for dump, grades in feeds:
+            stated.setdefault(dump, set()).update(grades)
+        for dump, station in self.listed.items():
+            for grade in station.windows if dump in stated else ():
+                if grade not in stated[dump]:
+                    others = ", ".join(sorted(stated[dump])) or "no grade"
+                    yield f"{dump}'s window of {grade} is not used: its requests state {others}"
+
 
 def read_stations(path: Path | None, site: Site) -> Stations:
     """Without a table, every station has the fleet paper's times."""
