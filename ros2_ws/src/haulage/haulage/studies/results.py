@@ -151,6 +151,8 @@ class StudyResult:
             return f"{variant}: no load was delivered in {self.hours:g} h." if sizes else ""
         verb = "moves" if enough == 1 else "move"
         text = f"{variant}: {_trucks(enough)} {verb} {moved.text()} t in {self.hours:g} h"
+        if any(row["finished"] for row in self.rows if row["variant"] == variant):
+            return f"{text}. The requests ran out, so this is not the most that the site can move."
         if len(sizes) == 1:
             return f"{text}."
         if enough < sizes[-1]:
