@@ -76,7 +76,8 @@ class ReplayPlan:
 
     def places(self, source: str) -> bool:
         """Whether `/tf_static` or the truck's file joins a topic's frame to `base_link`."""
-        links = (Link(*map(self._own_name, link[:2]), link.transform) for link in self._links)
+        name = self._own_name
+        links = (Link(name(parent), name(child), pose) for parent, child, pose in self._links)
         tree, frame = TransformTree([*self._layout, *links]), self._frame(source)
         with suppress(ValueError):  # The nodes report a loop.
             return frame != BASE_LINK and tree.pose(frame) is not None
