@@ -11,6 +11,7 @@ import numpy as np
 from haulage.driving.sparse.voxels import ScanProfile, voxelise
 from haulage.localisation.headings import heading_of_imu
 from haulage.localisation.readings import fix_of, imu_sample_of
+from haulage.perception.cloud_checks import cloud_fault
 from haulage.perception.clouds import scan_of
 from haulage.site.geodesy import Geodesy
 from haulage_ros.conversions.messages import seconds_of, stamp_in, yaw_and_grade
@@ -175,6 +176,8 @@ def _cloud(message: Any) -> dict[str, float] | None:
     try:
         scan = scan_of(message)
     except ValueError:
+        return None
+    if cloud_fault(scan):  # The gate's reasons say why.
         return None
     voxels = voxelise(scan, ScanProfile())
     in_range = voxels.points_in_range

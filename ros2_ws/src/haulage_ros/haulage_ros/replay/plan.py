@@ -16,6 +16,7 @@ from haulage.driving.fusion.weights import SHIPPED
 from haulage.driving.gate.limits import Limits
 from haulage.errors import InputError, quoted, suggestion
 from haulage.files.shipped import DEFAULT_MODEL, locate
+from haulage.perception.cloud_checks import cloud_fault
 from haulage.perception.clouds import scan_of
 from haulage.runtime.truck.driver import driver_class
 from haulage.site.fleet import read_fleet
@@ -216,6 +217,8 @@ class ReplayPlan:
         try:
             scan = scan_of(next(self._bag.decoded([scans]))[2])
         except (StopIteration, ValueError):
+            return 0.0
+        if cloud_fault(scan):
             return 0.0
         range_m = np.hypot(scan[:, 0], scan[:, 1])
         near = scan[(range_m > 3) & (range_m < 20) & np.isfinite(scan[:, 2]), 2]
