@@ -1,7 +1,4 @@
-"""Steady speeds on grades, against `minehaulsim`'s for the same mass and power at the wheels.
-
-It needs `pip install minehaulsim==0.12.1`.
-"""
+"""Steady speeds on grades, against `minehaulsim`'s for the same mass and power at the wheels."""
 
 from collections.abc import Iterator
 from importlib import import_module

@@ -102,6 +102,13 @@ def test_starting_and_stopping_cost_what_even_rates_give(ramp):
     assert haul_cycle(ramp(0.0), truck, "L", "D", MotionRule.CONSTANT)["return_s"] == 400
 
 
+def test_turning_round_is_done_before_the_last_millimetre(ramp):
+    site = ramp(0.0)
+    whole = trip(site, (site.ways["L", "D"],), TRUCK.pace(False))
+    assert whole.drive(2000 - 0.001).seconds < 1
+    assert whole.drive(1990).seconds > 60
+
+
 def test_a_corner_is_taken_slowly(load):
     def at_corner_mps(end):
         site = load(sketch({"L": (0, 0), "J": (300, 0), "D": end}, "L=J J=D"))

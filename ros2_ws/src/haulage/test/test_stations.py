@@ -131,6 +131,17 @@ def test_a_busy_shovel_loads_back_to_back_and_is_named_as_the_cause(shift):
         assert load.cycle_s + load.idle_s == pytest.approx(load.dumped_s - load.started_s)
 
 
+def test_the_drive_to_a_bay_and_back_counts_as_queueing(shift):
+    log = shift(3, shovel(120), Station("D", Kind.DUMP, dump_s=200))
+    assert any(each.loaded and each.target.startswith("B") for each in log.passages)
+    for load in log.loads():
+        assert load.haul_s == pytest.approx(260 / 5, abs=0.01)
+    waits = (wait for wait in log.waits() if wait.truck == "t1")
+    first, *_, last = (load for load in log.loads() if load.truck == "t1")
+    within_s = sum(w.end_s - w.start_s for w in waits if w.end_s <= last.dumped_s)
+    assert within_s == pytest.approx(sum(x.queue_s for x in log.loads() if x.truck == first.truck))
+
+
 @pytest.mark.parametrize("node", ["L", "D"])
 def test_two_places_serve_two_trucks_at_once(shift, node):
     def run(places):
@@ -260,3 +271,24 @@ def test_a_window_of_a_grade_that_no_request_states_is_named(yard, table):
     assert list(stations.idle_windows([("D", {"cu_grade_pct": 0.9})])) == [
         "D's window of cu_pct is not used: its requests state cu_grade_pct"
     ]
+
+
+def test_a_body_waits_out_an_outage_and_stops_when_its_tank_is_dry(pit_survey, pit, model):
+    truck = replace(Truck.standard("t", model, "L1"), fuel_level=0.0004)
+    setup = Setup(
+        pit_survey,
+        [truck],
+        [Request("r", "L1", "D1", 60)],
+        fidelity=Fidelity.VEHICLE,
+        events=[Event(Outage(("L1",)), 5, 25)],
+        processes=stack.stack(["t"]),
+        stations=Stations(pit, [Station("L1", Kind.LOAD, bucket_t=20, pass_s=5)]),
+    )
+    simulation = Simulation(setup)
+    log = simulation.run(90)
+    (visit,) = log.visits
+    assert (visit.down_s, visit.end_s - visit.start_s) == pytest.approx((20, 35), abs=0.3)
+    assert "t has run out of fuel" in [alarm.text for alarm in log.alarms]
+    body = simulation.world.world.bodies["t"]
+    assert (body.speed_mps, body.payload_t, log.diaries["t"].status.fuel_level) == (0, 60, 0)
+    assert 10 < body.x < 200

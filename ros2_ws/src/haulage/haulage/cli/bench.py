@@ -16,7 +16,9 @@ from haulage.cli.options import Json
 from haulage.errors import InputError, JobError, quoted
 from haulage.files.shipped import CONFIG
 
-NAMES = "demo, dispatch, driving, hazards, learning, mines, paths, schedule, shift, site"
+NAMES = (
+    "demo, dispatch, driving, hazards, learning, mines, paths, production, schedule, shift, site"
+)
 
 
 def bench(

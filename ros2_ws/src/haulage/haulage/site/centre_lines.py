@@ -31,6 +31,8 @@ REVERSING_S_PER_M, SHUNTING_S_PER_M, ROOMY = 3.3, 4.3, 2.5
 """To turn round and reverse on to a spot takes this much more than a plain stop, for each metre of
 the truck's length: in one reverse on a road that is ROOMY truck lengths wide, or else by shunting.
 They are fitted to the manoeuvres at `vehicle` fidelity."""
+TURN_M = 5.0
+"""That time is spread over so much of the road's end, since a permit may end just short of it."""
 CONTEXT_M = 150.0
 """A road's times take so much of the roads before and after it into account."""
 
@@ -120,7 +122,10 @@ class Trip:
         limit_mps[turns] = 0.0
         self.course = Course(model, payload_t, distance_m, resistance, limit_mps)
         turning += [len(roads) - 1] * turns_round
-        self._turns = [(self.starts_m[i + 1], turn_round_s(model, roads[i])) for i in turning]
+        self._turns = [
+            (self.starts_m[i + 1], min(TURN_M, roads[i].length_m), turn_round_s(model, roads[i]))
+            for i in turning
+        ]
 
     def drive(
         self,
@@ -131,8 +136,9 @@ class Trip:
     ) -> Drive:
         """As `Course.drive`, with the time to turn round."""
         drive = self.course.drive(from_m, to_m, start_mps, stop_m)
-        if turn_s := sum(s for at_m, s in self._turns if from_m + 1e-6 < at_m <= to_m + 1e-6):
-            return drive._replace(seconds=drive.seconds + turn_s)
+        for end_m, over_m, turn_s in self._turns:
+            if (within_m := min(to_m, end_m) - max(from_m, end_m - over_m)) > 0:
+                drive = drive._replace(seconds=drive.seconds + turn_s * within_m / over_m)
         return drive
 
     def drives(self, marks_m: Sequence[float], start_mps: float = 0.0) -> Iterator[Drive]:

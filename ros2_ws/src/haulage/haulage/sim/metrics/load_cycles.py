@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from haulage.sim.metrics.detours import accounted_spans
 from haulage.sim.metrics.records import LoadCycle
 from haulage.sim.metrics.truck_log import Activity, TruckLog
 
@@ -18,7 +19,7 @@ PARTS = {
 
 def load_cycles(diary: TruckLog) -> Iterator[LoadCycle]:
     """Each second of the truck's time up to its last dump is in one part of one load."""
-    spans, index, from_s, used_before = diary.spans, 0, 0.0, 0.0
+    spans, index, from_s, used_before = accounted_spans(diary), 0, 0.0, 0.0
     for dumped_s, load, tonnes, used in diary.dumps:
         seconds = dict.fromkeys(PARTS.values(), 0.0)
         loaded_s = from_s

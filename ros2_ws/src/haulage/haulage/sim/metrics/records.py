@@ -28,7 +28,7 @@ class Cause(NamedTuple):
 
 
 class Wait(NamedTuple):
-    """A truck that has work, and stands at `node` or on the road that leads to it."""
+    """A truck that has work, and stands at or before `node`, or drives to a bay and back."""
 
     truck: str
     start_s: float
@@ -65,8 +65,8 @@ class Interruption(NamedTuple):
 class LoadCycle(NamedTuple):
     """One delivered load, from the end of the truck's last dump to the end of this one.
 
-    The seconds from `return_s` to `dump_s` add up to its cycle. `queue_s` is all its waiting, on
-    the roads and at both stations, and `load_s` and `dump_s` include spotting. The time that the
+    The seconds from `return_s` to `dump_s` add up to its cycle. `queue_s` is all its waiting, with
+    any drive to a bay and back, and `load_s` and `dump_s` include spotting. The time that the
     truck had no work (`idle_s`), or went to refuel (`refuel_s`), is no part of the cycle, but the
     fuel that it used then is counted. A truck uses `fuel_l` or `battery_kwh`, and the other is 0.
     """

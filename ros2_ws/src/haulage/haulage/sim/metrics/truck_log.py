@@ -222,7 +222,9 @@ class TruckLog:
         status, permit, errand = self.status, self.permit, ERRANDS.get(self.status.phase)
         if status.progress_m < permit.limit_m - TINY_M and not status.fault:
             activity = Activity.LOADED if status.loaded else Activity.EMPTY
-            return Span(now_s, now_s, activity, permit.goal, True, "", errand, status.loaded)
+            span = Span(now_s, now_s, activity, permit.goal, True, "", errand, status.loaded)
+            span.destination = status.destination
+            return span
         on_road = bool(self._ahead) and status.progress_m > self._node_m + TINY_M
         node = self._ahead[0][0] if on_road else self._node
         span = Span(now_s, now_s, Activity.WAITING, node, on_road, "", errand, status.loaded)

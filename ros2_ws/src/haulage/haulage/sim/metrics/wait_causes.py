@@ -7,6 +7,7 @@ queue takes the cause of the truck at its head.
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
+from haulage.sim.metrics.detours import accounted_spans
 from haulage.sim.metrics.records import Cause, CauseKind, Interruption, Wait
 from haulage.sim.metrics.truck_log import Activity, Span, TruckLog
 from haulage.site.model import Kind, Site
@@ -32,7 +33,7 @@ class WaitCauses:
     def waits(self, diary: TruckLog) -> Iterator[Wait]:
         """A wait is cut where a station goes down or comes back."""
         changes_s = sorted({at_s for each in self._outages for at_s in each[:2]})
-        for span in diary.spans:
+        for span in accounted_spans(diary):
             if span.activity is Activity.WAITING and span.end_s > span.start_s:
                 inner_s = (at_s for at_s in changes_s if span.start_s < at_s < span.end_s)
                 for start_s, end_s in pairwise([span.start_s, *inner_s, span.end_s]):

@@ -14,10 +14,10 @@ from haulage.messages import Cleanup, Hazard, HazardKind, Phase
 from haulage.paths.onboard.clearance import room_to_pass
 from haulage.paths.survey import Survey
 from haulage.sim.metrics.hazard_log import HazardHistory, HazardLog
-from haulage.sim.scenarios.workload import DUMPING_S, LOADING_S
 from haulage.sim.world.mine import World
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.matrix import PathMatrix
+from haulage.site.stations import DUMPING_S, LOADING_S
 
 FROM_NODES_M = 60.0
 AHEAD_M = (70.0, 400.0)

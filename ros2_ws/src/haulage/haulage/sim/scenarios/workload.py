@@ -17,8 +17,6 @@ from haulage.site.stations import DUMPING_S, LOADING_S
 from haulage.site.truck import TruckModel
 from haulage.traffic.capacity import check_fleet_size
 
-__all__ = ["DUMPING_S", "LOADING_S"]
-
 EMPTY, LOADED = Pace(loaded=False), Pace(loaded=True)
 
 

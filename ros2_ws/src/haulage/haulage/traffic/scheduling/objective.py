@@ -12,6 +12,8 @@ SERVICE_S = {Kind.LOAD: 210.0, Kind.DUMP: 45.0}
 """A guess, which ranks the trucks in a queue. No plan counts on a truck being done by then."""
 UNSERVED_S = 1800.0
 """What it costs that a truck has no plan to its destination, when nobody else has one either."""
+BLOCKING_S = 600.0
+"""What it costs to stay at a terminal that a truck wants which cannot be planned just now."""
 DETOUR_COST = 0.2
 """Five minutes of extra driving must save one: it burns fuel and takes up road."""
 STOP_S = {False: 5.0, True: 40.0}
@@ -58,7 +60,15 @@ class Costs:
         if not self.arrives(truck, course):
             cost_s += self._occupancy.standing_cost_s[course.end]
             cost_s += STOP_S[objective.pace.loaded] * (course.driven_s > 0)
+            cost_s += BLOCKING_S * self._is_awaited(course.end)
         return cost_s
+
+    def _is_awaited(self, vertex: int) -> bool:
+        """Whether a truck that is bound for this terminal is pulling into a bay to wait for it."""
+        place = self._occupancy.places[vertex]
+        trucks = self.queues.get(place.node, ()) if place.kind.is_terminal else ()
+        objectives = (self._objectives[truck] for truck in trucks)
+        return any(not each.may_change and each.served_s is None for each in objectives)
 
     def _queue(self, trucks: Iterable[int], courses: Mapping[int, Course]) -> float:
         """Sum the times at which the trucks bound for one node would get there, one by one."""
