@@ -19,7 +19,7 @@ from haulage.site.transforms import Transform
 Plane = tuple[float, float, float, float]
 """Its unit normal towards the LiDAR, and the LiDAR's height over it."""
 
-SAMPLE, REACH_M = 256, 45.0
+SAMPLE, NEAREST_M, REACH_M = 256, 6.0, 45.0
 STEEPEST = math.cos(math.radians(30))
 """A steeper plane is a berm or a wall, unless it is as far off as the ground should be."""
 SOUND_DEG, WRONG_DEG, PLAINLY_WRONG_DEG = 3.0, 4.0, 8.0
@@ -27,6 +27,8 @@ SOUND_DEG, WRONG_DEG, PLAINLY_WRONG_DEG = 3.0, 4.0, 8.0
 SOUND_M, WRONG_M = 0.5, 1.0
 """Of height."""
 PERSISTS_M = 30.0
+UNCLEAR_SCANS = 10
+"""After so many scans in a row that show no plane, what earlier ones showed is dropped."""
 WIDE_DEG = 8.0
 """A LiDAR whose beams span less height than this sees too little for one scan to condemn it."""
 BASELINE_M, LONGEST_BASELINE_M = 1.2, 8.0
@@ -49,7 +51,7 @@ class MountCheck:
         self._is_wide = self._has_been_level = self._has_faced_right = False
         self._wrong_since: tuple[float, float] | None = None
         self._earlier: tuple[tuple[float, float, float], Floats] | None = None
-        self._evidence, self._votes = np.zeros((2, YAWS)), 0
+        self._evidence, self._votes, self._unclear = np.zeros((2, YAWS)), 0, 0
 
     @property
     def fault(self) -> str:
@@ -65,7 +67,10 @@ class MountCheck:
 
     def _check_ground(self, ground: Plane, then: Motion) -> None:
         x, y, z, height_m = ground
-        if math.isnan(height_m):
+        self._unclear = self._unclear + 1 if math.isnan(height_m) else 0
+        if self._unclear:
+            if self._unclear >= UNCLEAR_SCANS:
+                self._wrong_since, self._ground_fault = None, ""
             return
         tilt_deg, above_m = math.degrees(math.acos(min(z, 1.0))), height_m - self._origin_m[2]
         if tilt_deg < SOUND_DEG and abs(above_m) < WRONG_M:
@@ -149,13 +154,23 @@ def _sampled(
             sample[count, 3], count, total_m = range_m, count + 1, total_m + range_m
             sine = (x * up[0] + y * up[1] + z * up[2]) / range_m
             lowest, highest = min(lowest, sine), max(highest, sine)
+    near = _nearer(sample, count, total_m / max(count, 1))
+    mean_m = sample[:near, 3].sum() / max(near, 1)
+    if near > SAMPLE / 3 and mean_m > NEAREST_M:  # A high LiDAR's nearer half still has berms.
+        near = _nearer(sample, near, mean_m)
+    return sample[:near], math.degrees(highest - lowest)
+
+
+@compiled
+def _nearer(sample: Floats, count: int, within_m: float) -> int:
+    """Move the rows within this range to the front, and return their number."""
     near = 0
     for row in range(count):
-        if sample[row, 3] <= total_m / count:
-            for axis in range(3):
-                sample[near, axis] = sample[row, axis]
+        if sample[row, 3] <= within_m:
+            for column in range(4):
+                sample[near, column] = sample[row, column]
             near += 1
-    return sample[:near], math.degrees(highest - lowest)
+    return near
 
 
 @compiled
@@ -171,7 +186,7 @@ def _ground(near: Floats, stated_m: float) -> Plane:
     is_level = best[2] > math.cos(math.radians(SOUND_DEG)) and abs(best[3] - stated_m) < SOUND_M
     doubt = most / 2 if best[2] > STEEPEST else count / 10
     is_contested = not is_level and _inliers(near, (0.0, 0.0, 1.0, stated_m)) > doubt
-    if most < 20 or most < 0.4 * count or is_contested:
+    if most < 20 or most < (0.4 if is_level else 0.6) * count or is_contested:
         return 0.0, 0.0, 1.0, math.nan
     return best
 

@@ -132,7 +132,7 @@ class _Scanner:
     ) -> Sweep:
         frame = base.carrying(self._spec.mount)
         near = within(solids, frame, self._spec.profile.range_m)
-        if self._view != (
+        if len(self._free) and self._view != (
             view := (base.position.tobytes(), base.rotation.tobytes(), speed_mps, near)
         ):
             self._view, twist = view, (float(speed_mps), float(turn_radps))
