@@ -24,7 +24,7 @@ ROUNDING = 0.8
 """A corner is spread over a Gaussian of so many truck lengths, as a surveyed lane rounds it."""
 JUNCTION_RADII = 2.0
 """Within so many turning radii of a junction, a truck keeps to the slower road's speed."""
-TIGHT, TIGHT_MPS = 0.4, 2.0
+TIGHT, TIGHT_MPS = 0.45, 2.0
 """On a road narrower than its turning circle, a truck creeps through a bend of this share of full
 lock, since it has no room to ease into it."""
 REVERSING_S_PER_M, SHUNTING_S_PER_M, ROOMY = 3.3, 4.3, 2.5

@@ -9,7 +9,7 @@ from haulage.sim.metrics.truck_log import Activity, Span, TruckLog
 
 def accounted_spans(diary: TruckLog) -> list[Span]:
     """Return a truck's timeline, in which each drive out and back counts as a wait."""
-    loops, index, spans = _loops(diary), 0, []
+    loops, index, spans = _loops(diary), 0, list[Span]()
     for span in diary.spans:
         while index < len(loops) and loops[index][1] <= span.start_s:
             index += 1
