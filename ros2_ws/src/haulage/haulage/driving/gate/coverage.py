@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 
@@ -82,8 +83,9 @@ class Coverage:
         corners = _on_the_map(motion, *_rectangle(self._build, KEPT_ROUND_M).T) // CELL_M
         (west, south), (east, north) = corners.min(axis=0), corners.max(axis=0)
         cells = np.mgrid[west:east, south:north].reshape(2, -1).T.copy()
-        bodiless = self._build._replace(side_m=0.0)  # It may have moved on by the restart.
-        in_view = [self._in_view((cells + each) * CELL_M, bodiless) for each in np.ndindex(2, 2)]
+        # It may have moved on by the restart, so only what is well within view is left out.
+        bodiless, around = self._build._replace(side_m=0.0), product((-1, 2), repeat=2)
+        in_view = [self._in_view((cells + each) * CELL_M, bodiless) for each in around]
         cells = cells[~np.all(in_view, axis=0)]
         clear = cells[self._seen_clear(now_s, (cells + 0.5) * CELL_M)].astype(int)
         return self._moved_s, [(i, j) for i, j in clear.tolist()]

@@ -21,9 +21,10 @@ Plane = tuple[float, float, float, float]
 
 SAMPLE, NEAREST_M, REACH_M = 256, 6.0, 45.0
 STEEPEST = math.cos(math.radians(30))
-"""A steeper plane is a berm or a wall, unless it is as far off as the ground should be."""
+"""A steeper plane may be a wall, and counts only if next to no ground is where it should be."""
 SOUND_DEG, WRONG_DEG, PLAINLY_WRONG_DEG = 3.0, 4.0, 8.0
 """Of tilt. The foot of a 12% ramp can show 7°, so less than the last must persist."""
+LEVEL = math.cos(math.radians(SOUND_DEG))
 SOUND_M, WRONG_M = 0.5, 1.0
 """Of height."""
 PERSISTS_M = 30.0
@@ -77,7 +78,7 @@ class MountCheck:
             self._has_been_level |= abs(above_m) < SOUND_M
             self._wrong_since, self._ground_fault = None, ""
             return
-        is_tilted = tilt_deg > WRONG_DEG and (self._is_wide or abs(above_m) < SOUND_M)
+        is_tilted = tilt_deg > WRONG_DEG
         is_displaced = self._is_wide and tilt_deg < SOUND_DEG
         if not (is_tilted or is_displaced):
             self._wrong_since = None
@@ -179,11 +180,11 @@ def _ground(near: Floats, stated_m: float) -> Plane:
     most, best, count = 0, (0.0, 0.0, 1.0, math.nan), len(near)
     for draw in range(48 if count else 0):
         plane = _through(near, draw * 7 % count, (draw * 31 + 11) % count, (draw * 53 + 29) % count)
-        if plane[2] > STEEPEST or abs(plane[3] - stated_m) < 0.3:
+        if plane[2] > LEVEL or abs(plane[3] - stated_m) < SOUND_M:  # Or it is a berm or a ramp.
             inliers = _inliers(near, plane)
             if inliers > most:
                 most, best = inliers, plane
-    is_level = best[2] > math.cos(math.radians(SOUND_DEG)) and abs(best[3] - stated_m) < SOUND_M
+    is_level = best[2] > LEVEL and abs(best[3] - stated_m) < SOUND_M
     doubt = most / 2 if best[2] > STEEPEST else count / 10
     is_contested = not is_level and _inliers(near, (0.0, 0.0, 1.0, stated_m)) > doubt
     if most < 20 or most < (0.4 if is_level else 0.6) * count or is_contested:
