@@ -3,6 +3,7 @@
 import csv
 import io
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
@@ -10,7 +11,9 @@ import openpyxl
 import pytest
 from fastapi.testclient import TestClient
 
+from haulage.dispatch.ledger.submission import Asked, batch_of
 from haulage.dispatch.protocol import Call, Report
+from haulage.dispatch.request import Request
 from haulage.dispatch.work import Decision, Grant
 from haulage.errors import InputWarning
 from haulage.messages import Cleanup, Load
@@ -249,6 +252,17 @@ def test_a_large_table_costs_the_server_no_python_for_each_row(server, monkeypat
     rows = "".join(f"r{number},L1,D1,60,,\n" for number in range(2000))
     assert server.upload(HEADER + rows) == {"rows": 2000, "new": 2000}
     assert len(statements) < 40
+
+
+def test_the_leader_keeps_its_lease_while_a_large_batch_holds_the_store(server):
+    server.ask()
+    server.intake.answer(Call("a"))
+    batch = batch_of(Asked(Request(f"r{number}", "L1", "D1", 60)) for number in range(12_000))
+    with ThreadPoolExecutor(1) as pool, server.intake.database.attached(batch):
+        reply = pool.submit(server.intake.answer, Call("a", 1)).result(timeout=60)
+        stale = pool.submit(server.intake.answer, Call("b", 1))
+    assert (reply.holder, reply.term, reply.ledger, stale.result().holder) == ("a", 1, None, "a")
+    assert server.intake.answer(Call("a", 1)).ledger.open_requests == 1
 
 
 def test_an_upload_to_a_full_store_says_so_and_changes_nothing(serve, tmp_path, monkeypatch):

@@ -29,13 +29,22 @@ class LeaderLease:
         self.lapses_s = steady_s + 2 * LEASE_S
         self._database = database
         self._won_s, self._peers = steady_s, inf
+        self._leader = "", 0
 
     def answer(self, call: Call, steady_s: float, now_s: float) -> Reply:
+        if self._database.is_busy and (call.truck, call.term) == self._leader and _can_wait(call):
+            self.lapses_s, self._peers = steady_s + call.lease_s, call.hears
+            return Reply(call.truck, call.term, now_s)
+        with self._database.lock:  # Or a large batch could come between the two transactions.
+            return self._answer(call, steady_s, now_s)
+
+    def _answer(self, call: Call, steady_s: float, now_s: float) -> Reply:
         with self._database.transaction() as sql:
             holder, term = sql.execute("SELECT holder, term FROM site").fetchone()
             if not call.term and holder != call.truck and self._is_open(holder, call, steady_s):
                 holder, term, self._won_s = call.truck, term + 1, steady_s
                 sql.execute("UPDATE site SET holder = ?, term = ?", (holder, term))
+            self._leader = holder, term
             if holder != call.truck:
                 return Reply(holder, term, now_s)
             self.lapses_s, self._peers = steady_s + call.lease_s, call.hears
@@ -43,6 +52,7 @@ class LeaderLease:
                 self._write(sql, call, now_s)
                 if call.release:
                     sql.execute("UPDATE site SET holder = ''")
+                    self._leader = "", term
                     return Reply("", term, now_s)
         with self._database.transaction() as sql:
             query = "SELECT count(*) FROM requests WHERE state = 'open' AND created_s <= ?"
@@ -82,6 +92,11 @@ class LeaderLease:
             " WHERE id = ? AND state = 'open' AND loads = 0",
             [(why, id_) for id_, why in call.refused.items() if not _is_revised(sql, id_, call)],
         )
+
+
+def _can_wait(call: Call) -> bool:
+    """Whether a call may only renew the lease. Reports are repeated, and grants planned again."""
+    return not (call.release or call.refused or (call.decision and call.decision.recalls))
 
 
 def _is_revised(sql: Connection, id_: str, call: Call) -> bool:

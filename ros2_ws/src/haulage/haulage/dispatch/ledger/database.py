@@ -11,6 +11,7 @@ from haulage.errors import InputError, quoted
 from haulage.files.locks import lock_file
 
 VERSION = 2
+LARGE_BYTES = 2**19
 APPLICATION_ID = int.from_bytes(b"HAUL")
 SCHEMA = """
 CREATE TABLE site (
@@ -68,7 +69,9 @@ class Database:
     """One connection, shared by threads under a lock. Without a path it is in memory."""
 
     def __init__(self, path: Path | None, site: str) -> None:
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
+        self.is_busy = False
+        """Whether a large batch holds the store, or is about to."""
         with ExitStack() as opened:
             try:
                 if path:
@@ -113,17 +116,19 @@ class Database:
     @contextmanager
     def attached(self, image: bytes) -> Iterator[None]:
         """Hold the store, with a serialised database readable in it under the name `batch`."""
-        with self._lock:
+        with ExitStack() as stack:
+            if len(image) > LARGE_BYTES:
+                self.is_busy = True
+                stack.callback(setattr, self, "is_busy", False)
+            stack.enter_context(self.lock)
             self._sql.deserialize(image, name="batch")
-            try:
-                yield
-            finally:
-                self._sql.executescript("DETACH batch; ATTACH ':memory:' AS batch")
+            stack.callback(self._sql.executescript, "DETACH batch; ATTACH ':memory:' AS batch")
+            yield
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         """All or nothing, and on disk when the block ends."""
-        with self._lock, self._sql as sql:
+        with self.lock, self._sql as sql:
             sql.execute("BEGIN")
             changes = sql.total_changes
             yield sql
