@@ -149,6 +149,15 @@ def test_fuel_follows_the_work_and_a_battery_regains_it_downhill(ramp):
     assert cycle["segments"][0]["battery_kwh"] == pytest.approx(-regained_kwh, rel=0.02)
 
 
+def test_a_truck_that_stands_for_long_shuts_down_until_it_drives_again():
+    tank = Tank(changed(idle_lph=36))
+    tank.run(10_000.0)
+    assert tank.used == pytest.approx(18)
+    tank.run(10_000.0, traction_j=3.6e6)
+    tank.run(10_100.0)
+    assert tank.used == pytest.approx(18 + 0.29 + 1)
+
+
 def test_a_full_battery_takes_nothing_back():
     tank = Tank(changed(battery_kwh=100, idle_kw=0), 0.99)
     tank.run(0.0, retarding_j=1e9)

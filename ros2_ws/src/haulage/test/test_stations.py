@@ -174,6 +174,7 @@ def test_a_shovel_that_is_down_holds_its_truck_and_the_others_go_elsewhere(shift
     )
     assert waited_s(log)[CauseKind.STATION_DOWN, "L"] == pytest.approx(1450, abs=60)
     assert [each.text for each in log.interruptions] == ["station down: L"]
+    assert (50, "L is down") in log.alarms
 
 
 def test_a_change_of_shift_stops_the_shovels_and_trucks_queue(shift, yard, table):

@@ -10,6 +10,8 @@ from haulage.site.truck import TruckModel
 J_PER_KWH = 3.6e6
 LOW_LEVEL = 0.1
 """A tank with less than this share left raises an alarm."""
+SHUTDOWN_S = 1800.0
+"""A truck that has stood for so long shuts down, and uses nothing until it drives again."""
 
 # For a truck whose file does not state them. All are assumed, as typical of large haul trucks.
 FUEL_L_PER_KWH = 0.29
@@ -64,7 +66,7 @@ class Tank:
     """
 
     def __init__(self, model: TruckModel, level: float | None = None) -> None:
-        self._engine, self._at_s = powertrain(model), 0.0
+        self._engine, self._at_s, self._worked_s = powertrain(model), 0.0, 0.0
         self.is_electric, self.level, self.used = self._engine.is_electric, level, 0.0
 
     @property
@@ -80,8 +82,10 @@ class Tank:
 
     def run(self, now_s: float, traction_j: float = 0.0, retarding_j: float = 0.0) -> None:
         """Idle up to now, and do some work. A full battery takes nothing back."""
-        amount = self._engine.use(max(now_s - self._at_s, 0.0), traction_j, retarding_j)
-        self._at_s = now_s
+        idle_s = max(min(now_s, self._worked_s + SHUTDOWN_S) - self._at_s, 0.0)
+        amount, self._at_s = self._engine.use(idle_s, traction_j, retarding_j), now_s
+        if traction_j > 1 or retarding_j > 1:
+            self._worked_s = now_s
         if self.level is not None:
             level = min(max(self.level - amount / self._engine.capacity, 0.0), 1.0)
             amount, self.level = (self.level - level) * self._engine.capacity, level

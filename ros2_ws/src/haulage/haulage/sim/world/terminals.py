@@ -100,6 +100,7 @@ class Terminals:
             for node, clock in self._clocks.items()
             for kind in sorted({each.kind for each in clock.outages})
         )
+        self.log.note_alarms(now_s, [f"{node} is down" for node in sorted(self.down)], "stations")
         for listener in self.listeners:
             listener(Restrictions("stations", rules), now_s)
 
