@@ -31,7 +31,7 @@ def measure() -> Iterator[dict[str, object]]:
         for air in ("clear", "dust"):
             suite = Suite(ground.scene, model, Conditions(lidar_profile(lidar), weather(air)), air)
             rng, row = np.random.default_rng(0), dict[str, object](lidar=lidar, weather=air)
-            for name, (kind, *sizes_m) in THINGS.items():
+            for name, (kind, length_m, width_m, height_m) in THINGS.items():
                 for near_m, far_m in BANDS_M:
                     marked = 0
                     for place in range(places):
@@ -39,8 +39,8 @@ def measure() -> Iterator[dict[str, object]]:
                         at_m = rng.uniform(50, path.length_m - 100)
                         truck = Motion(*pose_beside(path, at_m))
                         x, y, yaw = pose_beside(path, at_m + roof.x_m + rng.uniform(near_m, far_m))
-                        scan = suite.scan(truck, [Solid(Obstacle(kind, x, y, *sizes_m, yaw))])
-                        points = in_base_link(scan, roof, model)
+                        thing = Solid(Obstacle(kind, x, y, length_m, width_m, height_m, yaw))
+                        points = in_base_link(suite.scan(truck, [thing]), roof, model)
                         tall = points[classify_for(model, points, roof.position_m).obstacles]
                         base = ground.scene.base_link(model, truck)
                         on_map = tall[:, :3] @ base.rotation.T + base.position

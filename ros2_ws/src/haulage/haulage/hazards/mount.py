@@ -71,7 +71,8 @@ class Mount:
     def footprint_m(self, angles_rad: Floats) -> Floats:
         """Return how far to the scanner's left each beam meets level ground, or NaN."""
         _, left, up = self.beams(angles_rad).T
-        return np.where(up < -0.1 * math.sin(self.tilt_rad), -self.height_m * left, np.nan) / up
+        is_down = up < -0.1 * math.sin(self.tilt_rad)
+        return np.asarray(np.where(is_down, -self.height_m * left, np.nan) / up)
 
 
 def frame_of(model: TruckModel) -> str:

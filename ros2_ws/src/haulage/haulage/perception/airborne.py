@@ -155,8 +155,8 @@ def _turn_rad(one: Ray, other: Ray) -> float:
 
 @compiled
 def _tie_break(ray: Ray) -> float:
-    """A ring's beams share an elevation, and rounding must not choose among them."""
-    return 0.01 * abs(ray[AZIMUTH] - math.pi - 0.0007)
+    """Rounding must not choose among a ring's beams, or among a beam's echoes."""
+    return 0.01 * abs(ray[AZIMUTH] - math.pi - 0.0007) + 3e-6 * ray[RANGE]
 
 
 @compiled
@@ -213,9 +213,9 @@ def _particles_per_m(rays: Singles, is_particle: Flags, field: float) -> Floats:
     sectors = (rays[:, AZIMUTH] * PLUME_SECTORS / (2 * math.pi) + GRID_OFFSET).astype(np.int64)
     steps = (ranges_m / PLUME_M + GRID_OFFSET).astype(np.int64)
     counts = np.zeros((PLUME_SECTORS, steps.max() + 3))
-    for ray in np.flatnonzero(is_particle):
+    for one in np.flatnonzero(is_particle):
         for near in range(9):
-            counts[(sectors[ray] + near // 3 - 1) % PLUME_SECTORS, steps[ray] + near % 3] += 1
+            counts[(sectors[one] + near // 3 - 1) % PLUME_SECTORS, steps[one] + near % 3] += 1
     for ray in range(len(rays)):
         around = counts[sectors[ray] % PLUME_SECTORS, steps[ray] + 1]
         if around >= FEWEST_PARTICLES:

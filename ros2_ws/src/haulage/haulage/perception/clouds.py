@@ -54,6 +54,7 @@ def scan_from(
     with np.errstate(over="ignore", invalid="ignore"):
         scan[..., 0], scan[..., 1], scan[..., 2] = x, y, z
         scan[..., 3] = UNKNOWN_INTENSITY if intensity is None else _unit(intensity)
+        scan *= 1  # Makes signalling NaNs quiet, or each later sum over them would warn.
     return scan.reshape(-1, 4)
 
 

@@ -76,7 +76,7 @@ def range_image(points: Singles, origin_m: Floats) -> tuple[RangeImage, Indices]
             rays[slot, AZIMUTH], rays[slot, ELEVATION] = azimuths[point], elevations[point]
             rays[slot, RANGE] = ranges_m[point]
     per_rad2 *= max(starts[-1], 1) / max(len(points), 1)
-    field = max(np.count_nonzero(coarse.sum(axis=1)), 1) / 63
+    field = max(int(np.count_nonzero(coarse.sum(axis=1))), 1) / 63
     shape = columns, pixel_rad, lowest_rad
     return RangeImage(rays[: starts[-1]], starts, *shape, per_rad2, field), slots
 
@@ -102,9 +102,8 @@ def _directions(points: Singles, origin_m: Floats) -> tuple[Singles, Singles, Si
 @compiled
 def _angles(y: Singles, x: Singles) -> Singles:
     """`arctan2` to within 0.002 rad, and many times as fast."""
-    angles = np.minimum(np.abs(x), np.abs(y)) / (
-        np.maximum(np.abs(x), np.abs(y)) + np.float32(1e-9)
-    )
+    larger = np.maximum(np.abs(x), np.abs(y)) + np.float32(1e-9)
+    angles = (np.minimum(np.abs(x), np.abs(y)) / larger).astype(np.float32)
     for at in range(len(angles)):
         angle = angles[at] * (math.pi / 4 + (1 - angles[at]) * (0.2447 + 0.0663 * angles[at]))
         angle = math.pi / 2 - angle if abs(y[at]) > abs(x[at]) else angle

@@ -49,7 +49,8 @@ class RoadScannerInput:
         return self.pipeline.look(now_s)
 
     def _on_scan(self, scan: tuple[Any, ...]) -> None:
-        angles_rad, ranges_m, frame = (*scan, self._usual_frame)[:3]
+        angles_rad, ranges_m = scan[:2]
+        frame = scan[2] if len(scan) > 2 else self._usual_frame
         detector = self.pipeline.detector
         try:
             if (pose := self._frames.pose(frame)) != self._pose:
