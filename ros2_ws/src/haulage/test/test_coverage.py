@@ -14,9 +14,11 @@ from haulage.driving.driver import Driver
 from haulage.driving.gate.checkpoint import GateCheckpoint
 from haulage.driving.gate.gate import Action
 from haulage.driving.gate.limits import Limits
+from haulage.driving.gate.mount_check import MountCheck
 from haulage.files.shipped import shipped
 from haulage.messages import Motion
 from haulage.messages.control import GateState
+from haulage.perception.obstacles import Classified, Label
 from haulage.perception.sweeps import Sweep, deskew, in_base_link
 from haulage.runtime import topics
 from haulage.runtime.component import WARN
@@ -24,7 +26,7 @@ from haulage.sim.metrics.gate_stops import GateStops
 from haulage.sim.scenarios.person_trials import START_M, person_trial, stopping_m
 from haulage.sim.scenarios.proving_ground import TRUCK, Ground, Run
 from haulage.sim.sensors.lidar_rig import LidarErrors
-from haulage.sim.sensors.scene import Solid
+from haulage.sim.sensors.scene import Solid, fan
 from haulage.sim.sensors.suite import Conditions, Suite
 from haulage.sim.world.obstacles import Obstacle, ObstacleKind
 from haulage.site.sensor_layout import Lidar, SensorLayout
@@ -127,6 +129,24 @@ def test_a_mount_that_is_not_as_stated_stops_it_by_name(road, model, error_deg, 
     run.gate.lookout._update = lambda *_: None  # Or misplaced things could stop it first.
     assert go(run, 8 if within_m else 1) == f"its LiDAR is {cause} it sees (frame 'lidar')"
     assert (run.body.speed_mps, run.driven_m <= within_m) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("roll_deg", "pitch_deg", "cause"), [(6, 0.5, ""), (0, 10, "pitched by 10")]
+)
+def test_a_narrow_lidar_is_judged_only_by_near_ground_that_stays_tilted(roll_deg, pitch_deg, cause):
+    """The far ground of a twisting ramp looks like a roll."""
+    mount, beams = Transform(7, 0, 0.9), fan(np.linspace(-1.5, 1.5, 7), np.linspace(-14, 14, 91))
+    true = Transform(0, 0, 0, math.radians(roll_deg), math.radians(pitch_deg))
+    range_m = -mount.z_m / true.apply(beams)[:, 2]
+    points = mount.apply((beams * range_m[:, None])[range_m > 0]).astype(np.float32)
+    found = Classified(np.full(len(points), Label.GROUND, np.uint8), np.zeros(len(points), "f4"))
+    check, faults = MountCheck(mount, mount.position_m), []
+    for x in range(40):
+        check.add(points, found, Motion(x, 0, 0))
+        faults.append(check.fault)
+    assert not any(faults[:30])
+    assert (cause in faults[-1], bool(faults[-1])) == (True, bool(cause))
 
 
 def test_a_cloud_in_an_unknown_frame_stops_it_until_tf_static_has_the_frame(road, model):

@@ -18,6 +18,7 @@ from haulage.site.transforms import Transform
 
 Plane = tuple[float, float, float, float]
 """Its unit normal towards the LiDAR, and the LiDAR's height over it."""
+NO_PLANE = 0.0, 0.0, 1.0, math.nan
 
 SAMPLE, NEAREST_M, REACH_M = 256, 6.0, 45.0
 STEEPEST = math.cos(math.radians(30))
@@ -29,9 +30,11 @@ SOUND_M, WRONG_M = 0.5, 1.0
 """Of height."""
 PERSISTS_M = 30.0
 UNCLEAR_SCANS = 10
-"""After so many scans in a row that show no plane, what earlier ones showed is dropped."""
+"""After so many scans in a row that show no plane, a fault by the ground is dropped."""
 WIDE_DEG = 8.0
 """A LiDAR whose beams span less height than this sees too little for one scan to condemn it."""
+NARROW_REACH_M = 12.0
+"""It is judged only by ground as near as this, since a ramp twists and bends further off."""
 BASELINE_M, LONGEST_BASELINE_M = 1.2, 8.0
 """Scans are compared when the LiDAR has moved so far."""
 YAWS, NEAR_YAWS = 24, 1
@@ -62,7 +65,8 @@ class MountCheck:
         """Take a scan in `base_link`, as its stated mount places it."""
         near, span_deg = _sampled(points, found.labels, self._origin_m, self._up)
         self._is_wide |= span_deg > WIDE_DEG
-        self._check_ground(_ground(near, self._origin_m[2]), then)
+        is_far = not self._is_wide and near[:, 3].max(initial=0.0) > NARROW_REACH_M
+        self._check_ground(NO_PLANE if is_far else _ground(near, self._origin_m[2]), then)
         if not self.fault:
             self._check_motion(points, found, pose_of(then))
 
@@ -70,8 +74,10 @@ class MountCheck:
         x, y, z, height_m = ground
         self._unclear = self._unclear + 1 if math.isnan(height_m) else 0
         if self._unclear:
+            if self._unclear > 1:
+                self._wrong_since = None
             if self._unclear >= UNCLEAR_SCANS:
-                self._wrong_since, self._ground_fault = None, ""
+                self._ground_fault = ""
             return
         tilt_deg, above_m = math.degrees(math.acos(min(z, 1.0))), height_m - self._origin_m[2]
         if tilt_deg < SOUND_DEG and abs(above_m) < WRONG_M:
@@ -177,7 +183,7 @@ def _nearer(sample: Floats, count: int, within_m: float) -> int:
 @compiled
 def _ground(near: Floats, stated_m: float) -> Plane:
     """Fit a plane by RANSAC. Its height is NaN if there is none, or if it may not be the ground."""
-    most, best, count = 0, (0.0, 0.0, 1.0, math.nan), len(near)
+    most, best, count = 0, NO_PLANE, len(near)
     for draw in range(48 if count else 0):
         plane = _through(near, draw * 7 % count, (draw * 31 + 11) % count, (draw * 53 + 29) % count)
         if plane[2] > LEVEL or abs(plane[3] - stated_m) < SOUND_M:  # Or it is a berm or a ramp.
@@ -188,7 +194,7 @@ def _ground(near: Floats, stated_m: float) -> Plane:
     doubt = most / 2 if best[2] > STEEPEST else count / 10
     is_contested = not is_level and _inliers(near, (0.0, 0.0, 1.0, stated_m)) > doubt
     if most < 20 or most < (0.4 if is_level else 0.6) * count or is_contested:
-        return 0.0, 0.0, 1.0, math.nan
+        return NO_PLANE
     return best
 
 
