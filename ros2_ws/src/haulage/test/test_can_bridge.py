@@ -210,3 +210,16 @@ def test_a_bad_mapping_is_refused_with_its_cause(tmp_path, old, new, message):
     (path := tmp_path / SHIPPED.name).write_text(SHIPPED.read_text().replace(old, new, 1))
     with pytest.raises(InputError, match=message):
         CanMapping(path)
+
+
+def test_a_takeover_counts_while_another_signal_has_failed(truck):
+    truck.read()
+    with pytest.raises(OSError, match="SteeringWheelAngle is not available"):
+        truck.read({0x18F00913: "FF" * 8, 0x18F0010B: "FF40FFFFFFFFFFFF"})
+    truck.bridge.send(DriveCommand(brake=1.0), True)
+    assert truck.bus.recv(0).data[6] & 3 == 0
+    assert truck.read().manual_override == "the brake pedal was pressed"
+
+
+def test_a_truck_in_park_is_read(truck):
+    assert truck.read({0x18F00503: "FFFFFFFBFFFFFFFF"}).chassis.fault == ""

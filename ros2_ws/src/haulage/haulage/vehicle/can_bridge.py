@@ -45,6 +45,7 @@ class CanBridge(VehicleInterface):
         self._reader = FrameReader(mapping, mapping.readings)
         self._bus: can.BusABC | None = None
         self._takeovers: list[str] = []
+        self._manual = ""
         self._failure, self._opened_s, self._read_s = "", -math.inf, -math.inf
         self._rejected, self._rejected_s = 0, -math.inf
         self._open()
@@ -54,6 +55,7 @@ class CanBridge(VehicleInterface):
             self._opened_s = now_s
             self._open()
         self._receive(now_s)
+        self._follow_override(now_s)  # First, since a person takes over when something has failed.
         reader, signals = self._reader, self._file.chassis
         speed_mps = reader.value(signals.speed_mps, now_s)
         if signals.reverse:
@@ -65,10 +67,6 @@ class CanBridge(VehicleInterface):
         codes = self._codes.active(now_s)
         faults = self._causes(self._file.faults, now_s)
         faults += [str(dm1) for dm1 in codes if dm1.red_stop_lamp]
-        switches = self._causes(self._file.manual_override, now_s)
-        self._takeovers = [] if switches else self._takeovers
-        self._takeovers = self._takeovers or self._causes(self._file.takeover, now_s)
-        manual = ", ".join(switches or self._takeovers)
         warnings, fuel = [str(dm1) for dm1 in codes if not dm1.red_stop_lamp], None
         try:
             fuel = reader.value(signals.fuel, now_s) if signals.fuel else None
@@ -80,10 +78,10 @@ class CanBridge(VehicleInterface):
             return None
         self._read_s = stamp_s
         chassis = Chassis(steering_rad, payload_t, speed_mps + 0.0, "; ".join(faults))
-        return VehicleReading(stamp_s, chassis, manual, fuel)
+        return VehicleReading(stamp_s, chassis, self._manual, fuel)
 
     def send(self, command: DriveCommand, enabled: bool) -> None:
-        values = dict(self._file.constants)
+        values, enabled = dict(self._file.constants), enabled and not self._manual
         for role, entry in self._file.command:
             if entry:
                 value = enabled if role == "enable" else getattr(command, role)
@@ -126,6 +124,25 @@ class CanBridge(VehicleInterface):
                 self._reader.on_frame(frame, at_s)
                 if self._file.j1939 and frame.is_extended_id and not frame.is_error_frame:
                     self._codes.on_frame(frame.arbitration_id, bytes(frame.data), at_s)
+
+    def _follow_override(self, now_s: float) -> None:
+        """Each flag counts by itself. One that cannot be read raises, after the others."""
+        errors: list[SignalError] = []
+
+        def causes(flags: Mapping[str, Flag]) -> list[str]:
+            found: list[str] = []
+            for cause, flag in flags.items():
+                try:
+                    found += self._causes({cause: flag}, now_s)
+                except SignalError as error:
+                    errors.append(error)
+            return found
+
+        switches, pedals = causes(self._file.manual_override), causes(self._file.takeover)
+        self._takeovers = pedals if switches else self._takeovers or pedals
+        self._manual = ", ".join(switches or self._takeovers) or (self._manual if errors else "")
+        if errors:
+            raise errors[0]
 
     def _causes(self, flags: Mapping[str, Flag], now_s: float) -> list[str]:
         return [cause for cause, flag in flags.items() if self._reader.value(flag, now_s)]

@@ -61,7 +61,7 @@ class Localiser(Component):
             IMU: SensorFrames(self, truck, layout.imu),
             HEADING: SensorFrames(self, truck, layout.heading),
         }
-        self._baseline_rad = baseline_rad
+        self._antenna_m, self._baseline_rad = antenna_m, baseline_rad
         self._baseline_frame = layout.heading.frame if layout.heading else None
         self.unknown_frames: dict[str, str] = {}
         """What is wrong, for each sensor whose latest message had a frame with no pose."""
@@ -95,7 +95,8 @@ class Localiser(Component):
             self._senseless += 1
         elif mount := self._mount(GNSS, getattr(fix, "frame_id", "")):
             self._fix_sigma_m = fix.sigma_m
-            self.filter.move_antenna(mount[:3])
+            # No antenna is on the ground under the axle, though a driver may name that frame.
+            self.filter.move_antenna(mount[:3] if any(mount[:3]) else self._antenna_m)
             self.filter.fix(self.host.stamp_s - self._latencies_s["gnss"], fix)
 
     def _on_imu(self, reading: ImuSample | Inertial | None) -> None:
