@@ -253,3 +253,15 @@ def test_the_command_draws_and_measures_the_blind_zones(tmp_path):
     alone = blind_m("--only", "lidar", "--out", str(tmp_path / "zones.png"))
     assert (alone["ahead"], alone["behind"]) == pytest.approx((2.7, 6), abs=0.2)
     assert (tmp_path / "zones.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_removed_lidar_gives_no_sight_distance(road, model):
+    run = drives(road, model.model_copy(update={"sensors": SensorLayout()}))
+    go(run, 0.5)
+    views = run.gate.lookout.coverage.views
+    views["removed"] = views["lidar"]._replace(ahead_m=999.0)
+    run.gate.inputs.emergency("the cab", True)
+    go(run, 0.2)
+    run.gate.inputs.emergency("the cab", False)
+    go(run, 0.5)
+    assert 0 < run.gate.lookout.sight_m < 999

@@ -137,6 +137,8 @@ class Gate:
     def _note_inspection(self, now_s: float) -> None:
         self.lookout.forget()
         self.lidars.reset(now_s, self.limits.stale_scan_s)
+        if self.lookout.coverage.views.keys() - self.lidars.heard.keys():
+            self.lookout.coverage.forget()  # Or a removed LiDAR's last view would count for ever.
         if not self.inputs.pose_fault(now_s):
             self.lookout.coverage.inspect(now_s, self.inputs.motion_at(now_s, self._model))
 

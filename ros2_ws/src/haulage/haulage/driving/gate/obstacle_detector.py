@@ -93,7 +93,8 @@ class ObstacleDetector:
         self.coverage.add(frame := getattr(scan, "frame_id", ""), view)
         self.face(gear)
         rows = np.flatnonzero(found.obstacles)
-        if is_low := origin_m[2] < LOW_M <= self.mount.z_m:
+        highest_m = max(each.origin_m[2] for each in self.coverage.views.values())
+        if is_low := origin_m[2] < LOW_M <= highest_m:
             rows = _tall_enough(points, rows, found.height_m, origin_m, model.belly_m)
         tall = _near_way(points, rows, pose_of(then), way, float(aside_m))
         if is_low:
