@@ -29,7 +29,7 @@ def obstacles(
         typer.Option(
             metavar=MOUNT_FORM,
             help="The LiDAR's pose in base_link, in metres and radians.",
-            show_default="level, on the roof",
+            show_default="the main LiDAR's in the truck's file, or level on the roof",
         ),
     ] = None,
     mask: Annotated[
@@ -45,12 +45,14 @@ def obstacles(
     from haulage.perception.clusters import clusters
     from haulage.perception.obstacles import Label, classify_for
     from haulage.perception.scan_files import read_scan
-    from haulage.perception.sweeps import in_base_link
+    from haulage.perception.sweeps import in_base_link, viewpoint_m
     from haulage.site.transforms import Transform
     from haulage.site.truck import load_model
 
     make = load_model(model)
-    pose, rows = Transform(*make.lidar_m) if mount is None else _pose(mount), read_scan(scan)
+    listed = make.sensors.pose(make.sensors.lidars[0].frame) if make.sensors.lidars else None
+    pose = (listed or Transform(*make.lidar_m)) if mount is None else _pose(mount)
+    rows = read_scan(scan)
     if mask and mask.exists() and (mask.is_dir() or mask.samefile(scan)):
         raise InputError(f"{mask}: is a folder or the scan itself; name a file for --mask")
     if fault := cloud_fault(rows):
@@ -67,7 +69,7 @@ def obstacles(
             points = pose.apply(rows).astype(np.float32)
     else:
         points = in_base_link(rows, pose, make)
-    found = classify_for(make, points, pose.position_m)
+    found = classify_for(make, points, viewpoint_m(pose, make))
     things = clusters(points[found.obstacles], found.height_m[found.obstacles])
     counts = {label.name.lower(): int((found.labels == label).sum()) for label in Label}
     if mask:
