@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from haulage.cli.options import Json, Model, finite
+from haulage.cli.terminal import note
 from haulage.errors import InputError, quoted, suggestion
 from haulage.files.shipped import DEFAULT_MODEL
 
@@ -38,6 +39,11 @@ def blind_zones(
             hint, known = suggestion(frame, frames), ", ".join(frames)
             raise InputError(f"--only {quoted(frame)}{hint} is not one of {known}")
     chosen = [each for each in lidars if each.frame in (only or frames)]
+    if not make.sensors.body:
+        note(
+            f"warning: the file of the {make.name} has no sensors.body, so its LiDARs are taken to "
+            "see through the truck, and the real blind zones are larger"
+        )
     zones = BlindZones.of(make, chosen, reach_m)
     if out:
         from haulage.report.blind_zone_plot import plot_blind_zones
