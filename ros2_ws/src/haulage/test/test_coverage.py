@@ -265,3 +265,11 @@ def test_a_removed_lidar_gives_no_sight_distance(road, model):
     run.gate.inputs.emergency("the cab", False)
     go(run, 0.5)
     assert 0 < run.gate.lookout.sight_m < 999
+
+
+def test_two_lidars_with_one_frame_stop_it(road, model):
+    run = drives(road, model)
+    go(run, 0.3)
+    twin = Sweep.of(np.ones((9, 4), np.float32), "lidar")
+    run.simulation.bus.outside.writer(topics.AUX_POINTS, TRUCK)(twin, run.now_s)
+    assert go(run, 0.2) == "two LiDARs have the frame 'lidar'"

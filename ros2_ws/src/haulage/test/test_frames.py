@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from haulage.errors import InputError
 from haulage.files.shipped import shipped
-from haulage.perception.sweeps import in_base_link, sweep_of
+from haulage.perception.sweeps import in_base_link, levelled, sweep_of
 from haulage.runtime.truck.sensor_frames import SensorFrames, UnknownFrameError
 from haulage.site.fleet import Truck
 from haulage.site.sensor_layout import SensorLayout, toml_of
@@ -151,6 +151,14 @@ def test_a_copy_of_a_shipped_file_with_another_size_has_no_layout(tmp_path):
     text = shipped("trucks")["xg90g"].read_text()
     (tmp_path / "long.toml").write_text(text.replace("length_m = 9.0", "length_m = 11.0"))
     assert load_model(tmp_path / "long.toml").sensors == SensorLayout()
+
+
+@pytest.mark.parametrize("mount", [ROOF, ROOF._replace(pitch_rad=0.2, yaw_rad=3.0), Transform()])
+def test_the_driver_sees_from_a_level_lidar_on_the_roof_whatever_the_frame(model, mount):
+    scan = np.float32([[*mount.inverse().apply(np.array([20.0, 3.0, 0.0])), 0.5]])
+    assert levelled(scan, mount, model, 0.0, 0.0)[0] == pytest.approx(
+        [15.2, 3, -4.4, 0.5], abs=1e-4
+    )
 
 
 def test_returns_from_the_truck_itself_are_masked(own):

@@ -90,11 +90,12 @@ def levelled(
     scan: Singles, mount: Transform, model: TruckModel, speed_mps: float, turn_radps: float
 ) -> Singles:
     """Return a scan as a level LiDAR that faced ahead, at the same place, would take it at once."""
-    if not any(mount[3:]) and getattr(scan, "times_s", None) is None:
+    viewpoint = viewpoint_m(mount, model)
+    if mount == (*viewpoint, 0, 0, 0) and getattr(scan, "times_s", None) is None:
         return np.asarray(scan)
     points = in_base_link(scan, mount, model)
     deskew(points, scan, speed_mps, turn_radps)
-    points[:, :3] -= viewpoint_m(mount, model)
+    points[:, :3] -= viewpoint
     return np.compress(~np.isnan(points[:, 0]), points, axis=0)
 
 

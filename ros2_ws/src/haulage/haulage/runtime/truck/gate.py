@@ -12,7 +12,7 @@ from haulage.driving.gate.checkpoint import GateCheckpoint
 from haulage.driving.gate.gate import Action, Verdict
 from haulage.driving.gate.hold import Hold
 from haulage.driving.gate.limits import Limits
-from haulage.errors import JobError
+from haulage.errors import JobError, quoted
 from haulage.messages import DriveCommand
 from haulage.messages.control import GateState, Orders
 from haulage.messages.driving import Chassis, Odometry
@@ -25,7 +25,6 @@ from haulage.runtime.truck.sensor_frames import UnknownFrameError, lidar_frames
 from haulage.runtime.truck.sole_writer import SoleWriter
 from haulage.site.model import Singles
 from haulage.site.schema import validated
-from haulage.site.transforms import Transform
 
 WATCH_S = 0.02
 STATE_PERIOD_S = 1.0
@@ -49,6 +48,7 @@ class Gate(Component):
         lidar_m = host.mount("lidar", truck.model.lidar_m)
         self._frames, self._frame_fault = lidar_frames(self, truck), (-math.inf, "")
         self._ticks_blind = 0
+        self._main_frame: str | None = None
         self.gate = gate.Gate(truck.model, self.site.outline, limits, lidar_m)
         self.gate.warm_up()
         self._memory = NodeMemory(host, truck.name, GateCheckpoint)
@@ -80,8 +80,8 @@ class Gate(Component):
         if exact:
             self.subscribe(topics.TRUE_OBSTACLES, lambda it: inputs.on_obstacles(host.stamp_s, it))
         else:
-            self.subscribe(topics.POINTS, partial(self._on_scan, self._frames.pose))
-            self.subscribe(topics.AUX_POINTS, partial(self._on_scan, self._frames.stated_pose))
+            self.subscribe(topics.POINTS, partial(self._on_scan, True))
+            self.subscribe(topics.AUX_POINTS, partial(self._on_scan, False))
         self._buttons = {stop.of(truck.name): stop for stop in (topics.STOP_ALL, topics.STOP)}
         self._relay = StopRelay(host, truck.name, self._buttons, inputs.buttons)
         for button, topic in self._buttons.items():
@@ -98,10 +98,16 @@ class Gate(Component):
     def _on_odometry(self, odometry: Odometry) -> None:
         self._odometry = self.host.stamp_s, odometry
 
-    def _on_scan(self, pose_of: Callable[[str], Transform], scan: Singles) -> None:
+    def _on_scan(self, is_main: bool, scan: Singles) -> None:
         frame_id, frames = getattr(scan, "frame_id", ""), self._frames
+        frame, pose_of = frames.name(frame_id), frames.pose if is_main else frames.stated_pose
+        if is_main:
+            self._main_frame = frame
+        elif frame == self._main_frame:
+            self._frame_fault = self.host.now_s, f"two LiDARs have the frame {quoted(frame, 80)}"
+            return
         try:
-            self.gate.lidars.mount(frame := frames.name(frame_id), pose_of(frame_id))
+            self.gate.lidars.mount(frame, pose_of(frame_id))
         except UnknownFrameError as error:
             self._frame_fault = self.host.now_s, f"a LiDAR has no mount, since {error}"
             return
