@@ -69,8 +69,12 @@ def without_the_rear_lidar(model):
 def test_a_person_at_either_end_or_at_the_stopping_distance_stops_every_model(road, name):
     model = load_model(name)
     edge_m, top_mps = model.width_m / 2 - 0.25, model.top_speed_kmh / 3.6
-    for place in ((1, 0, 0.5, -edge_m), (-1, 0, 0.5, -edge_m), (1, top_mps, None, 0.0)):
-        gear, speed_mps, gap_m, left_m = place
+    standing = (1, 0, 0.5, -edge_m), (-1, 0, 0.5, -edge_m)
+    for gear, speed_mps, gap_m, left_m in (
+        *standing,
+        (1, top_mps, 0.5, edge_m),
+        (1, top_mps, 0, 0),
+    ):
         trial = person_trial(model, gear, speed_mps, gap_m or stopping_m(model, top_mps), left_m)
         run = Run(road, trial, Driver(model))
         assert "obstacle" in go(run, 0.3)
@@ -205,7 +209,10 @@ def test_a_shipped_layout_sets_off_at_once_with_nothing_remembered(road, model, 
 
 def test_it_does_not_reverse_into_unseen_ground_until_that_has_been_inspected(road, model):
     run = drives(road, without_the_rear_lidar(model), -1)
-    assert (go(run, 2), run.driven_m) == (UNSEEN, 0)
+    for is_pressed in (True, False):
+        run.gate.inputs.emergency(topics.STOP_ALL.name, is_pressed)
+        go(run, 0.2)
+    assert (go(run, 1), run.driven_m) == (UNSEEN, 0)
     run.gate.inputs.emergency("the cab", True)
     go(run, 0.2)
     run.gate.inputs.emergency("the cab", False)

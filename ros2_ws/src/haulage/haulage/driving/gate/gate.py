@@ -34,6 +34,7 @@ from haulage.site.truck import TruckModel
 CREEP_MPS = 0.3
 """Below this the brake may come on at once, since there is no speed to jerk."""
 TOUCHING_M = 0.05
+FLEET_STOP = "/emergency_stop"
 IDLE_LOOK_S = 1.0
 """While the truck is to stand in any case, each LiDAR's scans are classified only this often."""
 
@@ -136,6 +137,8 @@ class Gate:
 
     def _note_inspection(self, now_s: float) -> None:
         self.lookout.forget()
+        if self.inputs.buttons == (FLEET_STOP,):  # Nobody has walked round this truck for that.
+            return
         self.lidars.reset(now_s, self.limits.stale_scan_s)
         if self.lookout.coverage.views.keys() - self.lidars.heard.keys():
             self.lookout.coverage.forget()  # Or a removed LiDAR's last view would count for ever.

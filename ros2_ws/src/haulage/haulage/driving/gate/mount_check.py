@@ -63,7 +63,8 @@ class MountCheck:
 
     def add(self, points: Singles, found: Classified, then: Motion) -> None:
         """Take a scan in `base_link`, as its stated mount places it."""
-        near, span_deg = _sampled(points, found.labels, self._origin_m, self._up)
+        skew_m = 0.1 * abs(then.speed_mps)
+        near, span_deg = _sampled(points, found.labels, self._origin_m, self._up, skew_m)
         self._is_wide |= span_deg > WIDE_DEG
         is_far = not self._is_wide and near[:, 3].max(initial=0.0) > NARROW_REACH_M
         self._check_ground(NO_PLANE if is_far else _ground(near, self._origin_m[2]), then)
@@ -147,7 +148,7 @@ def _move(
 
 @compiled
 def _sampled(
-    points: Singles, labels: NDArray[np.uint8], origin_m: Floats, up: Floats
+    points: Singles, labels: NDArray[np.uint8], origin_m: Floats, up: Floats, skew_m: float
 ) -> tuple[Floats, float]:
     """Return the nearer of a sample of solid returns, from the LiDAR, and its beams' span in °."""
     sample, count, total_m, lowest, highest = np.empty((SAMPLE, 4)), 0, 0.0, 1.0, -1.0
@@ -159,8 +160,9 @@ def _sampled(
         if 0 < range_m < REACH_M and labels[row] != Label.AIRBORNE.value and count < SAMPLE:
             sample[count, 0], sample[count, 1], sample[count, 2] = x, y, z
             sample[count, 3], count, total_m = range_m, count + 1, total_m + range_m
-            sine = (x * up[0] + y * up[1] + z * up[2]) / range_m
-            lowest, highest = min(lowest, sine), max(highest, sine)
+            if range_m > 3 * skew_m:  # The correction for motion turns nearer beams too far.
+                sine = (x * up[0] + y * up[1] + z * up[2]) / range_m
+                lowest, highest = min(lowest, sine), max(highest, sine)
     near = _nearer(sample, count, total_m / max(count, 1))
     mean_m = sample[:near, 3].sum() / max(near, 1)
     if near > SAMPLE / 3 and mean_m > NEAREST_M:  # A high LiDAR's nearer half still has berms.

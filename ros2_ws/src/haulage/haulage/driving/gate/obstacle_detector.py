@@ -87,8 +87,8 @@ class ObstacleDetector:
         model, mount = self._model, mount or self.mount
         points, origin_m = in_base_link(scan, mount, model), viewpoint_m(mount, model)
         turn_radps = then.speed_mps * math.tan(then.steering_rad) / model.wheelbase_m
+        found = classify_for(model, points, origin_m)  # First, while each point is on its beam.
         deskew(points, scan, then.speed_mps, turn_radps)
-        found = classify_for(model, points, origin_m)
         view = LidarView.of(at_s, then, origin_m, points, found.labels, self._build)
         self.coverage.add(frame := getattr(scan, "frame_id", ""), view)
         self.face(gear)
