@@ -147,6 +147,12 @@ def test_an_action_with_a_key_is_taken_once_though_the_server_restarts(site, tmp
         assert (again.holders(), len(again.picture()["log"])) == (["Ana"], 3)
 
 
+def test_another_persons_key_does_not_pass_for_a_lock_of_ones_own(site):
+    key = {"Idempotency-Key": "close J1-J2"}
+    site.act("close", headers=key | site.person("Ana"), **ROAD)
+    assert "was used" in site.act("close", 409, key | site.person("Bo"), **ROAD)["detail"]
+
+
 def test_a_stop_that_could_not_be_stored_is_stored_once_the_disk_is_back(site):
     for is_read_only, status in ((1, 503), (1, 503), (0, 201)):
         with site.intake.database.transaction() as sql:

@@ -138,7 +138,8 @@ class Actions:
                 raise
             return None
         for first in found:
-            if (first.verb, first.matter) != (action.verb, action.matter):
+            is_same_order = (first.verb, first.matter) == (action.verb, action.matter)
+            if not (is_same_order and is_own(first, action)):
                 raise ConflictError(f"its Idempotency-Key was used for action {first.number}")
             return first
         return None
