@@ -86,6 +86,7 @@ export class Orders {
     const isLone = session.shared_token && locks.length === 1;
     let text = effect;
     if (isOverride) text = `Lifting another person's lock is an override, and needs a reason. Once no lock is left, ${effect[0].toLowerCase()}${effect.slice(1)}`;
+    else if (isLone && !operator()) text = `This undoes the order of ${signature(locks[0])}. That may be somebody else, and others may count on it too.\n${effect}`;
     else if (isLone && others.length) text = `This undoes the order of ${signature(others[0])}.\n${effect}`;
     else if (others.length) text = `This lifts only the lock in your name. ${stays} while these stand:\n${signatures(others)}`;
     else if (locks.length) text = `This undoes your own order, and nobody else holds one. ${effect}`;
