@@ -172,6 +172,12 @@ def test_a_bad_backup_is_refused_before_anything_is_written(backup, tmp_path, da
     assert not (tmp_path / "new").exists()
 
 
+def test_a_lone_store_is_restored_to_the_path_that_is_given_for_it(live, state, tmp_path):
+    back_up(state / "requests.db", tmp_path / "store.zip")
+    restore(tmp_path / "store.zip", tmp_path / "new" / "requests.db")
+    assert snapshot.is_database(tmp_path / "new" / "requests.db")
+
+
 def test_a_backup_replaces_no_file_and_hides_no_damage(live, backup, state, tmp_path):
     for source, out, message in (
         (state, backup, "already exists"),

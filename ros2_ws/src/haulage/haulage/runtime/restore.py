@@ -66,8 +66,14 @@ def read_backup(path: Path) -> tuple[Manifest, dict[str, bytes]]:
 
 
 def restore(backup: Path, state: Path, replace: bool = False) -> Restored:
-    """Put a backup's files in the folder `state`, whose nodes must have stopped."""
+    """Put a backup's files in the folder `state`, whose nodes must have stopped.
+
+    For the backup of a lone store, `state` may be the store's own path, as it was for `back_up`.
+    """
     manifest, contents = read_backup(backup)
+    is_lone_store = state.name in contents and all(name.startswith(state.name) for name in contents)
+    if is_lone_store and not state.is_dir():
+        state = state.parent
     try:
         paths = (state / f"{name}{suffix}" for name in contents for suffix in COMPANIONS)
         present = [path for path in dict.fromkeys(paths) if path.exists() or path.is_symlink()]
