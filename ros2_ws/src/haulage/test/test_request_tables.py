@@ -78,6 +78,14 @@ def server(serve):
     return serve()
 
 
+def test_a_refused_request_that_is_sent_again_unchanged_was_there_already(server):
+    answers = [server.ask(needs=["laser"]) for _ in range(2)]
+    assert [(a.status_code, a.json()["state"]) for a in answers] == [
+        (201, "refused"),
+        (200, "refused"),
+    ]
+
+
 def test_asking_again_says_that_nothing_was_added(server):
     answers = [server.ask(), server.ask()]
     server.haul("ore", 100)

@@ -39,7 +39,8 @@ MOVES = """CASE a.timing WHEN 'at' THEN abs(a.created_s - r.created_s) >= 1
 CAN_MOVE = "r.state = 'open' AND r.loads = 0 AND (a.timing = 'at' OR r.delay_s IS NOT NULL)"
 IS_CLOSED = "a.exported_as IN ('done', 'cancelled')"
 AS_NEW = f"CASE WHEN {IS_CLOSED} THEN 'finished' WHEN a.refusal != '' THEN 'refused' ELSE {{}} END"
-IS_SAME_REFUSAL = f"a.exported_as = 'refused' AND {SAME_HAUL} AND {SAME_ORE} AND NOT {MOVES}"
+IS_SAME_REFUSAL = f"""(a.exported_as = 'refused' OR (a.refusal = r.reason AND NOT {IS_CLOSED}))
+    AND {SAME_HAUL} AND {SAME_ORE} AND NOT {MOVES}"""
 COMPARE = f"""UPDATE asked AS a SET
     was = r.state,
     moves = {MOVES},
