@@ -208,3 +208,20 @@ def test_a_gate_that_starts_in_a_bend_steers_on_from_the_wheels_angle(model):
     loop.gate.decide(0.0)  # Its watchdog, before the first pose.
     loop.inputs.on_odometry(0.0, loop.body.motion)
     assert loop.gate.decide(0.0).command.steering_rad == pytest.approx(0.2, abs=0.04)
+
+
+@pytest.mark.parametrize("stamp_s", [512.0, 1.8e9 + 37])
+def test_a_lidar_on_its_own_clock_or_on_tai_is_named(model, stamp_s):
+    inputs = Gate(model, shapely.box(-50, -50, 50, 50)).inputs
+    inputs.on_command(1.8e9, inputs.command)
+    inputs.on_obstacles(stamp_s, NOTHING)
+    assert inputs.fault(1.8e9) == "its LiDAR stamps by another clock"
+
+
+@pytest.mark.parametrize(("button", "left"), [("/emergency_stop", 1), ("/t/emergency_stop", 0)])
+def test_only_the_trucks_own_stop_clears_a_remembered_obstacle(model, button, left):
+    gate = Gate(model, shapely.box(-50, -50, 50, 50))
+    gate.lookout.remember(np.array([[8.0, 0.0, 1.0]]))
+    gate.inputs.emergency(button, True)
+    gate.decide(0.0)
+    assert len(gate.lookout.points) == left

@@ -136,9 +136,9 @@ class Gate:
         return verdict
 
     def _note_inspection(self, now_s: float) -> None:
-        self.lookout.forget()
         if self.inputs.buttons == (FLEET_STOP,):  # Nobody has walked round this truck for that.
             return
+        self.lookout.forget()
         self.lidars.reset(now_s, self.limits.stale_scan_s)
         if self.lookout.coverage.views.keys() - self.lidars.heard.keys():
             self.lookout.coverage.forget()  # Or a removed LiDAR's last view would count for ever.

@@ -17,6 +17,8 @@ from haulage.site.truck import TruckModel
 
 GEAR_CHANGE_M = 0.6
 """How near to the end of a leg a truck must stand, to go on with the next."""
+OTHER_EPOCH_S = 1e7
+"""A stamp so old counts from the sensor's own start, as an Ouster's does by default."""
 REJOINING_S = 5.0
 """A restarted gate holds the truck this long, while it is rediscovered on the network."""
 
@@ -129,8 +131,9 @@ class Inputs:
             return "its driver is silent"
         if not self.command.is_finite:
             return "its driver's command is not a number"
-        if not abs(now_s - self._scanned_s) <= self._limits.stale_scan_s + 1e-6:
-            return "its LiDAR is silent"
+        if not abs(age_s := now_s - self._scanned_s) <= self._limits.stale_scan_s + 1e-6:
+            is_misdated = age_s < 0 or OTHER_EPOCH_S < age_s < math.inf
+            return f"its LiDAR {'stamps by another clock' if is_misdated else 'is silent'}"
         if not self.sigma_m <= self._limits.sigma_m:
             return f"its position is good only to {self.sigma_m:.1f} m"
         return ""
