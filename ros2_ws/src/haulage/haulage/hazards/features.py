@@ -33,10 +33,14 @@ LARGEST_ROCK_M, TALLEST_ROCK_M = 2.6, 1.6
 LEAST_ROCK_M, LEAST_HOLE_M, LEAST_DITCH_M = 0.13, 0.085, 0.14
 FLATTEST = 6.0
 """A cluster with a higher ratio of width to height is a hump in the road."""
+LEAST_HITS_PER_M2 = 22.0
+"""Of a rock's width times its height. A rock gets about 60, and the fringe of a dust cloud few."""
 DITCH_M = 3.0
 AROUND_M, BANK_M = 1.3, 2.5
 ROUGHEST_M = 0.04
 BERM_SHARE = 0.1
+SURE_HITS, FRINGE_M = 6, 4.0
+"""A rock with fewer hits is dust if other specks hang this near, as at the fringe of a cloud."""
 THICK_DUST = 0.35
 """With this share of the beams lost, too few are left to tell a bounce from a hole."""
 BEAM_M = 0.2
@@ -133,7 +137,7 @@ def _classified(patch: Patch, hit: Flags, is_raised: bool) -> Feature | None:
         # The far side is never seen, so take it to be as deep as it is wide.
         shape = _outline(own[heights_m > top_m / 5])
         size_m = shape.length_m
-        if size_m > FLATTEST * top_m:
+        if size_m > FLATTEST * top_m or len(own) < LEAST_HITS_PER_M2 * size_m * top_m:
             return None
         return shape._replace(x=shape.x + size_m / 6, width_m=size_m, height_m=top_m)
     depth_m = -float(np.sort(heights_m)[len(heights_m) // 20])
@@ -224,8 +228,11 @@ def _is_solid(patch: Patch, hit: Flags, heights_m: Floats) -> bool:
     dusty = _lost(patch, hit, 12)
     if len(scans) < 2 + 2 * (dusty > 0.007) + int(30 * dusty):
         return False
-    # A beam that went through its middle, low down, ended on the ground just behind it.
     middle = patch.points[hit, :2].mean(axis=0)
+    specks = patch.points[(patch.kinds == STRAY) & (patch.heights_m > UNEVEN_M), :2] - middle
+    if len(scans) < SURE_HITS and (np.hypot(*specks.T) < FRINGE_M).sum() >= 2:
+        return False
+    # A beam that went through its middle, low down, ended on the ground just behind it.
     scans, beams = np.nonzero(patch.kinds == LEVEL)
     way = patch.points[scans, beams, :2] - patch.origins[scans]
     way /= np.hypot(*way.T)[:, None]
