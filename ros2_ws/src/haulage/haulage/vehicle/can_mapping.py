@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from cantools import database
 from cantools.database.can import Database, Message, Signal
+from cantools.database.errors import UnsupportedDatabaseFormatError
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from haulage.errors import InputError, quoted, suggestion
@@ -209,7 +210,7 @@ def _read_dbc(path: Path) -> Database:
     """Makers' files often have faults in messages that are of no use here, so it is not strict."""
     try:
         found = database.load_string(read_text(path, 2**26), "dbc", strict=False)
-    except database.UnsupportedDatabaseFormatError as error:
+    except UnsupportedDatabaseFormatError as error:
         raise InputError(f"{path}: not a valid DBC: {str(error)[:200]}") from None
     assert isinstance(found, Database)
     return found
