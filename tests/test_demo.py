@@ -150,13 +150,15 @@ def test_the_bag_describes_itself_and_holds_the_topics_in_the_docs(whole_run):
     rows = re.findall(r"^\| `(\S+)` \| `(\w+)/(\w+)` \|", pages, re.MULTILINE)
     listed = {(name, f"{package}/msg/{kind}") for name, package, kind in rows}
     left_out = {"/heartbeat", "/token", "radar", "camera/image", "camera/depth", "camera/semantic"}
-    assert {name for name, _ in listed - recorded} == left_out
+    assert {name for name, _ in listed - recorded} == left_out | {"heading", "heading2"}
     assert recorded <= listed
     silent = {name for name, _ in recorded} - {re.sub(r"^/truck\d/", "", c.topic) for c in used}
     asked_for = {
         "emergency_stop",
         "/emergency_stop",
         "/machines",
+        "/station_outages",
+        "gnss_heading",
         "spotting",
         "targets",
         "inspected",

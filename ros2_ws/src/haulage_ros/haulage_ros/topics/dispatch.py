@@ -7,10 +7,10 @@ from haulage_msgs import msg
 from haulage_ros.topics.topic import typed
 
 ASSIGNMENTS = typed(wired.ASSIGNMENTS, msg.Assignments)
-OF_THE_SITE = (ASSIGNMENTS,)
 OUTAGES = typed(wired.OUTAGES, msg.Restrictions)
+OF_THE_SITE = (ASSIGNMENTS, OUTAGES)
 TOKEN = typed(wired.TOKEN, msg.Candidacy)
 
 STATUS = typed(wired.STATUS, msg.TruckStatus)
-OF_EACH_TRUCK = (STATUS,)
 FUEL = typed(wired.FUEL, BatteryState)
+OF_EACH_TRUCK = (STATUS, FUEL)
