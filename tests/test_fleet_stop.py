@@ -56,11 +56,12 @@ def test_a_stop_that_one_gate_heard_reaches_the_next_and_the_command_names_each(
     gate(2)
     until(lambda: held.get("HT-2") == ["/emergency_stop"])
 
-    released = stop("--release", "--seconds", "60")
+    (tmp_path / "running.csv").write_text("truck,model,start\nHT-1,xg90g,LOAD\nHT-2,xg90g,DUMP\n")
+    released = stop("--release", "--fleet", "running.csv", "--seconds", "60")
     assert (released.returncode, released.stdout) == (0, "HT-1: released\nHT-2: released\n")
     until(lambda: held == {"HT-1": [], "HT-2": []})
 
-    stopped = stop("--fleet", "fleet.csv", "--seconds", "6", "--json")
+    stopped = stop("--fleet", "fleet.csv", "--seconds", "12", "--json")
     confirmed = {each["truck"]: each["confirmed"] for each in json.loads(stopped.stdout)["trucks"]}
     assert confirmed == {"HT-1": True, "HT-2": True, "HT-3": False}
     assert stopped.returncode == 1

@@ -143,6 +143,8 @@ def stop(
     else:
         for each in trucks:
             print(f"{each.truck}: {each.described(not release)}")
+    if trucks and not names:
+        note("These are the trucks that the network shows. Give --fleet to hear of any other.")
     if bad_input:
         raise bad_input
     if not trucks:

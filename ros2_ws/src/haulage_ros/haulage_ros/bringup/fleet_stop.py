@@ -22,8 +22,8 @@ from haulage_ros.topics.control import GATE_STATE, RELAYED_STOPS
 from haulage_ros.topics.driving import STOP_ALL
 
 REPEAT_S = 0.25
-DISCOVERY_S = 3.0
-"""Without a fleet table, it listens at least this long for trucks."""
+DISCOVERY_S = 7.0
+"""Without a fleet table, it listens at least this long. Fast DDS announces a process every 3 s."""
 
 
 @dataclass

@@ -20,7 +20,7 @@ Plane = tuple[float, float, float, float]
 """Its unit normal towards the LiDAR, and the LiDAR's height over it."""
 NO_PLANE = 0.0, 0.0, 1.0, math.nan
 
-SAMPLE, NEAREST_M, REACH_M = 256, 6.0, 45.0
+SAMPLE, NEAREST_M, REACH_M, INLIER_M = 256, 6.0, 45.0, 0.1
 STEEPEST = math.cos(math.radians(30))
 """A steeper plane may be a wall, and counts only if next to no ground is where it should be."""
 SOUND_DEG, WRONG_DEG, PLAINLY_WRONG_DEG = 3.0, 4.0, 8.0
@@ -67,12 +67,12 @@ class MountCheck:
         near, span_deg = _sampled(points, found.labels, self._origin_m, self._up, skew_m)
         self._is_wide |= span_deg > WIDE_DEG
         is_far = not self._is_wide and near[:, 3].max(initial=0.0) > NARROW_REACH_M
-        self._check_ground(NO_PLANE if is_far else _ground(near, self._origin_m[2]), then)
+        self._check_ground(NO_PLANE if is_far else _ground(near, self._origin_m[2]), near, then)
         if not self.fault:
             self._check_motion(points, found, pose_of(then))
 
-    def _check_ground(self, ground: Plane, then: Motion) -> None:
-        x, y, z, height_m = ground
+    def _check_ground(self, ground: Plane, near: Floats, then: Motion) -> None:
+        _, _, z, height_m = ground
         self._unclear = self._unclear + 1 if math.isnan(height_m) else 0
         if self._unclear:
             if self._unclear > 1:
@@ -94,7 +94,8 @@ class MountCheck:
         is_plain = self._is_wide and (is_displaced or tilt_deg > PLAINLY_WRONG_DEG)
         has_persisted = math.dist(since, (then.x, then.y)) > PERSISTS_M
         if not self._ground_fault and (has_persisted or (is_plain and not self._has_been_level)):
-            self._ground_fault = f"{_worded(x, y, z, above_m, is_displaced)}, by the ground it sees"
+            how = _worded(*_fitted_normal(near, ground), above_m, is_displaced)
+            self._ground_fault = f"{how}, by the ground it sees"
 
     def _check_motion(
         self, points: Singles, found: Classified, pose: tuple[float, float, float]
@@ -123,6 +124,14 @@ class MountCheck:
             yaw_deg = (best + NEAR_YAWS + 1) * 360 // YAWS
             turn = f"turned by about {yaw_deg if yaw_deg <= 180 else yaw_deg - 360}°"
             self._yaw_fault = f"is {turn} from its stated mount, by the motion it sees"
+
+
+def _fitted_normal(near: Floats, plane: Plane) -> tuple[float, float, float]:
+    """Fit a plane's inliers by least squares. Three points alone give it only to a degree."""
+    inliers = near[np.abs(near[:, :3] @ plane[:3] + plane[3]) < INLIER_M, :3]
+    normal = np.linalg.svd(inliers - inliers.mean(axis=0), full_matrices=False)[2][-1]
+    x, y, z = (normal * np.sign(normal @ plane[:3])).tolist()
+    return x, y, z
 
 
 def _worded(x: float, y: float, z: float, above_m: float, is_displaced: bool) -> str:
@@ -217,7 +226,7 @@ def _through(near: Floats, a: int, b: int, c: int) -> Plane:
 def _inliers(near: Floats, plane: Plane) -> int:
     (x, y, z, height_m), count = plane, 0
     for row in range(len(near)):
-        count += abs(x * near[row, 0] + y * near[row, 1] + z * near[row, 2] + height_m) < 0.1
+        count += abs(x * near[row, 0] + y * near[row, 1] + z * near[row, 2] + height_m) < INLIER_M
     return count
 
 
