@@ -50,8 +50,8 @@ def obstacles(
     from haulage.site.truck import load_model
 
     make = load_model(model)
-    listed = make.sensors.pose(make.sensors.lidars[0].frame) if make.sensors.lidars else None
-    pose = (listed or Transform(*make.lidar_m)) if mount is None else _pose(mount)
+    stated = make.sensors.pose(make.sensors.lidars[0].frame) if make.sensors.lidars else None
+    pose = (stated or Transform(*make.lidar_m)) if mount is None else _pose(mount)
     rows = read_scan(scan)
     if mask and mask.exists() and (mask.is_dir() or mask.samefile(scan)):
         raise InputError(f"{mask}: is a folder or the scan itself; name a file for --mask")
