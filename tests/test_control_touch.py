@@ -146,5 +146,6 @@ def test_with_the_shared_token_the_dialog_says_whose_stop_a_release_undoes(table
         tablet.keyboard.press("Enter")
         expect(dialog).to_contain_text(told) if told else expect(dialog).to_be_hidden()
     expect(tablet.locator("#log")).to_contain_text("but the lock of Bo still stands")
+    tablet.wait_for_timeout(800)  # The page ignores the second half of a double tap.
     truck.get_by_role("button", name="Release").tap()
     expect(dialog).to_contain_text("This undoes the order of Bo")

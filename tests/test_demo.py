@@ -158,6 +158,7 @@ def test_the_bag_describes_itself_and_holds_the_topics_in_the_docs(whole_run):
         "/emergency_stop",
         "/machines",
         "/station_outages",
+        "fuel",
         "gnss_heading",
         "spotting",
         "targets",
